@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 import uwflow
-from uwflow.graph.registry import bundled_folder
+from uwflow.graph.stages.registry import bundled_folder
 from uwflow.ranging.geometry import Plane
 from uwflow.stages.frequencies import frequency_list
 from uwflow.stages.modes import normal_modes

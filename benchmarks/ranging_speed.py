@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 import uwflow
-from uwflow.graph.registry import bundled_folder
+from uwflow.graph.stages.registry import bundled_folder
 from uwflow.ranging import chi_squared, correlation
 from uwflow.stages.modes import normal_modes
 from uwflow.stages.ranging import pairwise, paper, simulation

@@ -9,10 +9,10 @@ from typing import Any
 import typer.main
 
 from uwflow.cli.main import app
-from uwflow.graph import registry
-from uwflow.graph.library import Library
-from uwflow.graph.parameters import Parameter, parameters_of, plain
-from uwflow.graph.signature import find_stage
+from uwflow.graph.files.library import Library
+from uwflow.graph.stages import registry
+from uwflow.graph.stages.parameters import Parameter, parameters_of, plain
+from uwflow.graph.stages.signature import find_stage
 
 HEAD = """# Reference
 

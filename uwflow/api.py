@@ -21,14 +21,14 @@ from uwflow.engine.runner import Compute, Execution, dry_run, execute
 from uwflow.engine.schedule import Observer, Options
 from uwflow.engine.staleness import explain
 from uwflow.errors import InputError, UwflowWarning, suggest
-from uwflow.graph import registry
-from uwflow.graph.assembly import Assembly
-from uwflow.graph.kinds import Source
-from uwflow.graph.library import Library
-from uwflow.graph.parameters import plain
-from uwflow.graph.plan import Plan, SourceNode
-from uwflow.graph.resolve import Request, Sources
-from uwflow.graph.scope import real_kind
+from uwflow.graph.files.library import Library
+from uwflow.graph.plan.assembly import Assembly
+from uwflow.graph.plan.nodes import Plan, SourceNode
+from uwflow.graph.plan.resolve import Request, Sources
+from uwflow.graph.plan.scope import real_kind
+from uwflow.graph.stages import registry
+from uwflow.graph.stages.kind_spec import Source
+from uwflow.graph.stages.parameters import plain
 from uwflow.report.page import report_html, write_report
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 from tests.study import environment, statuses
-from uwflow.graph import registry
+from uwflow.graph.stages import registry
 
 GRAPH = """
     params: {gain: 1}

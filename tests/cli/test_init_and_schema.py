@@ -8,8 +8,9 @@ import xarray as xr
 
 from tests.study import ROOT, computed
 from uwflow.cli.authoring import STARTER
-from uwflow.graph import documents, registry, yaml_file
-from uwflow.graph.schema import json_schema
+from uwflow.graph.files import documents, yaml_file
+from uwflow.graph.files.schema import json_schema
+from uwflow.graph.stages import registry
 
 
 def test_a_new_study_runs_from_any_folder_and_an_edit_reruns_only_its_stage(study, command):

@@ -113,7 +113,7 @@ def test_a_moved_study_and_a_renamed_node_recompute_nothing(chain, tmp_path, mon
 
 
 def test_another_version_of_a_library_recomputes(chain, monkeypatch):
-    monkeypatch.setattr("uwflow.graph.code.library_versions", lambda top: {top: "99"})
+    monkeypatch.setattr("uwflow.graph.code_hash.imports.library_versions", lambda top: {top: "99"})
     assert "xarray changed from" in reasons()["ramp"]
     assert "ramp" in computed(chain.run())
 

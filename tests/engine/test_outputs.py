@@ -11,7 +11,7 @@ import xarray as xr
 import uwflow
 from tests.study import computed
 from uwflow import InputError
-from uwflow.graph.secrets import redact
+from uwflow.graph.files.secrets import redact
 
 COPY = 'inputs: {data: any}\nnodes: {a: {stage: "toys:add", inputs: {first: data}}}\noutputs: {copy: a}'
 

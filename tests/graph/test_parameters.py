@@ -4,7 +4,7 @@ import pytest
 from pydantic import Field, PositiveFloat
 
 from uwflow import InputError
-from uwflow.graph.parameters import Parameter
+from uwflow.graph.stages.parameters import Parameter
 
 Count = Annotated[int, Field(ge=1)] | Literal["auto"]
 

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from uwflow import InputError
-from uwflow.graph import yaml_file
-from uwflow.graph.parameters import expand_range
+from uwflow.graph.files import yaml_file
+from uwflow.graph.stages.parameters import expand_range
 
 
 @pytest.mark.parametrize(

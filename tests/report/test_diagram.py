@@ -9,7 +9,7 @@ import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from uwflow.graph import registry
+from uwflow.graph.stages import registry
 from uwflow.report import diagram
 from uwflow.report.layout import lay_out
 

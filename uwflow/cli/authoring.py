@@ -43,7 +43,7 @@ def schema() -> None:
 
 def _schema_text() -> str:
     from uwflow.engine import records
-    from uwflow.graph.schema import json_schema
+    from uwflow.graph.files.schema import json_schema
 
     with stdout_reserved():
         return records.dumps(json_schema())
@@ -58,7 +58,7 @@ def draw(
     form: Annotated[Form | None, typer.Option("--format", help="By default the file's, or else svg.")] = None,
 ) -> None:
     """Draw a graph, as SVG or Mermaid."""
-    from uwflow.graph.library import Library
+    from uwflow.graph.files.library import Library
     from uwflow.report import diagram, drawing
 
     if out and SUFFIXES.get(out.suffix.lower()) not in ([form] if form else list(Form)):

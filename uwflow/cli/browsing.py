@@ -74,8 +74,8 @@ def _default(required: bool, value: Any) -> str:
 
 def graphs(name: Name = None) -> None:
     """List the bundled graphs and pipelines, or show one's inputs, parameters and outputs."""
-    from uwflow.graph import registry
-    from uwflow.graph.library import Library
+    from uwflow.graph.files.library import Library
+    from uwflow.graph.stages import registry
 
     library = Library()
     if name is None:
@@ -123,9 +123,9 @@ def stages(name: Name = None) -> None:
     """List the stages, or show one's inputs, parameters and outputs. NAME may be module:function."""
     import inspect
 
-    from uwflow.graph import registry
-    from uwflow.graph.parameters import plain
-    from uwflow.graph.signature import find_stage
+    from uwflow.graph.stages import registry
+    from uwflow.graph.stages.parameters import plain
+    from uwflow.graph.stages.signature import find_stage
 
     if name is None:
         print_columns(

@@ -60,7 +60,7 @@ OUT = Path("out")
 
 def named(flag: str, given: list[str] | None, *, as_yaml: bool = True) -> dict[str, Any]:
     """The `NAME=VALUE` pairs of a repeated flag."""
-    from uwflow.graph import yaml_file
+    from uwflow.graph.files import yaml_file
 
     values: dict[str, Any] = {}
     for each in given or ():

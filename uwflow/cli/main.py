@@ -13,7 +13,7 @@ import typer
 
 from uwflow.cli import authoring, browsing, running, upkeep
 from uwflow.errors import InputError, StageError
-from uwflow.graph.secrets import redact
+from uwflow.graph.files.secrets import redact
 from uwflow.version import __version__
 
 GRACE_SECONDS = 2.0

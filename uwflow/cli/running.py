@@ -30,7 +30,7 @@ def run(
     from uwflow.engine import records
     from uwflow.engine.runner import Compute
     from uwflow.engine.schedule import Options
-    from uwflow.graph.resolve import Request
+    from uwflow.graph.plan.resolve import Request
 
     request = Request(
         graph,
@@ -68,7 +68,7 @@ def demo(
     as_json: flags.Json = False,
 ) -> None:
     """Run a bundled pipeline on simulated data, with no download and no input."""
-    from uwflow.graph import registry
+    from uwflow.graph.stages import registry
 
     demos = {
         graph.removeprefix("demo_"): path

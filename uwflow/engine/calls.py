@@ -20,10 +20,10 @@ from uwflow.engine.memory import Recent
 from uwflow.engine.store import shared_hashes
 from uwflow.engine.volume import Volume
 from uwflow.errors import InputError, suggest
-from uwflow.graph import registry
-from uwflow.graph.code import find_code
-from uwflow.graph.signature import STATE, Stage, load_stage
-from uwflow.graph.stage import Pieces, Scan
+from uwflow.graph.code_hash.imports import find_code
+from uwflow.graph.stages import registry
+from uwflow.graph.stages.decorator import Pieces, Scan
+from uwflow.graph.stages.signature import STATE, Stage, load_stage
 
 Output = TypeVar("Output")
 

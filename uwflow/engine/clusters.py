@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 from uwflow.engine.volume import Volume
 from uwflow.errors import InputError
-from uwflow.graph.secrets import redact
+from uwflow.graph.files.secrets import redact
 from uwflow.version import __version__
 
 if TYPE_CHECKING:

@@ -14,10 +14,10 @@ from uwflow.engine.frames import SMALL, Frame, from_dataset, to_dataset
 from uwflow.engine.handles import Cut, Held, Stored, cut_frame, kind_shown, open_frame, stored
 from uwflow.engine.volume import Volume
 from uwflow.errors import InputError
-from uwflow.graph import registry
 from uwflow.graph.digests import digest
-from uwflow.graph.signature import Stage
-from uwflow.graph.stage import Pieces
+from uwflow.graph.stages import registry
+from uwflow.graph.stages.decorator import Pieces
+from uwflow.graph.stages.signature import Stage
 
 
 class Slice(NamedTuple):

@@ -14,8 +14,8 @@ from uwflow.engine.records import now
 from uwflow.engine.schedule import Schedule
 from uwflow.engine.store import Store, seal
 from uwflow.graph.digests import digest
-from uwflow.graph.plan import Plan, StageNode
-from uwflow.graph.secrets import redact
+from uwflow.graph.files.secrets import redact
+from uwflow.graph.plan.nodes import Plan, StageNode
 
 
 def runs_folder(graph: Path) -> str:

@@ -13,8 +13,8 @@ import fsspec
 from uwflow.engine.store import Store, seal
 from uwflow.errors import InputError
 from uwflow.graph.digests import digest
-from uwflow.graph.locations import is_url
-from uwflow.graph.secrets import redact
+from uwflow.graph.files.locations import is_url
+from uwflow.graph.files.secrets import redact
 
 SETTLED_SECONDS = 2.0
 """Some file systems keep times this coarsely, so a newer file could change again under the same stamp."""

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from xarray.core import indexing
 
 from uwflow.graph import digests
-from uwflow.graph.parameters import plain
+from uwflow.graph.stages.parameters import plain
 
 Array = NDArray[Any]
 Box = tuple[slice, ...]

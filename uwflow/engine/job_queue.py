@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 
 from uwflow.engine.clusters import LOOPBACK, wait_for_a_worker
 from uwflow.errors import InputError, suggest
-from uwflow.graph import yaml_file
+from uwflow.graph.files import yaml_file
 
 if TYPE_CHECKING:
     from distributed import Client

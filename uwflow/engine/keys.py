@@ -14,9 +14,9 @@ import pydantic
 from uwflow.engine.handles import Call, Handle
 from uwflow.errors import InputError
 from uwflow.graph.digests import digest, digest_bytes
-from uwflow.graph.parameters import Parameter, plain
-from uwflow.graph.signature import Stage
-from uwflow.graph.tables import Missing, Point, Table, constant, first_missing, join
+from uwflow.graph.plan.tables import Missing, Point, Table, constant, first_missing, join
+from uwflow.graph.stages.parameters import Parameter, plain
+from uwflow.graph.stages.signature import Stage
 
 HashFile = Callable[[str], str]
 

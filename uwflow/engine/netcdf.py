@@ -9,7 +9,7 @@ from typing import Any
 import xarray as xr
 
 from uwflow.errors import InputError
-from uwflow.graph.parameters import plain
+from uwflow.graph.stages.parameters import plain
 from uwflow.version import __version__
 
 NETCDF = (".nc", ".nc4", ".netcdf", ".cdf")

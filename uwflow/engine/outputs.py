@@ -11,7 +11,7 @@ from uwflow.engine.frames import SMALL, Array, Frame, Lazy, read_basic, to_datas
 from uwflow.engine.packs import chunk_shape
 from uwflow.engine.reading import LINEAGE
 from uwflow.errors import suggest
-from uwflow.graph.plan import Plan, Ref, StageNode, upstream
+from uwflow.graph.plan.nodes import Plan, Ref, StageNode, upstream
 from uwflow.version import __version__
 
 OUTPUT_CHUNK_BYTES = 4 * 2**20

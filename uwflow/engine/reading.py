@@ -13,11 +13,12 @@ import xarray as xr
 from uwflow.engine.netcdf import NETCDF, decode_attributes
 from uwflow.engine.store import unseal
 from uwflow.errors import InputError, placed
-from uwflow.graph import locations, registry
-from uwflow.graph.kinds import Source
-from uwflow.graph.parameters import validate_options
-from uwflow.graph.plan import SourceNode
-from uwflow.graph.secrets import redact
+from uwflow.graph.files import locations
+from uwflow.graph.files.secrets import redact
+from uwflow.graph.plan.nodes import SourceNode
+from uwflow.graph.stages import registry
+from uwflow.graph.stages.kind_spec import Source
+from uwflow.graph.stages.parameters import validate_options
 
 LINEAGE = "uwflow_"
 """Starts the names of the attributes that say where an output came from."""

@@ -12,12 +12,12 @@ from typing import Any
 from uwflow.engine.schedule import Report, Schedule
 from uwflow.engine.store import STORE_VERSION
 from uwflow.errors import InputError
-from uwflow.graph.code import library_versions
-from uwflow.graph.library import Library
-from uwflow.graph.parameters import plain
-from uwflow.graph.plan import Plan, SelectNode, SourceNode, StageNode, written
-from uwflow.graph.resolve import Request
-from uwflow.graph.secrets import redact
+from uwflow.graph.code_hash.imports import library_versions
+from uwflow.graph.files.library import Library
+from uwflow.graph.files.secrets import redact
+from uwflow.graph.plan.nodes import Plan, SelectNode, SourceNode, StageNode, written
+from uwflow.graph.plan.resolve import Request
+from uwflow.graph.stages.parameters import plain
 from uwflow.version import __version__
 
 RECORD_VERSION = 1

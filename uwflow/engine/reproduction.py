@@ -22,9 +22,9 @@ from uwflow.engine.schedule import Observer, Options
 from uwflow.engine.staleness import code_differences, file_differences
 from uwflow.engine.volume import Volume
 from uwflow.errors import InputError
-from uwflow.graph import yaml_file
-from uwflow.graph.library import Library
-from uwflow.graph.resolve import Request
+from uwflow.graph.files import yaml_file
+from uwflow.graph.files.library import Library
+from uwflow.graph.plan.resolve import Request
 
 
 @dataclass

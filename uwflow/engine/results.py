@@ -9,9 +9,20 @@ from uwflow.engine.handles import Fused, Handle, open_frame, stacked
 from uwflow.engine.volume import Volume
 from uwflow.errors import InputError, suggest
 from uwflow.graph.digests import digest
-from uwflow.graph.parameters import plain
-from uwflow.graph.plan import Axis, Computed, Label, Node, Plan, Ref, SelectNode, Value, refs_in, upstream
-from uwflow.graph.tables import Missing, Point, Table, evaluate, first_missing, join
+from uwflow.graph.plan.nodes import (
+    Axis,
+    Computed,
+    Label,
+    Node,
+    Plan,
+    Ref,
+    SelectNode,
+    Value,
+    refs_in,
+    upstream,
+)
+from uwflow.graph.plan.tables import Missing, Point, Table, evaluate, first_missing, join
+from uwflow.graph.stages.parameters import plain
 
 
 class Results:

@@ -20,10 +20,10 @@ from uwflow.engine.schedule import Observer, Options, Schedule
 from uwflow.engine.store import Store
 from uwflow.engine.tasks import Failure
 from uwflow.errors import InputError, StageError, placed
-from uwflow.graph.library import Library
-from uwflow.graph.locations import is_url
-from uwflow.graph.resolve import Request, resolve
-from uwflow.graph.secrets import redact
+from uwflow.graph.files.library import Library
+from uwflow.graph.files.locations import is_url
+from uwflow.graph.files.secrets import redact
+from uwflow.graph.plan.resolve import Request, resolve
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -21,8 +21,8 @@ from uwflow.engine.tasks import Failure, Outcome, Task
 from uwflow.engine.work import Work
 from uwflow.errors import InputError, collect_warnings, placed
 from uwflow.graph.digests import digest
-from uwflow.graph.plan import Plan, SelectNode, SourceNode, StageNode, refs_in
-from uwflow.graph.tables import Missing, Table, constant, join
+from uwflow.graph.plan.nodes import Plan, SelectNode, SourceNode, StageNode, refs_in
+from uwflow.graph.plan.tables import Missing, Table, constant, join
 
 SENT_WITH_TASKS = 2**18
 """Bytes of a source up to which it travels with each task. A larger one reaches workers through the store."""

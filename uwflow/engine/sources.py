@@ -9,10 +9,11 @@ from uwflow.engine.frames import SMALL, from_dataset
 from uwflow.engine.handles import Files, Held
 from uwflow.engine.reading import read_source
 from uwflow.errors import InputError
-from uwflow.graph import loading, registry
-from uwflow.graph.code import Code, find_code
+from uwflow.graph.code_hash import loading
+from uwflow.graph.code_hash.imports import Code, find_code
 from uwflow.graph.digests import digest
-from uwflow.graph.plan import SourceNode
+from uwflow.graph.plan.nodes import SourceNode
+from uwflow.graph.stages import registry
 
 
 @dataclass(frozen=True)

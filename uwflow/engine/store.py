@@ -21,7 +21,7 @@ from uwflow.engine.frames import Frame
 from uwflow.engine.volume import Volume
 from uwflow.errors import InputError
 from uwflow.graph.digests import digest, digest_bytes
-from uwflow.graph.secrets import redact
+from uwflow.graph.files.secrets import redact
 
 STORE_VERSION = 1
 """Raise it when the layout changes, or when the engine would give a stage other inputs for the same key."""

@@ -13,8 +13,8 @@ from uwflow.engine.packs import PACK_BYTES, Damaged
 from uwflow.engine.store import Finished, Part, pieces_of, unseal, write_pieces
 from uwflow.engine.volume import Volume
 from uwflow.errors import InputError, collect_warnings
-from uwflow.graph.secrets import redact
-from uwflow.graph.stage import Pieces
+from uwflow.graph.files.secrets import redact
+from uwflow.graph.stages.decorator import Pieces
 
 FLUSH_SECONDS = 2.0
 """Finished pieces wait this long at most for company in a pack. A kill loses them and the piece in hand."""

@@ -11,8 +11,8 @@ from typing import IO, Any
 import fsspec
 
 from uwflow.errors import InputError
-from uwflow.graph.locations import is_url
-from uwflow.graph.secrets import redact
+from uwflow.graph.files.locations import is_url
+from uwflow.graph.files.secrets import redact
 
 
 @dataclass(frozen=True)

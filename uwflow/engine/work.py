@@ -11,11 +11,11 @@ from uwflow.engine.keys import Invalid, Keyed, call_key, family_of
 from uwflow.engine.packs import Damaged
 from uwflow.engine.store import Piece, Store
 from uwflow.engine.tasks import Failure, Outcome, Task, describe
-from uwflow.graph import registry
 from uwflow.graph.digests import digest
-from uwflow.graph.plan import StageNode
-from uwflow.graph.stage import Pieces, Scan
-from uwflow.graph.tables import Missing, Table
+from uwflow.graph.plan.nodes import StageNode
+from uwflow.graph.plan.tables import Missing, Table
+from uwflow.graph.stages import registry
+from uwflow.graph.stages.decorator import Pieces, Scan
 
 FEW_POINTS = 16
 """Up to this many sweep points, each is cut into pieces. More points are themselves enough to share out."""

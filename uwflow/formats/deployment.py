@@ -22,7 +22,7 @@ from uwflow.formats.lazy_pressure import LazyPressure, Stretch
 from uwflow.formats.sound_file import MAX_SAMPLE_RATE, Samples, SoundFile
 from uwflow.formats.takes import Layout, Take, timed_takes, untimed_takes
 from uwflow.formats.timeline import Placed, lay_out
-from uwflow.graph.kinds import Source, Span
+from uwflow.graph.stages.kind_spec import Source, Span
 
 Decibels = Annotated[float, Field(ge=-300, le=300)]
 FLAC = (b"fLaC", b"ID3")

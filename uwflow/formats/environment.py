@@ -12,7 +12,7 @@ from uwflow.formats.environment_yaml import looks_like_yaml_environment, parse_y
 from uwflow.formats.files import base_name, only_file, read_text, shown
 from uwflow.formats.kraken_env import looks_like_env, parse_env
 from uwflow.formats.profile import is_profile
-from uwflow.graph.kinds import Source
+from uwflow.graph.stages.kind_spec import Source
 from uwflow.ocean.environment import HalfSpace
 
 MAX_FILE_BYTES = 8 * 2**20

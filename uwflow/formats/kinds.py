@@ -1,6 +1,6 @@
 """The kinds of dataset that uwflow reads from files."""
 
-from uwflow.graph.kinds import KindSpec
+from uwflow.graph.stages.kind_spec import KindSpec
 
 TABLES = (".csv", ".tsv", ".txt")
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from uwflow.graph.documents import GraphFile
-from uwflow.graph.sweeps import swept_names
-from uwflow.graph.wiring import check_wiring, directive, parameter_named
+from uwflow.graph.files.documents import GraphFile
+from uwflow.graph.files.wiring import check_wiring, directive, parameter_named
+from uwflow.graph.plan.sweeps import swept_names
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from uwflow.errors import InputError, suggest
-from uwflow.graph import registry
+from uwflow.graph.stages import registry
 from uwflow.report.axes import literal, spread
 from uwflow.report.generic import MOST_VALUES, overview
 from uwflow.report.style import styled

@@ -11,10 +11,10 @@ from typing import Any
 import xarray as xr
 
 from uwflow.errors import InputError
-from uwflow.graph import registry
 from uwflow.graph.digests import digest
-from uwflow.graph.documents import ParamSpec
-from uwflow.graph.library import Library
+from uwflow.graph.files.documents import ParamSpec
+from uwflow.graph.files.library import Library
+from uwflow.graph.stages import registry
 from uwflow.report import diagram, drawing
 from uwflow.report.markup import render
 from uwflow.report.results import results_html

@@ -7,7 +7,7 @@ import xarray as xr
 from pydantic import Field
 
 from uwflow.formats.environment_dataset import environment_dataset, to_environment
-from uwflow.graph.stage import Kind, stage
+from uwflow.graph.stages.decorator import Kind, stage
 from uwflow.ocean.cast import Extension, fill_column
 from uwflow.ocean.environment import Layer
 

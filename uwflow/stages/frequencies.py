@@ -9,7 +9,7 @@ from pydantic import Field
 
 from uwflow.errors import InputError
 from uwflow.formats.labelled import labelled, source_of
-from uwflow.graph.stage import Kind, stage
+from uwflow.graph.stages.decorator import Kind, stage
 
 # A frequency that a user rounded still names a tone, to within this share.
 SAME_TONE = 1e-3

@@ -9,7 +9,7 @@ import xarray as xr
 from pydantic import Field
 
 from uwflow.errors import InputError, suggest
-from uwflow.graph.stage import Reduce, stage
+from uwflow.graph.stages.decorator import Reduce, stage
 
 Over = Annotated[list[str], Field(description="The dimensions to collapse; the node's `over:`")]
 

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from uwflow.formats.clock import require_real_clock, segment_periods
 from uwflow.formats.ship import range_and_azimuth, require_one_vessel
-from uwflow.graph.stage import Kind, stage
+from uwflow.graph.stages.decorator import Kind, stage
 
 
 @stage

@@ -21,7 +21,7 @@ from uwflow.formats.clock import (
     split_blocks,
 )
 from uwflow.formats.labelled import labelled
-from uwflow.graph.stage import Kind, Map, stage
+from uwflow.graph.stages.decorator import Kind, Map, stage
 
 DIMS = ("time", "channel", "frequency")
 CALIBRATED = "Pa2 Hz-1"

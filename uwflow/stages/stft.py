@@ -14,7 +14,7 @@ from uwflow.dsp.stft import Transform
 from uwflow.errors import InputError, warn
 from uwflow.formats import clock
 from uwflow.formats.labelled import labelled
-from uwflow.graph.stage import Kind, Map, stage
+from uwflow.graph.stages.decorator import Kind, Map, stage
 from uwflow.stages.frequencies import frequency_coordinate
 
 # Coefficients in one block: 32 MB.

@@ -11,7 +11,7 @@ from pydantic import Field
 from uwflow.errors import InputError, warn
 from uwflow.formats.arrivals import conform_arrivals
 from uwflow.formats.labelled import labelled, source_of
-from uwflow.graph.stage import Kind, Map, stage
+from uwflow.graph.stages.decorator import Kind, Map, stage
 from uwflow.peel.cotans import maxima, unit_normals
 from uwflow.peel.mapping import map_walls
 from uwflow.peel.planes import Planes, norm

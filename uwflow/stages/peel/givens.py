@@ -8,7 +8,7 @@ from pydantic import Field
 
 from uwflow.arrays import Floats
 from uwflow.errors import InputError
-from uwflow.graph.stage import Kind, stage
+from uwflow.graph.stages.decorator import Kind, stage
 from uwflow.peel.clock import Clock
 from uwflow.peel.planes import Planes
 from uwflow.stages.peel.checks import FEWEST_FOR_TDOA

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from uwflow.formats.array import AXES
 from uwflow.formats.labelled import labelled
-from uwflow.graph.stage import Kind, stage
+from uwflow.graph.stages.decorator import Kind, stage
 from uwflow.peel.occlusion import BLOCKED, CLEAR, UNSEEN, direct_levels, intersect, voxel_axes
 from uwflow.stages.peel.datasets import leaves_of, level_variable, points_of, responses_of
 from uwflow.stages.peel.parameters import Array, Compressed, Trajectory

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 import xarray as xr
 from pydantic import Field
 
-from uwflow.graph.stage import Kind
+from uwflow.graph.stages.decorator import Kind
 
 Positive = Annotated[float, Field(gt=0)]
 Limits = tuple[float, float]

@@ -11,7 +11,7 @@ import xarray as xr
 from uwflow.arrays import Floats
 from uwflow.errors import InputError, warn
 from uwflow.formats.labelled import labelled
-from uwflow.graph.stage import Kind, stage
+from uwflow.graph.stages.decorator import Kind, stage
 from uwflow.peel import survey
 from uwflow.peel.adjustment import Knowledge, adjust
 from uwflow.peel.clock import Clock, synchronise

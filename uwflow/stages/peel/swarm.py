@@ -8,7 +8,7 @@ from pydantic import Field
 
 from uwflow.errors import warn
 from uwflow.formats.labelled import labelled
-from uwflow.graph.stage import Kind, Scan, stage
+from uwflow.graph.stages.decorator import Kind, Scan, stage
 from uwflow.peel.kalman import Motion
 from uwflow.peel.planes import norm
 from uwflow.peel.swarm import Problem, fly

@@ -12,7 +12,7 @@ from uwflow.errors import InputError
 from uwflow.formats.array import conform_array
 from uwflow.formats.clock import make_recording
 from uwflow.formats.labelled import labelled
-from uwflow.graph.stage import Kind, stage
+from uwflow.graph.stages.decorator import Kind, stage
 from uwflow.peel.planes import Planes, norm
 from uwflow.simulation import tank as scenes
 from uwflow.stages.peel.datasets import boundaries_dataset, planes_of, points_of, position_variables

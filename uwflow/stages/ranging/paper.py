@@ -11,7 +11,7 @@ from pydantic import Field
 from uwflow.arrays import Floats
 from uwflow.errors import warn
 from uwflow.formats.labelled import labelled
-from uwflow.graph.stage import Map, stage
+from uwflow.graph.stages.decorator import Map, stage
 from uwflow.ranging import verdicts
 from uwflow.ranging.fading import heard
 from uwflow.ranging.geometry import ranges_from

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 import xarray as xr
 from pydantic import AfterValidator, Field
 
-from uwflow.graph.stage import Kind
+from uwflow.graph.stages.decorator import Kind
 
 
 def _rising(bounds: tuple[float, float]) -> tuple[float, float]:

@@ -10,7 +10,7 @@ from pydantic import Field
 
 from uwflow.arrays import Floats
 from uwflow.formats.labelled import labelled, seconds
-from uwflow.graph.stage import stage
+from uwflow.graph.stages.decorator import stage
 from uwflow.ranging import geometry
 from uwflow.ranging.peaks import Estimate, hypotheses_between
 from uwflow.ranging.position import Position

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from uwflow.formats.labelled import labelled, seconds
-from uwflow.graph.stage import stage
+from uwflow.graph.stages.decorator import stage
 from uwflow.ranging.geometry import Plane
 
 

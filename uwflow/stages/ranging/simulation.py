@@ -10,7 +10,7 @@ from uwflow.errors import InputError
 from uwflow.formats.clock import make_recording
 from uwflow.formats.labelled import labelled, seconds
 from uwflow.formats.modes_dataset import modes_by_frequency
-from uwflow.graph.stage import Kind, stage
+from uwflow.graph.stages.decorator import Kind, stage
 from uwflow.ocean.field import pressure_field
 from uwflow.ocean.modes import Modes
 from uwflow.ranging.geometry import Plane

@@ -15,7 +15,7 @@ from uwflow.errors import InputError, warn
 from uwflow.formats import clock
 from uwflow.formats.dates import iso
 from uwflow.formats.labelled import SECOND, labelled, seconds
-from uwflow.graph.stage import Kind, Map, stage
+from uwflow.graph.stages.decorator import Kind, Map, stage
 from uwflow.ranging import verdicts
 from uwflow.stages.ranging.datasets import after, tones_dataset
 from uwflow.stages.ranging.parameters import Bounds, Finite, Frequencies, Lag, Moment, Positive, Ship

@@ -10,7 +10,7 @@ from uwflow.arrays import Floats
 from uwflow.errors import InputError, warn
 from uwflow.formats.labelled import labelled, seconds
 from uwflow.formats.ship import require_one_vessel, warn_of_silences
-from uwflow.graph.stage import Kind, stage
+from uwflow.graph.stages.decorator import Kind, stage
 from uwflow.ranging import geometry
 from uwflow.stages.ranging.datasets import after
 from uwflow.stages.ranging.parameters import Finite, Lag, Moment, Place, Ship, Speed, Tones

@@ -8,7 +8,7 @@ import xarray as xr
 from uwflow.errors import InputError, warn
 from uwflow.formats.environment_dataset import fluid_part
 from uwflow.formats.labelled import source_of
-from uwflow.graph.stage import Kind, stage
+from uwflow.graph.stages.decorator import Kind, stage
 from uwflow.stages.tracking.labels import hydrophones_of
 
 # Depths that differ by less than this, in metres, differ only by rounding.

@@ -11,7 +11,7 @@ from uwflow.arrays import Floats
 from uwflow.errors import InputError, warn
 from uwflow.formats.environment_dataset import fluid_part
 from uwflow.formats.labelled import source_of
-from uwflow.graph.stage import Kind, stage
+from uwflow.graph.stages.decorator import Kind, stage
 from uwflow.stages.frequencies import Frequencies, frequency_list
 from uwflow.stages.tracking.labels import AXES, hydrophones_of
 

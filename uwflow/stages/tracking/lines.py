@@ -9,7 +9,7 @@ from pydantic import Field
 from uwflow.dsp.doppler import NOMINAL_SPEED, channel_weights, follow_lines
 from uwflow.dsp.stft import leakage
 from uwflow.errors import warn
-from uwflow.graph.stage import Kind, Map, stage
+from uwflow.graph.stages.decorator import Kind, Map, stage
 from uwflow.matched_field.beamformers import principal_snapshots
 from uwflow.stages.tracking.labels import LINE_DIMS, require_rising, variable
 

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from uwflow.errors import InputError
 from uwflow.formats.labelled import labelled
-from uwflow.graph.stage import Kind, Scan, stage
+from uwflow.graph.stages.decorator import Kind, Scan, stage
 from uwflow.matched_field.dictionary import Dictionary
 from uwflow.matched_field.motion import Limits, Moves
 from uwflow.matched_field.problem import SparseRows

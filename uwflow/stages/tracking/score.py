@@ -10,7 +10,7 @@ from scipy.optimize import linear_sum_assignment
 from uwflow.arrays import Floats
 from uwflow.errors import InputError
 from uwflow.formats.labelled import labelled, seconds
-from uwflow.graph.stage import Kind, stage
+from uwflow.graph.stages.decorator import Kind, stage
 from uwflow.matched_field.grid import turn
 from uwflow.stages.tracking.labels import AXES
 

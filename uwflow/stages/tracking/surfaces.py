@@ -7,7 +7,7 @@ import xarray as xr
 from pydantic import Field
 
 from uwflow.arrays import Complexes64
-from uwflow.graph.stage import Kind, Map, stage
+from uwflow.graph.stages.decorator import Kind, Map, stage
 from uwflow.matched_field.beamformers import bartlett, mvdr
 from uwflow.stages.tracking.labels import LINE_DIMS, locations_of, replicas_for, variable
 

@@ -7,7 +7,7 @@ import xarray as xr
 from pydantic import Field
 from scipy.spatial.transform import Rotation
 
-from uwflow.graph.stage import Kind, stage
+from uwflow.graph.stages.decorator import Kind, stage
 
 
 @stage(kind="array")

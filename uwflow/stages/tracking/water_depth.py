@@ -8,7 +8,7 @@ from pydantic import Field
 
 from uwflow.errors import InputError
 from uwflow.formats.environment_dataset import environment_dataset, to_environment
-from uwflow.graph.stage import Kind, stage
+from uwflow.graph.stages.decorator import Kind, stage
 from uwflow.ocean.environment import with_water_depth
 from uwflow.stages.tracking.grid import SOUND_SPEED
 

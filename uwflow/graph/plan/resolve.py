@@ -10,16 +10,17 @@ from pathlib import Path
 from typing import Any
 
 from uwflow.errors import MOST_CHOICES, InputError, placed, suggest
-from uwflow.graph import limits, locations
-from uwflow.graph.assembly import Assembly
-from uwflow.graph.bindings import Bind, Bindings, MissingInput, Supplied, Unbound, fixed
-from uwflow.graph.documents import CatalogEntry
-from uwflow.graph.library import Library
-from uwflow.graph.parameters import plain
-from uwflow.graph.plan import Computed, Plan, Ref, SourceNode
-from uwflow.graph.scope import Scope, default_of, real_kind, sweepable_inputs
-from uwflow.graph.secrets import redact
-from uwflow.graph.sweeps import is_repeats
+from uwflow.graph import limits
+from uwflow.graph.files import locations
+from uwflow.graph.files.documents import CatalogEntry
+from uwflow.graph.files.library import Library
+from uwflow.graph.files.secrets import redact
+from uwflow.graph.plan.assembly import Assembly
+from uwflow.graph.plan.bindings import Bind, Bindings, MissingInput, Supplied, Unbound, fixed
+from uwflow.graph.plan.nodes import Computed, Plan, Ref, SourceNode
+from uwflow.graph.plan.scope import Scope, default_of, real_kind, sweepable_inputs
+from uwflow.graph.plan.sweeps import is_repeats
+from uwflow.graph.stages.parameters import plain
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from typing import Any, Generic, TypeVar
 
 from uwflow.errors import InputError
 from uwflow.graph import limits
-from uwflow.graph.plan import Computed, Label, Swept, Value, variables_in
-from uwflow.graph.sweeps import as_list, checked_labels
+from uwflow.graph.plan.nodes import Computed, Label, Swept, Value, variables_in
+from uwflow.graph.plan.sweeps import as_list, checked_labels
 
 Cell = TypeVar("Cell")
 Other = TypeVar("Other")

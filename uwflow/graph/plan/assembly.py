@@ -5,8 +5,8 @@ import math
 from collections.abc import Iterable
 
 from uwflow.errors import InputError, suggest
-from uwflow.graph import limits, registry
-from uwflow.graph.plan import (
+from uwflow.graph import limits
+from uwflow.graph.plan.nodes import (
     Axis,
     Computed,
     Node,
@@ -20,6 +20,7 @@ from uwflow.graph.plan import (
     upstream,
     variables_in,
 )
+from uwflow.graph.stages import registry
 
 
 class Assembly:

@@ -7,11 +7,11 @@ import inspect
 from collections.abc import Mapping
 from typing import Any
 
-from uwflow.graph import registry
-from uwflow.graph.documents import FORMAT_VERSION, GraphFile
-from uwflow.graph.library import Library
-from uwflow.graph.parameters import Parameter, parameters_of, plain
-from uwflow.graph.signature import find_stage
+from uwflow.graph.files.documents import FORMAT_VERSION, GraphFile
+from uwflow.graph.files.library import Library
+from uwflow.graph.stages import registry
+from uwflow.graph.stages.parameters import Parameter, parameters_of, plain
+from uwflow.graph.stages.signature import find_stage
 
 Schema = dict[str, Any]
 

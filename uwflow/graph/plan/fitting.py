@@ -5,15 +5,15 @@ from dataclasses import dataclass
 from typing import Any
 
 from uwflow.errors import InputError, suggest
-from uwflow.graph.assembly import Assembly
-from uwflow.graph.bindings import Bindings, fixed
-from uwflow.graph.documents import NodeSpec
-from uwflow.graph.plan import Ref, Value, refs_in
-from uwflow.graph.signature import Stage
-from uwflow.graph.stage import Pieces, Reduce
-from uwflow.graph.sweeps import swept_names
-from uwflow.graph.tables import evaluate
-from uwflow.graph.values import NOT_GIVEN
+from uwflow.graph.files.documents import NodeSpec
+from uwflow.graph.plan.assembly import Assembly
+from uwflow.graph.plan.bindings import Bindings, fixed
+from uwflow.graph.plan.nodes import Ref, Value, refs_in
+from uwflow.graph.plan.sweeps import swept_names
+from uwflow.graph.plan.tables import evaluate
+from uwflow.graph.plan.values import NOT_GIVEN
+from uwflow.graph.stages.decorator import Pieces, Reduce
+from uwflow.graph.stages.signature import Stage
 
 
 @dataclass(frozen=True)

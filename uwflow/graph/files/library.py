@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from uwflow.errors import InputError, suggest
-from uwflow.graph import registry, yaml_file
-from uwflow.graph.code import Module
-from uwflow.graph.documents import FORMAT_VERSION, CatalogEntry, CatalogFile, GraphFile
-from uwflow.graph.signature import Stage, find_stage
+from uwflow.graph.code_hash.imports import Module
+from uwflow.graph.files import yaml_file
+from uwflow.graph.files.documents import FORMAT_VERSION, CatalogEntry, CatalogFile, GraphFile
+from uwflow.graph.stages import registry
+from uwflow.graph.stages.signature import Stage, find_stage
 
 CATALOG_NAME = "data_catalog.yaml"
 

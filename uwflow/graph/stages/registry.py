@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from uwflow.errors import InputError
-from uwflow.graph.kinds import KindSpec
+from uwflow.graph.stages.kind_spec import KindSpec
 
 ANY_KIND = ("any", "dataset")
 
@@ -112,7 +112,7 @@ def figure_plug_ins() -> list[str]:
 
 def bundled_folder() -> Path:
     """Where the graphs, pipelines and catalog are: inside an installed package, or beside a checkout's."""
-    package = Path(__file__).resolve().parents[1]
+    package = Path(__file__).resolve().parents[2]
     return package / "bundled" if (package / "bundled").is_dir() else package.parent
 
 

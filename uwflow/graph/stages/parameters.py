@@ -16,7 +16,8 @@ from typing import Annotated, Any
 import pydantic
 
 from uwflow.errors import InputError, suggest
-from uwflow.graph import limits, yaml_file
+from uwflow.graph import limits
+from uwflow.graph.files import yaml_file
 
 _NUMBER = r"\s*([-+]?(?:\d{1,30}\.?\d{0,30}|\.\d{1,30})(?:[eE][-+]?\d{1,2})?)\s*"
 _RANGE = re.compile(f"{_NUMBER}:{_NUMBER}:{_NUMBER}")

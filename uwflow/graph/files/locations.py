@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 
 from uwflow.errors import InputError, suggest
-from uwflow.graph.secrets import redact
+from uwflow.graph.files.secrets import redact
 
 
 def is_url(path: str) -> bool:

@@ -5,12 +5,12 @@ from functools import partial
 from typing import Any
 
 from uwflow.errors import InputError
-from uwflow.graph import registry
-from uwflow.graph.bindings import Given, Unbound
-from uwflow.graph.documents import GraphFile
-from uwflow.graph.plan import Computed, Swept, Value
-from uwflow.graph.sweeps import label_coordinate
-from uwflow.graph.wiring import directive, parameter_named
+from uwflow.graph.files.documents import GraphFile
+from uwflow.graph.files.wiring import directive, parameter_named
+from uwflow.graph.plan.bindings import Given, Unbound
+from uwflow.graph.plan.nodes import Computed, Swept, Value
+from uwflow.graph.plan.sweeps import label_coordinate
+from uwflow.graph.stages import registry
 
 NOT_GIVEN = object()
 """What `{if_given: $name}` is when that required parameter has no value."""

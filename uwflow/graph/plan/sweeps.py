@@ -8,8 +8,8 @@ from typing import Any
 from uwflow.errors import InputError
 from uwflow.graph import limits
 from uwflow.graph.digests import digest
-from uwflow.graph.parameters import split_list
-from uwflow.graph.plan import Axis, Label, Swept, Value, variables_in
+from uwflow.graph.plan.nodes import Axis, Label, Swept, Value, variables_in
+from uwflow.graph.stages.parameters import split_list
 
 _SEEDS = 2**31
 

@@ -9,9 +9,9 @@ from functools import cache, partial
 from typing import Any
 
 from uwflow.errors import InputError
-from uwflow.graph.assembly import Assembly
-from uwflow.graph.plan import Ref, SelectNode, Swept, Value
-from uwflow.graph.sweeps import label_coordinate, parse_sweep, swept_names
+from uwflow.graph.plan.assembly import Assembly
+from uwflow.graph.plan.nodes import Ref, SelectNode, Swept, Value
+from uwflow.graph.plan.sweeps import label_coordinate, parse_sweep, swept_names
 
 Bind = Callable[[Any, str, str | None], Ref]
 """`bind(source, name, kind)` adds a source to the plan."""

@@ -7,8 +7,8 @@ from typing import Any
 
 from uwflow.errors import InputError, suggest
 from uwflow.graph import limits
-from uwflow.graph.documents import GraphFile, NodeSpec
-from uwflow.graph.sweeps import swept_names
+from uwflow.graph.files.documents import GraphFile, NodeSpec
+from uwflow.graph.plan.sweeps import swept_names
 
 _PARAMETER = re.compile(r"\$(\w[\w-]*)")
 

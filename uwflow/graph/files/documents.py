@@ -15,8 +15,8 @@ from pydantic import (
 )
 
 from uwflow.errors import InputError, suggest
-from uwflow.graph import yaml_file
-from uwflow.graph.yaml_file import Located
+from uwflow.graph.files import yaml_file
+from uwflow.graph.files.yaml_file import Located
 
 FORMAT_VERSION = 1
 

@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from uwflow.errors import InputError, suggest
-from uwflow.graph import loading, registry
-from uwflow.graph.code import Code, Module, find_code
-from uwflow.graph.parameters import Parameter, parameters_of, type_hints
-from uwflow.graph.stage import Declaration, Kind, Pattern, Scan
+from uwflow.graph.code_hash import loading
+from uwflow.graph.code_hash.imports import Code, Module, find_code
+from uwflow.graph.stages import registry
+from uwflow.graph.stages.decorator import Declaration, Kind, Pattern, Scan
+from uwflow.graph.stages.parameters import Parameter, parameters_of, type_hints
 
 STATE = "state"
 """The argument through which a scan receives what its previous piece carried."""

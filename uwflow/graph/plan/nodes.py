@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from uwflow.graph.signature import Stage
+from uwflow.graph.stages.signature import Stage
 
 Label = int | float | str | bool | None
 Value = Any

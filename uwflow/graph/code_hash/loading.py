@@ -20,7 +20,7 @@ from typing import Any
 
 from uwflow.errors import InputError
 from uwflow.graph import IMPORTED_AT
-from uwflow.graph.code import Code, Module
+from uwflow.graph.code_hash.imports import Code, Module
 from uwflow.graph.digests import digest
 
 _lock = threading.RLock()

@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from uwflow.errors import InputError, placed, suggest
-from uwflow.graph import registry
-from uwflow.graph.assembly import Assembly
-from uwflow.graph.bindings import Bind, Bindings, Given, MissingInput, Supplied
-from uwflow.graph.documents import GraphFile, NodeSpec
-from uwflow.graph.fitting import Fitting
-from uwflow.graph.library import Library
-from uwflow.graph.plan import (
+from uwflow.graph.files.documents import GraphFile, NodeSpec
+from uwflow.graph.files.library import Library
+from uwflow.graph.files.wiring import check_wiring, directive, parameter_named
+from uwflow.graph.plan.assembly import Assembly
+from uwflow.graph.plan.bindings import Bind, Bindings, Given, MissingInput, Supplied
+from uwflow.graph.plan.fitting import Fitting
+from uwflow.graph.plan.nodes import (
     Computed,
     Ref,
     SelectNode,
@@ -23,10 +23,10 @@ from uwflow.graph.plan import (
     refs_in,
     variables_in,
 )
-from uwflow.graph.sweeps import is_repeats, swept_names
-from uwflow.graph.tables import evaluate
-from uwflow.graph.values import NOT_GIVEN, Values
-from uwflow.graph.wiring import check_wiring, directive, parameter_named
+from uwflow.graph.plan.sweeps import is_repeats, swept_names
+from uwflow.graph.plan.tables import evaluate
+from uwflow.graph.plan.values import NOT_GIVEN, Values
+from uwflow.graph.stages import registry
 
 
 def real_kind(kind: str) -> str | None:
