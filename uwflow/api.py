@@ -11,15 +11,10 @@ from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
 import xarray as xr
 
-from uwflow.engine.export import OutputFolder
 from uwflow.engine.frames import SMALL, from_dataset
-from uwflow.engine.netcdf import write_netcdf
-from uwflow.engine.outputs import as_dataset
 from uwflow.engine.reading import LINEAGE, open_zarr, read_source
-from uwflow.engine.records import REPORT_NAME, read_record
 from uwflow.engine.runner import Compute, Execution, dry_run, execute
 from uwflow.engine.schedule import Observer, Options
-from uwflow.engine.staleness import explain
 from uwflow.errors import InputError, UwflowWarning, suggest
 from uwflow.graph.files.library import Library
 from uwflow.graph.plan.assembly import Assembly
@@ -29,6 +24,11 @@ from uwflow.graph.plan.scope import real_kind
 from uwflow.graph.stages import registry
 from uwflow.graph.stages.kind_spec import Source
 from uwflow.graph.stages.parameters import plain
+from uwflow.output.datasets import as_dataset
+from uwflow.output.folder import OutputFolder
+from uwflow.output.netcdf import write_netcdf
+from uwflow.provenance.records import REPORT_NAME, read_record
+from uwflow.provenance.staleness import explain
 from uwflow.report.page import report_html, write_report
 
 if TYPE_CHECKING:

@@ -22,7 +22,7 @@ from tests.engine.servers import (
     wait_until,
 )
 from tests.study import ROOT, computed
-from uwflow.engine.job_queue import JobQueue
+from uwflow.engine.dask.job_queue import JobQueue
 
 SWEEP = """
     params: {seed: 0, sigma: 1, pause: 0}

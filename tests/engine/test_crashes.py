@@ -15,8 +15,9 @@ import xarray as xr
 
 from tests.engine.servers import wait_until
 from uwflow import StageError
-from uwflow.engine import maintenance, tasks
-from uwflow.engine.volume import Volume
+from uwflow.engine import tasks
+from uwflow.store import maintenance
+from uwflow.store.file_system import Volume
 
 SLOW = """
     params: {pause: 0.05, count: 30}

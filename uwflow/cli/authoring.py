@@ -42,8 +42,8 @@ def schema() -> None:
 
 
 def _schema_text() -> str:
-    from uwflow.engine import records
     from uwflow.graph.files.schema import json_schema
+    from uwflow.provenance import records
 
     with stdout_reserved():
         return records.dumps(json_schema())

@@ -24,7 +24,7 @@ def show(
 ) -> None:
     """Describe a file or a product."""
     from uwflow import api
-    from uwflow.engine import records
+    from uwflow.provenance import records
 
     with collect_warnings() as warnings:
         description = api.describe(source, kind, catalog=catalog, store=store)

@@ -27,10 +27,10 @@ def run(
     """Run a graph, computing only what the store lacks."""
     from uwflow import api
     from uwflow.cli.progress import watching
-    from uwflow.engine import records
     from uwflow.engine.runner import Compute
     from uwflow.engine.schedule import Options
     from uwflow.graph.plan.resolve import Request
+    from uwflow.provenance import records
 
     request = Request(
         graph,
@@ -99,8 +99,8 @@ def check(
 ) -> None:
     """Validate a run, and say what it would compute and why. Takes the flags of run."""
     from uwflow import api
-    from uwflow.engine import records
     from uwflow.engine.runner import Compute
+    from uwflow.provenance import records
 
     Compute(None, workers, cluster, threads).job_queue()
     given = flags.named("-i", inputs, as_yaml=False), flags.named("-p", params), flags.named("--sweep", sweep)

@@ -32,8 +32,8 @@ def reproduce(
 ) -> None:
     """Compute a run again from its record, with no cache, and compare. The status is 1 if values differ."""
     from uwflow.cli.progress import watching
-    from uwflow.engine import reproduction
     from uwflow.engine.runner import Compute
+    from uwflow.provenance import reproduction
 
     with stdout_reserved(), watching() as observer:
         scratch = store or (flags.STORE if cluster else None)
@@ -53,7 +53,7 @@ def reproduce(
 
 def verify(store: flags.Store = flags.STORE, as_json: flags.Json = False) -> None:
     """Check the store against its checksums. The status is 1 if anything is missing or damaged."""
-    from uwflow.engine import maintenance
+    from uwflow.store import maintenance
 
     verdict = maintenance.verify(store)
     if as_json:
@@ -78,7 +78,7 @@ def gc(
     as_json: flags.Json = False,
 ) -> None:
     """Free what no kept run needs. It is safe beside a running job."""
-    from uwflow.engine import maintenance
+    from uwflow.store import maintenance
 
     collected = maintenance.collect(store, keep=keep, dry=dry_run)
     size = sum(collected.files.values())

@@ -11,19 +11,19 @@ from typing import Any, TypeVar
 import numpy as np
 import xarray as xr
 
-from uwflow.engine import packs
 from uwflow.engine.cutting import Cutter, conformed, is_cut, slices
-from uwflow.engine.file_hashes import stamp
 from uwflow.engine.frames import SMALL, Array, Frame, from_dataset, to_dataset
 from uwflow.engine.handles import Call, Cut, Fused, Handle, Held, Recipe, join_frames, kind_shown, open_frame
 from uwflow.engine.memory import Recent
-from uwflow.engine.store import shared_hashes
-from uwflow.engine.volume import Volume
 from uwflow.errors import InputError, suggest
 from uwflow.graph.code_hash.imports import find_code
 from uwflow.graph.stages import registry
 from uwflow.graph.stages.decorator import Pieces, Scan
 from uwflow.graph.stages.signature import STATE, Stage, load_stage
+from uwflow.store import packs
+from uwflow.store.file_hashes import stamp
+from uwflow.store.file_system import Volume
+from uwflow.store.products import shared_hashes
 
 Output = TypeVar("Output")
 

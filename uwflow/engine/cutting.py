@@ -12,12 +12,12 @@ import xarray as xr
 
 from uwflow.engine.frames import SMALL, Frame, from_dataset, to_dataset
 from uwflow.engine.handles import Cut, Held, Stored, cut_frame, kind_shown, open_frame, stored
-from uwflow.engine.volume import Volume
 from uwflow.errors import InputError
 from uwflow.graph.digests import digest
 from uwflow.graph.stages import registry
 from uwflow.graph.stages.decorator import Pieces
 from uwflow.graph.stages.signature import Stage
+from uwflow.store.file_system import Volume
 
 
 class Slice(NamedTuple):

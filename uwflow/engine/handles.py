@@ -12,14 +12,14 @@ import numpy as np
 
 from uwflow.engine import mosaic
 from uwflow.engine.frames import Field, Frame, from_dataset, to_dataset
-from uwflow.engine.store import Part
-from uwflow.engine.volume import Volume
 from uwflow.graph.code_hash.imports import Code, find_code
 from uwflow.graph.digests import digest
 from uwflow.graph.plan.nodes import Axis, Label
 from uwflow.graph.plan.tables import Missing, Point
 from uwflow.graph.stages import registry
 from uwflow.graph.stages.kind_spec import Span
+from uwflow.store.file_system import Volume
+from uwflow.store.products import Part
 
 
 class Stored(NamedTuple):

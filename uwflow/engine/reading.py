@@ -10,8 +10,6 @@ from typing import Any
 import fsspec
 import xarray as xr
 
-from uwflow.engine.netcdf import NETCDF, decode_attributes
-from uwflow.engine.store import unseal
 from uwflow.errors import InputError, placed
 from uwflow.graph.files import locations
 from uwflow.graph.files.secrets import redact
@@ -19,6 +17,8 @@ from uwflow.graph.plan.nodes import SourceNode
 from uwflow.graph.stages import registry
 from uwflow.graph.stages.kind_spec import Source
 from uwflow.graph.stages.parameters import validate_options
+from uwflow.output.netcdf import NETCDF, decode_attributes
+from uwflow.store.products import unseal
 
 LINEAGE = "uwflow_"
 """Starts the names of the attributes that say where an output came from."""

@@ -6,7 +6,6 @@ from typing import Any
 from uwflow.engine.calls import pick_output
 from uwflow.engine.frames import SMALL, Frame
 from uwflow.engine.handles import Fused, Handle, open_frame, stacked
-from uwflow.engine.volume import Volume
 from uwflow.errors import InputError, suggest
 from uwflow.graph.digests import digest
 from uwflow.graph.plan.nodes import (
@@ -23,6 +22,7 @@ from uwflow.graph.plan.nodes import (
 )
 from uwflow.graph.plan.tables import Missing, Point, Table, evaluate, first_missing, join
 from uwflow.graph.stages.parameters import plain
+from uwflow.store.file_system import Volume
 
 
 class Results:

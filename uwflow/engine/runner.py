@@ -9,21 +9,24 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from uwflow.engine import calls, clusters, entries, records
-from uwflow.engine.executors import Distributed, Executor, Threads, usable_cores
-from uwflow.engine.export import OutputFolder
+from uwflow.engine import calls
+from uwflow.engine.dask import clusters
+from uwflow.engine.dask.executors import Distributed, Executor, Threads, usable_cores
+from uwflow.engine.dask.job_queue import JobQueue
 from uwflow.engine.frames import SMALL, from_dataset
-from uwflow.engine.job_queue import JobQueue
-from uwflow.engine.outputs import Outputs, with_lineage
-from uwflow.engine.packs import Damaged
 from uwflow.engine.schedule import Observer, Options, Schedule
-from uwflow.engine.store import Store
 from uwflow.engine.tasks import Failure
 from uwflow.errors import InputError, StageError, placed
 from uwflow.graph.files.library import Library
 from uwflow.graph.files.locations import is_url
 from uwflow.graph.files.secrets import redact
 from uwflow.graph.plan.resolve import Request, resolve
+from uwflow.output.datasets import Outputs, with_lineage
+from uwflow.output.folder import OutputFolder
+from uwflow.provenance import history as entries
+from uwflow.provenance import records
+from uwflow.store.packs import Damaged
+from uwflow.store.products import Store
 
 if TYPE_CHECKING:
     import xarray as xr

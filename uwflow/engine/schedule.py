@@ -8,21 +8,21 @@ from typing import Any
 import numpy as np
 
 from uwflow.engine import calls
-from uwflow.engine.executors import Executor
-from uwflow.engine.file_hashes import FileHashes
+from uwflow.engine.dask.executors import Executor
 from uwflow.engine.frames import Frame
 from uwflow.engine.handles import Fused, Handle, Held, Recipe, open_frame, stored
 from uwflow.engine.keys import Invalid, Keyed, keyed_calls, point_label
-from uwflow.engine.packs import Damaged
 from uwflow.engine.results import Results
 from uwflow.engine.sources import Opened, SourceOpener
-from uwflow.engine.store import Finished, Store, write_pieces
 from uwflow.engine.tasks import Failure, Outcome, Task
 from uwflow.engine.work import Work
 from uwflow.errors import InputError, collect_warnings, placed
 from uwflow.graph.digests import digest
 from uwflow.graph.plan.nodes import Plan, SelectNode, SourceNode, StageNode, refs_in
 from uwflow.graph.plan.tables import Missing, Table, constant, join
+from uwflow.store.file_hashes import FileHashes
+from uwflow.store.packs import Damaged
+from uwflow.store.products import Finished, Store, write_pieces
 
 SENT_WITH_TASKS = 2**18
 """Bytes of a source up to which it travels with each task. A larger one reaches workers through the store."""

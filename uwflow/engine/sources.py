@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import xarray as xr
 
-from uwflow.engine.file_hashes import FileHashes
 from uwflow.engine.frames import SMALL, from_dataset
 from uwflow.engine.handles import Files, Held
 from uwflow.engine.reading import read_source
@@ -14,6 +13,7 @@ from uwflow.graph.code_hash.imports import Code, find_code
 from uwflow.graph.digests import digest
 from uwflow.graph.plan.nodes import SourceNode
 from uwflow.graph.stages import registry
+from uwflow.store.file_hashes import FileHashes
 
 
 @dataclass(frozen=True)

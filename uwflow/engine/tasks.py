@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 from uwflow.engine.calls import CARRIED, Caller, FusedFailure, forget, stage_of
 from uwflow.engine.handles import Call, Recipe
-from uwflow.engine.packs import PACK_BYTES, Damaged
-from uwflow.engine.store import Finished, Part, pieces_of, unseal, write_pieces
-from uwflow.engine.volume import Volume
 from uwflow.errors import InputError, collect_warnings
 from uwflow.graph.files.secrets import redact
 from uwflow.graph.stages.decorator import Pieces
+from uwflow.store.file_system import Volume
+from uwflow.store.packs import PACK_BYTES, Damaged
+from uwflow.store.products import Finished, Part, pieces_of, unseal, write_pieces
 
 FLUSH_SECONDS = 2.0
 """Finished pieces wait this long at most for company in a pack. A kill loses them and the piece in hand."""

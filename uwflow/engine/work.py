@@ -8,14 +8,14 @@ from uwflow.engine.calls import CARRIED, require_joinable, with_defaults
 from uwflow.engine.cutting import handle_cutters, is_cut, sizes_of, slices
 from uwflow.engine.handles import Call, Fused, Handle, Held, Stored, stored
 from uwflow.engine.keys import Invalid, Keyed, call_key, family_of
-from uwflow.engine.packs import Damaged
-from uwflow.engine.store import Piece, Store
 from uwflow.engine.tasks import Failure, Outcome, Task, describe
 from uwflow.graph.digests import digest
 from uwflow.graph.plan.nodes import StageNode
 from uwflow.graph.plan.tables import Missing, Table
 from uwflow.graph.stages import registry
 from uwflow.graph.stages.decorator import Pieces, Scan
+from uwflow.store.packs import Damaged
+from uwflow.store.products import Piece, Store
 
 FEW_POINTS = 16
 """Up to this many sweep points, each is cut into pieces. More points are themselves enough to share out."""

@@ -11,7 +11,7 @@ from pathlib import Path
 from uwflow.errors import InputError
 from uwflow.graph.digests import digest, digest_bytes
 
-_FRAMEWORK = {"api", "cli", "engine", "errors", "graph", "report", "version"}
+_FRAMEWORK = {"api", "cli", "engine", "errors", "graph", "output", "provenance", "report", "store", "version"}
 """The parts of uwflow that count only through the store's version."""
 
 

@@ -13,15 +13,15 @@ from typing import Any
 
 import xarray as xr
 
-from uwflow.engine.csv_file import is_table, to_csv
 from uwflow.engine.frames import Frame, to_dataset
-from uwflow.engine.outputs import as_dataset
 from uwflow.engine.reading import CONTENTS
-from uwflow.engine.records import RECORD_NAME, REPORT_NAME, dumps, read_record
-from uwflow.engine.store import seal, unseal
-from uwflow.engine.volume import Volume
 from uwflow.errors import InputError
 from uwflow.graph.digests import digest
+from uwflow.output.csv_file import is_table, to_csv
+from uwflow.output.datasets import as_dataset
+from uwflow.provenance.records import RECORD_NAME, REPORT_NAME, dumps, read_record
+from uwflow.store.file_system import Volume
+from uwflow.store.products import seal, unseal
 
 _SIGNATURES = {RECORD_NAME: b'"record_version"', REPORT_NAME: b'<meta name="generator" content="uwflow'}
 _NOT_A_ZARR_NAME = re.compile(r"[/\\\0]|^(\.*|zarr\.json|\.uwflow\.json)$")

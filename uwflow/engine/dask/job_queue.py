@@ -14,7 +14,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
-from uwflow.engine.clusters import LOOPBACK, wait_for_a_worker
+from uwflow.engine.dask.clusters import LOOPBACK, wait_for_a_worker
 from uwflow.errors import InputError, suggest
 from uwflow.graph.files import yaml_file
 

@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 
 from uwflow.engine.frames import SMALL, Array, Frame, Lazy, read_basic, to_dataset
-from uwflow.engine.packs import chunk_shape
 from uwflow.engine.reading import LINEAGE
 from uwflow.errors import suggest
 from uwflow.graph.plan.nodes import Plan, Ref, StageNode, upstream
+from uwflow.store.packs import chunk_shape
 from uwflow.version import __version__
 
 OUTPUT_CHUNK_BYTES = 4 * 2**20

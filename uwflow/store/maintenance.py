@@ -10,11 +10,11 @@ from typing import Any
 
 import psutil
 
-from uwflow.engine.executors import Threads, usable_cores
-from uwflow.engine.file_hashes import sha256_of
-from uwflow.engine.store import Store, manifest_name
-from uwflow.engine.volume import Volume
+from uwflow.engine.dask.executors import Threads, usable_cores
 from uwflow.errors import InputError
+from uwflow.store.file_hashes import sha256_of
+from uwflow.store.file_system import Volume
+from uwflow.store.products import Store, manifest_name
 
 ELSEWHERE_ALIVE = datetime.timedelta(days=14)
 """A run on another machine that has not ended counts as running for this long."""

@@ -12,9 +12,9 @@ import time
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from uwflow.engine.volume import Volume
 from uwflow.errors import InputError
 from uwflow.graph.files.secrets import redact
+from uwflow.store.file_system import Volume
 from uwflow.version import __version__
 
 if TYPE_CHECKING:

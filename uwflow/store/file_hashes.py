@@ -10,11 +10,11 @@ from typing import Any
 
 import fsspec
 
-from uwflow.engine.store import Store, seal
 from uwflow.errors import InputError
 from uwflow.graph.digests import digest
 from uwflow.graph.files.locations import is_url
 from uwflow.graph.files.secrets import redact
+from uwflow.store.products import Store, seal
 
 SETTLED_SECONDS = 2.0
 """Some file systems keep times this coarsely, so a newer file could change again under the same stamp."""

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from uwflow.engine.entries import runs_folder
 from uwflow.engine.schedule import Schedule
+from uwflow.provenance.history import runs_folder
 
 RUNS_CONSULTED = 20
 

@@ -10,12 +10,12 @@ from typing import Any
 import psutil
 
 from uwflow.engine.keys import family_of
-from uwflow.engine.records import now
 from uwflow.engine.schedule import Schedule
-from uwflow.engine.store import Store, seal
 from uwflow.graph.digests import digest
 from uwflow.graph.files.secrets import redact
 from uwflow.graph.plan.nodes import Plan, StageNode
+from uwflow.provenance.records import now
+from uwflow.store.products import Store, seal
 
 
 def runs_folder(graph: Path) -> str:

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 from uwflow.engine.schedule import Report, Schedule
-from uwflow.engine.store import STORE_VERSION
 from uwflow.errors import InputError
 from uwflow.graph.code_hash.imports import library_versions
 from uwflow.graph.files.library import Library
@@ -18,6 +17,7 @@ from uwflow.graph.files.secrets import redact
 from uwflow.graph.plan.nodes import Plan, SelectNode, SourceNode, StageNode, written
 from uwflow.graph.plan.resolve import Request
 from uwflow.graph.stages.parameters import plain
+from uwflow.store.products import STORE_VERSION
 from uwflow.version import __version__
 
 RECORD_VERSION = 1

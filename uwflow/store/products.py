@@ -16,12 +16,12 @@ import uuid
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from uwflow.engine import packs
 from uwflow.engine.frames import Frame
-from uwflow.engine.volume import Volume
 from uwflow.errors import InputError
 from uwflow.graph.digests import digest, digest_bytes
 from uwflow.graph.files.secrets import redact
+from uwflow.store import packs
+from uwflow.store.file_system import Volume
 
 STORE_VERSION = 1
 """Raise it when the layout changes, or when the engine would give a stage other inputs for the same key."""

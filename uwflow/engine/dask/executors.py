@@ -12,7 +12,7 @@ import threadpoolctl
 
 from uwflow.engine import tasks
 from uwflow.engine.calls import stage_of
-from uwflow.engine.clusters import require_fit
+from uwflow.engine.dask.clusters import require_fit
 from uwflow.engine.tasks import Outcome, Task, describe
 from uwflow.version import __version__
 

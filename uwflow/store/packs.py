@@ -24,7 +24,7 @@ from numcodecs import VLenUTF8, Zstd
 
 from uwflow.engine.frames import Array, Box, Field, Frame, raw, whole
 from uwflow.engine.memory import Recent
-from uwflow.engine.volume import Volume
+from uwflow.store.file_system import Volume
 
 PIECE = "_piece"
 CHUNK_BYTES = 2**20

@@ -13,18 +13,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from uwflow.engine.export import as_reopened
 from uwflow.engine.frames import Field, from_dataset, slabs
 from uwflow.engine.reading import open_zarr
-from uwflow.engine.records import IN_MEMORY, read_record
 from uwflow.engine.runner import Compute, Execution, execute
 from uwflow.engine.schedule import Observer, Options
-from uwflow.engine.staleness import code_differences, file_differences
-from uwflow.engine.volume import Volume
 from uwflow.errors import InputError
 from uwflow.graph.files import yaml_file
 from uwflow.graph.files.library import Library
 from uwflow.graph.plan.resolve import Request
+from uwflow.output.folder import as_reopened
+from uwflow.provenance.records import IN_MEMORY, read_record
+from uwflow.provenance.staleness import code_differences, file_differences
+from uwflow.store.file_system import Volume
 
 
 @dataclass
