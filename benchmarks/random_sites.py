@@ -7,7 +7,7 @@ import scipy
 import xarray as xr
 from pyproj import Geod
 
-from uwflow.formats.clock import make_recording
+from uwflow.kinds.clock import make_recording
 
 START = np.datetime64("2024-02-03T04:00:00", "ns")
 RECEIVER = (43.2, 9.6)

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 import uwflow
-from uwflow.formats.environment_dataset import environment_dataset
+from uwflow.kinds.environment import environment_dataset
 from uwflow.ocean.environment import Environment, HalfSpace, Layer
 from uwflow.stages.tracking.score import score_track
 from uwflow.stages.tracking.water_depth import move_seabed

@@ -9,7 +9,7 @@ import xarray as xr
 
 import uwflow
 from tests.study import computed
-from uwflow.formats.clock import make_recording
+from uwflow.kinds.clock import make_recording
 
 ATTRIBUTES = {
     "flag": False,

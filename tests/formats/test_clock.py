@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from uwflow.errors import InputError
-from uwflow.formats import clock
+from uwflow.kinds import clock
 
 NOON = np.datetime64("2020-01-01T12:00:00", "ns")
 SECOND = np.timedelta64(10**9, "ns")

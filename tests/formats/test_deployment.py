@@ -7,8 +7,8 @@ import soundfile
 
 from tests.formats.sound_files import noise, write_sio, write_sound
 from uwflow.errors import InputError, UwflowWarning
-from uwflow.formats.deployment import read_recording
-from uwflow.formats.recording import describe_recording
+from uwflow.formats.sound.deployment import read_recording
+from uwflow.kinds.recording import describe_recording
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -5,7 +5,7 @@ import pytest
 
 from uwflow.errors import InputError
 from uwflow.formats.dates import parse_zone
-from uwflow.formats.file_times import time_in_name
+from uwflow.formats.sound.file_times import time_in_name
 
 START = np.datetime64("2019-09-20T16:38:58", "ns")
 

@@ -14,7 +14,10 @@ CAPPED = """
 import json, resource, sys, warnings
 import psutil
 from uwflow.errors import InputError
-from uwflow.formats import array, deployment, saga, ship_log
+from uwflow.formats.tables import array
+from uwflow.formats.sound import deployment
+from uwflow.formats.sound import saga
+from uwflow.formats.ships import ship_log
 
 READERS = {
     "recording": lambda files: deployment.read_recording(files, sample_rate=1000).dataset.load(),

@@ -5,11 +5,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from uwflow.errors import InputError, collect_warnings
-from uwflow.formats.array import conform_array, read_array
-from uwflow.formats.arrivals import conform_arrivals, read_arrivals
-from uwflow.formats.recording import conform_recording
-from uwflow.formats.saga import read_saga
-from uwflow.formats.spectra import conform_spectra
+from uwflow.formats.sound.saga import read_saga
+from uwflow.formats.tables.array import conform_array, read_array
+from uwflow.formats.tables.arrivals import conform_arrivals, read_arrivals
+from uwflow.kinds.recording import conform_recording
+from uwflow.kinds.spectra import conform_spectra
 
 
 def saved(folder, text):

@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 
 from tests.formats.test_kinds import saga_text
 from tests.formats.test_ship import aivdm, gps, tag
-from uwflow.formats.array import read_array
-from uwflow.formats.arrivals import read_arrivals
-from uwflow.formats.saga import read_saga
-from uwflow.formats.ship_log import read_ship
+from uwflow.formats.ships.ship_log import read_ship
+from uwflow.formats.sound.saga import read_saga
+from uwflow.formats.tables.array import read_array
+from uwflow.formats.tables.arrivals import read_arrivals
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 from pyproj import Geod
 
 from uwflow.errors import InputError, UwflowWarning, collect_warnings
-from uwflow.formats.clock import make_recording
-from uwflow.formats.ship import conform_ship, describe_ship, warn_of_silences
-from uwflow.formats.ship_log import is_ship_log, read_ship
+from uwflow.formats.ships.ship_log import is_ship_log, read_ship
+from uwflow.kinds.clock import make_recording
+from uwflow.kinds.ship import conform_ship, describe_ship, warn_of_silences
 from uwflow.stages.ship import ship_is_chosen
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 from tests.formats.sound_files import noise, write_sio, write_sound
 from uwflow.cli.main import app
 from uwflow.errors import InputError
-from uwflow.formats.sound_file import SoundFile
+from uwflow.formats.sound.sound_file import SoundFile
 
 AMAR = {"kind": "recording", "channels": 6, "sample_rate": 32_000, "start": "2019-09-20T16:38:58Z"}
 # Counts are those of the files' own rows and frames, and of their notes.

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from tests.formats.sound_files import noise, write_sio, write_sound
 from uwflow.errors import InputError, UwflowWarning, collect_warnings
-from uwflow.formats import gzip_index
-from uwflow.formats.deployment import read_recording
+from uwflow.formats.sound import gzip_index
+from uwflow.formats.sound.deployment import read_recording
 
 ENCODINGS = [
     *(("WAV", subtype, "FILE") for subtype in ("PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE")),

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from uwflow.errors import InputError
 from uwflow.formats.dates import parse_times
 from uwflow.formats.files import shown
-from uwflow.formats.table import METRES, read_table
+from uwflow.formats.tables.table import METRES, read_table
 
 COLUMNS = {"depth": ("depth",), "speed": ("sound speed", "c")}
 PLAIN = "depth,sound speed\n0.5,1500.25\n1200,1490\n"

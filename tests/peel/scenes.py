@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 import uwflow
-from uwflow.formats.clock import make_recording
+from uwflow.kinds.clock import make_recording
 from uwflow.simulation.tank import sound
 from uwflow.stages.peel.tank import score_tank, truth_dataset
 

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from pyproj import Geod
 
-from uwflow.formats.clock import make_recording
+from uwflow.kinds.clock import make_recording
 from uwflow.stages.ranging.datasets import tones_dataset
 
 START = np.datetime64("2023-03-04T05:00:00", "ns")

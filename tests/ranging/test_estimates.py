@@ -8,7 +8,7 @@ import uwflow
 from tests.ranging import ideal_guide
 from tests.ranging.ideal_guide import RATE, START, TONES, after, displaced, distance, recording
 from uwflow import InputError
-from uwflow.formats.clock import make_recording
+from uwflow.kinds.clock import make_recording
 from uwflow.ranging import verdicts
 from uwflow.report.figures import draw
 from uwflow.stages.ranging import pairwise, results

@@ -10,7 +10,7 @@ from tests.ranging.ideal_guide import RATE, TONES, recording
 from uwflow import InputError
 from uwflow.dsp.lines import level_along
 from uwflow.dsp.power import block_power
-from uwflow.formats.clock import make_recording
+from uwflow.kinds.clock import make_recording
 
 PLACE = (43.0, 9.5)
 

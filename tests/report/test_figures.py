@@ -7,8 +7,8 @@ import xarray as xr
 
 from tests.report.scenes import DEPTHS, RANGES, START, dive, labelled
 from uwflow import InputError
-from uwflow.formats.clock import make_recording
-from uwflow.formats.modes_dataset import modes_dataset
+from uwflow.kinds.clock import make_recording
+from uwflow.kinds.modes import modes_dataset
 from uwflow.ocean.environment import Environment, HalfSpace, Layer
 from uwflow.ocean.modes import solve_modes
 from uwflow.report import figures, pictures

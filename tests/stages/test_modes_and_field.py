@@ -5,9 +5,9 @@ import pytest
 import xarray as xr
 
 from uwflow.errors import InputError, UwflowWarning
-from uwflow.formats.environment import read_environment
-from uwflow.formats.environment_dataset import environment_dataset
-from uwflow.formats.modes_dataset import modes_at
+from uwflow.formats.ocean.environment import read_environment
+from uwflow.kinds.environment import environment_dataset
+from uwflow.kinds.modes import modes_at
 from uwflow.ocean.environment import Environment, HalfSpace, Layer
 from uwflow.ocean.modes import solve_modes
 from uwflow.stages.field import field_grid_fits, modal_field

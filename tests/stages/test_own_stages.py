@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 from uwflow import InputError
-from uwflow.formats.clock import make_recording
+from uwflow.kinds.clock import make_recording
 
 STAGES = """
 import numpy as np

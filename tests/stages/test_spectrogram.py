@@ -3,7 +3,7 @@ import pytest
 import scipy.signal
 
 from uwflow.errors import collect_warnings
-from uwflow.formats.clock import make_recording
+from uwflow.kinds.clock import make_recording
 from uwflow.stages.spectrogram import long_term_average, mean_spectrum, spectrogram
 
 pytestmark = pytest.mark.filterwarnings("error")

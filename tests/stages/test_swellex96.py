@@ -7,7 +7,7 @@ import pytest
 
 import uwflow
 from tests.formats.sound_files import write_sio
-from uwflow.formats.environment_dataset import to_environment
+from uwflow.kinds.environment import to_environment
 from uwflow.ocean.field import pressure_field
 from uwflow.ocean.modes import solve_modes
 from uwflow.stages.cast import apply_cast

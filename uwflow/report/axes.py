@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from uwflow.formats.labelled import seconds
+from uwflow.kinds.labelled import seconds
 from uwflow.report.text import brief, caption_of, text_of
 
 _UNITS = {"days": 86400, "hours": 3600, "minutes": 60, "seconds": 1}

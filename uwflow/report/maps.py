@@ -11,7 +11,7 @@ from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from uwflow.formats.labelled import seconds
+from uwflow.kinds.labelled import seconds
 from uwflow.report.axes import edges_of, origin_of, spread
 from uwflow.report.pictures import COORDINATES, SHADES, Projection, scaled_blocks, shading_of, varying
 from uwflow.report.style import INK, TRUTH, new_figure, styled

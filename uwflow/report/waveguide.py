@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from uwflow.formats.modes_dataset import modes_at
+from uwflow.kinds.modes import modes_at
 from uwflow.report.axes import edges_of, spread, title_of
 from uwflow.report.style import COLOURS, QUIET, new_figure, styled
 

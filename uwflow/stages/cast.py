@@ -6,8 +6,8 @@ from typing import Annotated
 import xarray as xr
 from pydantic import Field
 
-from uwflow.formats.environment_dataset import environment_dataset, to_environment
 from uwflow.graph.stages.decorator import Kind, stage
+from uwflow.kinds.environment import environment_dataset, to_environment
 from uwflow.ocean.cast import Extension, fill_column
 from uwflow.ocean.environment import Layer
 

@@ -7,8 +7,8 @@ import xarray as xr
 from pydantic import Field
 
 from uwflow.errors import InputError, warn
-from uwflow.formats.modes_dataset import modes_by_frequency
 from uwflow.graph.stages.decorator import Kind, Map, stage
+from uwflow.kinds.modes import modes_by_frequency
 from uwflow.ocean.field import pressure_field
 
 # At one frequency. Their pressures alone take 400 MB.

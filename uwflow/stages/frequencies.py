@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from uwflow.errors import InputError
-from uwflow.formats.labelled import labelled, source_of
 from uwflow.graph.stages.decorator import Kind, stage
+from uwflow.kinds.labelled import labelled, source_of
 
 # A frequency that a user rounded still names a tone, to within this share.
 SAME_TONE = 1e-3

@@ -5,9 +5,9 @@ from typing import Annotated
 import xarray as xr
 
 from uwflow.errors import InputError
-from uwflow.formats.environment_dataset import to_environment
-from uwflow.formats.modes_dataset import modes_dataset
 from uwflow.graph.stages.decorator import Kind, stage
+from uwflow.kinds.environment import to_environment
+from uwflow.kinds.modes import modes_dataset
 from uwflow.ocean.mesh import build_mesh
 from uwflow.ocean.modes import solve_modes
 

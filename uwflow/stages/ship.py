@@ -5,9 +5,9 @@ from typing import Annotated
 import xarray as xr
 from pydantic import Field
 
-from uwflow.formats.clock import require_real_clock, segment_periods
-from uwflow.formats.ship import range_and_azimuth, require_one_vessel
 from uwflow.graph.stages.decorator import Kind, stage
+from uwflow.kinds.clock import require_real_clock, segment_periods
+from uwflow.kinds.ship import range_and_azimuth, require_one_vessel
 
 
 @stage

@@ -11,7 +11,8 @@ from pydantic import Field
 
 from uwflow.dsp.power import DEAD, FAULTS, NOT_FINITE, block_power
 from uwflow.errors import warn
-from uwflow.formats.clock import (
+from uwflow.graph.stages.decorator import Kind, Map, stage
+from uwflow.kinds.clock import (
     VALUES_PER_PIECE,
     block_shape,
     block_starts,
@@ -20,8 +21,7 @@ from uwflow.formats.clock import (
     rate_of,
     split_blocks,
 )
-from uwflow.formats.labelled import labelled
-from uwflow.graph.stages.decorator import Kind, Map, stage
+from uwflow.kinds.labelled import labelled
 
 DIMS = ("time", "channel", "frequency")
 CALIBRATED = "Pa2 Hz-1"

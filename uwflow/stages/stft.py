@@ -12,9 +12,9 @@ from uwflow.dsp.doppler import candidate_rates, shifted
 from uwflow.dsp.power import DEAD, FAULTS, NOT_FINITE, block_faults
 from uwflow.dsp.stft import Transform
 from uwflow.errors import InputError, warn
-from uwflow.formats import clock
-from uwflow.formats.labelled import labelled
 from uwflow.graph.stages.decorator import Kind, Map, stage
+from uwflow.kinds import clock
+from uwflow.kinds.labelled import labelled
 from uwflow.stages.frequencies import frequency_coordinate
 
 # Coefficients in one block: 32 MB.

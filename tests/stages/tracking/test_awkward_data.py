@@ -10,8 +10,8 @@ import xarray as xr
 import uwflow
 from benchmarks.tow_scenes import SITES, lines_and_replicas, shelf
 from uwflow.errors import UwflowWarning
-from uwflow.formats.clock import make_recording
-from uwflow.formats.environment_dataset import to_environment
+from uwflow.kinds.clock import make_recording
+from uwflow.kinds.environment import to_environment
 from uwflow.ocean.field import pressure_field
 from uwflow.ocean.modes import solve_modes
 from uwflow.stages.tracking.score import score_track

@@ -5,7 +5,7 @@ import xarray as xr
 import uwflow
 from benchmarks.tow_scenes import array_of, shelf
 from uwflow.errors import InputError, UwflowWarning
-from uwflow.formats.clock import make_recording
+from uwflow.kinds.clock import make_recording
 from uwflow.stages.frequencies import frequency_list
 from uwflow.stages.stft import stft
 from uwflow.stages.tracking.grid import bearing_grid, location_grid

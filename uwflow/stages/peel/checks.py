@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from uwflow.errors import InputError, warn
-from uwflow.formats.clock import name_of
-from uwflow.formats.labelled import source_of
 from uwflow.graph.stages.decorator import Kind, stage
+from uwflow.kinds.clock import name_of
+from uwflow.kinds.labelled import source_of
 from uwflow.peel.planes import norm
 from uwflow.stages.peel.datasets import points_of
 from uwflow.stages.peel.parameters import Array, Band, FirstEmission, Period, Recording, Region, Surface

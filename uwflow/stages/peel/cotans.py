@@ -9,9 +9,9 @@ import xarray as xr
 from pydantic import Field
 
 from uwflow.errors import InputError, warn
-from uwflow.formats.arrivals import conform_arrivals
-from uwflow.formats.labelled import labelled, source_of
+from uwflow.formats.tables.arrivals import conform_arrivals
 from uwflow.graph.stages.decorator import Kind, Map, stage
+from uwflow.kinds.labelled import labelled, source_of
 from uwflow.peel.cotans import maxima, unit_normals
 from uwflow.peel.mapping import map_walls
 from uwflow.peel.planes import Planes, norm

@@ -5,8 +5,8 @@ import xarray as xr
 
 from uwflow.arrays import Floats
 from uwflow.errors import InputError
-from uwflow.formats.array import AXES
-from uwflow.formats.labelled import labelled, require_variable, source_of
+from uwflow.formats.tables.array import AXES
+from uwflow.kinds.labelled import labelled, require_variable, source_of
 from uwflow.peel.planes import Planes, norm
 from uwflow.peel.responses import Responses
 

@@ -8,8 +8,8 @@ from pydantic import Field
 
 from uwflow.dsp.compression import OVERSAMPLING
 from uwflow.dsp.correlation import gcc_phat
-from uwflow.formats.labelled import labelled
 from uwflow.graph.stages.decorator import stage
+from uwflow.kinds.labelled import labelled
 from uwflow.peel import fixes
 from uwflow.peel.following import predict
 from uwflow.peel.planes import norm

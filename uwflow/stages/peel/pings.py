@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from uwflow.dsp.compression import Baseband, learn_pulse
 from uwflow.dsp.pulse_train import band_power, ping_window, pulse_band, pulse_period
 from uwflow.errors import InputError, warn
-from uwflow.formats.clock import make_recording, name_of, segment_bounds, segment_periods
-from uwflow.formats.labelled import labelled
 from uwflow.graph.stages.decorator import Kind, Map, stage
+from uwflow.kinds.clock import make_recording, name_of, segment_bounds, segment_periods
+from uwflow.kinds.labelled import labelled
 from uwflow.peel.responses import compress, spread_out
 from uwflow.stages.peel.checks import check_timing
 from uwflow.stages.peel.parameters import Band, FirstEmission, Period, Recording, SoundSpeed

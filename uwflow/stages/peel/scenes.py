@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from uwflow.arrays import Complexes
-from uwflow.formats.labelled import labelled
+from uwflow.kinds.labelled import labelled
 from uwflow.peel.adjustment import Fit
 from uwflow.peel.clock import Clock
 from uwflow.peel.discovery import wall_evidence

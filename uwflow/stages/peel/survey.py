@@ -10,8 +10,8 @@ import xarray as xr
 
 from uwflow.arrays import Floats
 from uwflow.errors import InputError, warn
-from uwflow.formats.labelled import labelled
 from uwflow.graph.stages.decorator import Kind, stage
+from uwflow.kinds.labelled import labelled
 from uwflow.peel import survey
 from uwflow.peel.adjustment import Knowledge, adjust
 from uwflow.peel.clock import Clock, synchronise

@@ -7,8 +7,8 @@ import xarray as xr
 from pydantic import Field
 
 from uwflow.errors import warn
-from uwflow.formats.labelled import labelled
 from uwflow.graph.stages.decorator import Kind, Scan, stage
+from uwflow.kinds.labelled import labelled
 from uwflow.peel.kalman import Motion
 from uwflow.peel.planes import norm
 from uwflow.peel.swarm import Problem, fly

@@ -9,10 +9,10 @@ from pydantic import Field
 from scipy.optimize import linear_sum_assignment
 
 from uwflow.errors import InputError
-from uwflow.formats.array import conform_array
-from uwflow.formats.clock import make_recording
-from uwflow.formats.labelled import labelled
+from uwflow.formats.tables.array import conform_array
 from uwflow.graph.stages.decorator import Kind, stage
+from uwflow.kinds.clock import make_recording
+from uwflow.kinds.labelled import labelled
 from uwflow.peel.planes import Planes, norm
 from uwflow.simulation import tank as scenes
 from uwflow.stages.peel.datasets import boundaries_dataset, planes_of, points_of, position_variables

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from uwflow.arrays import Floats
 from uwflow.errors import warn
-from uwflow.formats.labelled import labelled
+from uwflow.kinds.labelled import labelled
 from uwflow.ranging import verdicts
 from uwflow.ranging.striations import Striations
 

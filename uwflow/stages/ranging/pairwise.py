@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from uwflow.arrays import Floats
-from uwflow.formats.labelled import labelled, seconds
 from uwflow.graph.stages.decorator import Map, stage
+from uwflow.kinds.labelled import labelled, seconds
 from uwflow.ranging import fading as numerics
 from uwflow.ranging.calibration import USUAL_SPREAD, doubt_in_beta
 from uwflow.ranging.doppler import Doppler, common_rate

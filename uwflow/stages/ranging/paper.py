@@ -10,8 +10,8 @@ from pydantic import Field
 
 from uwflow.arrays import Floats
 from uwflow.errors import warn
-from uwflow.formats.labelled import labelled
 from uwflow.graph.stages.decorator import Map, stage
+from uwflow.kinds.labelled import labelled
 from uwflow.ranging import verdicts
 from uwflow.ranging.fading import heard
 from uwflow.ranging.geometry import ranges_from

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from uwflow.arrays import Floats
-from uwflow.formats.labelled import labelled, seconds
 from uwflow.graph.stages.decorator import stage
+from uwflow.kinds.labelled import labelled, seconds
 from uwflow.ranging import geometry
 from uwflow.ranging.peaks import Estimate, hypotheses_between
 from uwflow.ranging.position import Position

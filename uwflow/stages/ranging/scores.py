@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from uwflow.formats.labelled import labelled, seconds
 from uwflow.graph.stages.decorator import stage
+from uwflow.kinds.labelled import labelled, seconds
 from uwflow.ranging.geometry import Plane
 
 

@@ -7,10 +7,10 @@ import xarray as xr
 from pydantic import Field
 
 from uwflow.errors import InputError
-from uwflow.formats.clock import make_recording
-from uwflow.formats.labelled import labelled, seconds
-from uwflow.formats.modes_dataset import modes_by_frequency
 from uwflow.graph.stages.decorator import Kind, stage
+from uwflow.kinds.clock import make_recording
+from uwflow.kinds.labelled import labelled, seconds
+from uwflow.kinds.modes import modes_by_frequency
 from uwflow.ocean.field import pressure_field
 from uwflow.ocean.modes import Modes
 from uwflow.ranging.geometry import Plane

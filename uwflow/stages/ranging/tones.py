@@ -12,10 +12,10 @@ from uwflow.arrays import Floats
 from uwflow.dsp import lines as dsp
 from uwflow.dsp.power import DEAD, NOT_FINITE, block_power
 from uwflow.errors import InputError, warn
-from uwflow.formats import clock
 from uwflow.formats.dates import iso
-from uwflow.formats.labelled import SECOND, labelled, seconds
 from uwflow.graph.stages.decorator import Kind, Map, stage
+from uwflow.kinds import clock
+from uwflow.kinds.labelled import SECOND, labelled, seconds
 from uwflow.ranging import verdicts
 from uwflow.stages.ranging.datasets import after, tones_dataset
 from uwflow.stages.ranging.parameters import Bounds, Finite, Frequencies, Lag, Moment, Positive, Ship

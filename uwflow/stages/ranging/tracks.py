@@ -8,9 +8,9 @@ from pydantic import Field
 
 from uwflow.arrays import Floats
 from uwflow.errors import InputError, warn
-from uwflow.formats.labelled import labelled, seconds
-from uwflow.formats.ship import require_one_vessel, warn_of_silences
 from uwflow.graph.stages.decorator import Kind, stage
+from uwflow.kinds.labelled import labelled, seconds
+from uwflow.kinds.ship import require_one_vessel, warn_of_silences
 from uwflow.ranging import geometry
 from uwflow.stages.ranging.datasets import after
 from uwflow.stages.ranging.parameters import Finite, Lag, Moment, Place, Ship, Speed, Tones

@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from uwflow.errors import InputError, warn
-from uwflow.formats.environment_dataset import fluid_part
-from uwflow.formats.labelled import source_of
 from uwflow.graph.stages.decorator import Kind, stage
+from uwflow.kinds.environment import fluid_part
+from uwflow.kinds.labelled import source_of
 from uwflow.stages.tracking.labels import hydrophones_of
 
 # Depths that differ by less than this, in metres, differ only by rounding.

@@ -9,9 +9,9 @@ from pydantic import Field
 
 from uwflow.arrays import Floats
 from uwflow.errors import InputError, warn
-from uwflow.formats.environment_dataset import fluid_part
-from uwflow.formats.labelled import source_of
 from uwflow.graph.stages.decorator import Kind, stage
+from uwflow.kinds.environment import fluid_part
+from uwflow.kinds.labelled import source_of
 from uwflow.stages.frequencies import Frequencies, frequency_list
 from uwflow.stages.tracking.labels import AXES, hydrophones_of
 

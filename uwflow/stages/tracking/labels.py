@@ -7,7 +7,7 @@ import xarray as xr
 
 from uwflow.arrays import Complexes64, Floats
 from uwflow.errors import InputError
-from uwflow.formats.labelled import seconds, source_of
+from uwflow.kinds.labelled import seconds, source_of
 from uwflow.matched_field.grid import Grid
 from uwflow.ocean.replicas import Hydrophones
 from uwflow.stages.frequencies import SAME_TONE

@@ -8,8 +8,8 @@ import xarray as xr
 from pydantic import Field
 
 from uwflow.errors import InputError
-from uwflow.formats.labelled import labelled
 from uwflow.graph.stages.decorator import Kind, Scan, stage
+from uwflow.kinds.labelled import labelled
 from uwflow.matched_field.dictionary import Dictionary
 from uwflow.matched_field.motion import Limits, Moves
 from uwflow.matched_field.problem import SparseRows

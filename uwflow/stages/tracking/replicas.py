@@ -7,8 +7,8 @@ import xarray as xr
 from pydantic import Field
 
 from uwflow.arrays import Complexes64
-from uwflow.formats.modes_dataset import modes_at
 from uwflow.graph.stages.decorator import Kind, Map, stage
+from uwflow.kinds.modes import modes_at
 from uwflow.matched_field.grid import Grid
 from uwflow.matched_field.plane_waves import plane_waves
 from uwflow.ocean.replicas import replicas

@@ -9,8 +9,8 @@ from scipy.optimize import linear_sum_assignment
 
 from uwflow.arrays import Floats
 from uwflow.errors import InputError
-from uwflow.formats.labelled import labelled, seconds
 from uwflow.graph.stages.decorator import Kind, stage
+from uwflow.kinds.labelled import labelled, seconds
 from uwflow.matched_field.grid import turn
 from uwflow.stages.tracking.labels import AXES
 

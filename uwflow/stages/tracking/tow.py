@@ -7,10 +7,10 @@ import xarray as xr
 from pydantic import Field
 
 from uwflow.errors import InputError
-from uwflow.formats.clock import make_recording
-from uwflow.formats.labelled import seconds
-from uwflow.formats.modes_dataset import modes_by_frequency
 from uwflow.graph.stages.decorator import Kind, Map, stage
+from uwflow.kinds.clock import make_recording
+from uwflow.kinds.labelled import seconds
+from uwflow.kinds.modes import modes_by_frequency
 from uwflow.simulation.tow import Passage, received_sound, tone_amplitude
 from uwflow.stages.tracking.labels import AXES, hydrophones_of, variable
 

@@ -9,8 +9,8 @@ from pydantic import Field
 
 from uwflow.arrays import Complexes64, Floats
 from uwflow.errors import InputError, warn
-from uwflow.formats.modes_dataset import modes_by_frequency
 from uwflow.graph.stages.decorator import Kind, stage
+from uwflow.kinds.modes import modes_by_frequency
 from uwflow.matched_field.beamformers import mvdr_match
 from uwflow.matched_field.grid import AZIMUTH, DEPTH, RANGE, Grid
 from uwflow.matched_field.motion import Limits, Scores

@@ -7,8 +7,8 @@ import xarray as xr
 from pydantic import Field
 
 from uwflow.errors import InputError
-from uwflow.formats.environment_dataset import environment_dataset, to_environment
 from uwflow.graph.stages.decorator import Kind, stage
+from uwflow.kinds.environment import environment_dataset, to_environment
 from uwflow.ocean.environment import with_water_depth
 from uwflow.stages.tracking.grid import SOUND_SPEED
 

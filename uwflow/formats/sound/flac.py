@@ -9,7 +9,7 @@ import soundfile
 
 from uwflow.errors import InputError
 from uwflow.formats.files import open_file, shown
-from uwflow.formats.sound_file import Samples, SoundFile, check_claims, cut_short, unfinished
+from uwflow.formats.sound.sound_file import Samples, SoundFile, check_claims, cut_short, unfinished
 
 # FLAC counts its samples in 36 bits. libsndfile reports more than that when the count was never written.
 MAX_FRAMES = 2**36

@@ -10,8 +10,8 @@ import numpy as np
 
 from uwflow.errors import InputError
 from uwflow.formats.files import open_file, shown
-from uwflow.formats.gzip_index import read_unpacked, unpacked_size
-from uwflow.formats.sound_file import (
+from uwflow.formats.sound.gzip_index import read_unpacked, unpacked_size
+from uwflow.formats.sound.sound_file import (
     Samples,
     SoundFile,
     check_claims,

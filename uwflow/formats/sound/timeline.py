@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 from uwflow.errors import InputError
-from uwflow.formats.takes import REPEATED_FRAMES, Take, repeated_frames, same_sound
+from uwflow.formats.sound.channel_groups import REPEATED_FRAMES, Take, repeated_frames, same_sound
 
 # The default tolerance for names that give only minutes, which would otherwise hide a duty cycle.
 MAX_DEFAULT_TOLERANCE = 1.0

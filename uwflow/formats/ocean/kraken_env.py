@@ -10,8 +10,8 @@ import numpy as np
 import xarray as xr
 
 from uwflow.errors import InputError, warn
-from uwflow.formats.environment_dataset import UNMODELLED, environment_dataset
-from uwflow.formats.fortran_list import ListReader
+from uwflow.formats.ocean.fortran_list import ListReader
+from uwflow.kinds.environment import UNMODELLED, environment_dataset
 from uwflow.ocean.environment import Boundary, Environment, HalfSpace, Layer
 from uwflow.ocean.interpolation import Interpolation
 from uwflow.ocean.loss import Absorption, FrancoisGarrison, LossUnit, PowerLaw, Thorp

@@ -8,8 +8,8 @@ import pandas as pd
 from uwflow.arrays import Floats
 from uwflow.errors import InputError, warn
 from uwflow.formats.dates import Times, parse_times, parse_zone, to_utc
-from uwflow.formats.fixes import OWN_SHIP, Fixes
-from uwflow.formats.table import Table, head_layout, read_table
+from uwflow.formats.tables.table import Table, head_layout, read_table
+from uwflow.kinds.fixes import OWN_SHIP, Fixes
 
 DATE_PARTS = ("year", "month", "day", "hour", "minute", "second")
 COLUMNS = {

@@ -9,8 +9,8 @@ from pydantic import Field
 
 from uwflow.errors import InputError, warn
 from uwflow.formats.files import only_file
-from uwflow.formats.labelled import described, require_variable, source_of
-from uwflow.formats.table import METRES, Decimal, Table, head_layout, read_table
+from uwflow.formats.tables.table import METRES, Decimal, Table, head_layout, read_table
+from uwflow.kinds.labelled import described, require_variable, source_of
 
 CHANNEL = ("channel", "array channel", "audio channel number", "channel number", "channel no", "chan", "ch")
 POSITION = {

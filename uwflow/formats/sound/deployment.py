@@ -12,17 +12,17 @@ from pydantic import Field
 from xarray.core.indexing import LazilyIndexedArray
 
 from uwflow.errors import InputError, warn
-from uwflow.formats import sio, wav
-from uwflow.formats.clock import duration, make_recording
-from uwflow.formats.compressed_sound import read_compressed_header
 from uwflow.formats.dates import ClockOffset, TimeFormat, Timezone, Year, parse_times, parse_zone
-from uwflow.formats.file_times import NamedTime, time_in_name
 from uwflow.formats.files import GZIP, base_name, open_file, read_bytes, shown, shown_together
-from uwflow.formats.lazy_pressure import LazyPressure, Stretch
-from uwflow.formats.sound_file import MAX_SAMPLE_RATE, Samples, SoundFile
-from uwflow.formats.takes import Layout, Take, timed_takes, untimed_takes
-from uwflow.formats.timeline import Placed, lay_out
+from uwflow.formats.sound import sio, wav
+from uwflow.formats.sound.channel_groups import Layout, Take, timed_takes, untimed_takes
+from uwflow.formats.sound.file_times import NamedTime, time_in_name
+from uwflow.formats.sound.flac import read_compressed_header
+from uwflow.formats.sound.lazy_pressure import LazyPressure, Stretch
+from uwflow.formats.sound.sound_file import MAX_SAMPLE_RATE, Samples, SoundFile
+from uwflow.formats.sound.timeline import Placed, lay_out
 from uwflow.graph.stages.kind_spec import Source, Span
+from uwflow.kinds.clock import duration, make_recording
 
 Decibels = Annotated[float, Field(ge=-300, le=300)]
 FLAC = (b"fLaC", b"ID3")

@@ -7,12 +7,12 @@ import xarray as xr
 from pydantic import Field
 
 from uwflow.errors import InputError
-from uwflow.formats.environment_dataset import UNMODELLED, fluid_part
-from uwflow.formats.environment_yaml import looks_like_yaml_environment, parse_yaml_environment
 from uwflow.formats.files import base_name, only_file, read_text, shown
-from uwflow.formats.kraken_env import looks_like_env, parse_env
-from uwflow.formats.profile import is_profile
+from uwflow.formats.ocean.environment_yaml import looks_like_yaml_environment, parse_yaml_environment
+from uwflow.formats.ocean.kraken_env import looks_like_env, parse_env
+from uwflow.formats.ocean.profile import is_profile
 from uwflow.graph.stages.kind_spec import Source
+from uwflow.kinds.environment import UNMODELLED, fluid_part
 from uwflow.ocean.environment import HalfSpace
 
 MAX_FILE_BYTES = 8 * 2**20

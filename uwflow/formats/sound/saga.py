@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from uwflow.errors import InputError, warn
 from uwflow.formats.files import only_file, read_text, shown
-from uwflow.formats.labelled import labelled
-from uwflow.formats.spectra import DIMS, conform_spectra
+from uwflow.kinds.labelled import labelled
+from uwflow.kinds.spectra import DIMS, conform_spectra
 
 # A file of this many channels already has four million lines a frequency.
 MAX_CHANNELS = 2048

@@ -11,7 +11,7 @@ from xarray.core import indexing
 
 from uwflow.errors import InputError, warn
 from uwflow.formats.files import shown
-from uwflow.formats.sound_file import Samples, SoundFile
+from uwflow.formats.sound.sound_file import Samples, SoundFile
 
 # Scattered samples are gathered from reads of at most this many values.
 VALUES_PER_READ = 2**22

@@ -9,7 +9,7 @@ import pandas as pd
 from uwflow.errors import InputError, warn
 from uwflow.formats.dates import parse_times
 from uwflow.formats.files import read_text, shown
-from uwflow.formats.fixes import OWN_SHIP, Fixes
+from uwflow.kinds.fixes import OWN_SHIP, Fixes
 
 
 def is_gpx(head: bytes) -> bool:

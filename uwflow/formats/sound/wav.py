@@ -13,9 +13,9 @@ from typing import IO, Literal
 import numpy as np
 
 from uwflow.errors import InputError
-from uwflow.formats.compressed_sound import read_compressed_header
 from uwflow.formats.files import open_file, shown
-from uwflow.formats.sound_file import (
+from uwflow.formats.sound.flac import read_compressed_header
+from uwflow.formats.sound.sound_file import (
     Samples,
     SoundFile,
     check_claims,

@@ -6,8 +6,8 @@ import xarray as xr
 from uwflow.errors import InputError
 from uwflow.formats.dates import TimeFormat, Timezone, parse_times
 from uwflow.formats.files import only_file
-from uwflow.formats.labelled import described, require_variable, source_of
-from uwflow.formats.table import Decimal, read_table
+from uwflow.formats.tables.table import Decimal, read_table
+from uwflow.kinds.labelled import described, require_variable, source_of
 
 COLUMNS = {
     "time": ("time", "timestamp", "date time", "utc"),

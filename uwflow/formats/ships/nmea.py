@@ -14,7 +14,7 @@ from pyais.exceptions import AISBaseException
 from uwflow.errors import InputError, warn
 from uwflow.formats.dates import Times, parse_times
 from uwflow.formats.files import read_utf8, shown
-from uwflow.formats.fixes import OWN_SHIP, Fixes, concatenate
+from uwflow.kinds.fixes import OWN_SHIP, Fixes, concatenate
 
 SENTENCE = re.compile(rb"[!$]([A-Z]{2}(VD[MO]|RMC|GGA|GLL|ZDA),[^*]*)(?:\*([0-9A-Fa-f]{2}))?")
 TAG_BLOCK = re.compile(rb"\\([^\\*]*)\*([0-9A-Fa-f]{2})\\")

@@ -11,9 +11,9 @@ from pydantic import Field
 from uwflow.arrays import Floats
 from uwflow.errors import InputError, warn
 from uwflow.formats.files import only_file, read_text, shown
-from uwflow.formats.labelled import described, require_variable, source_of
-from uwflow.formats.seabird_cnv import BAD_FLAG, looks_like_cnv, parse_cnv
-from uwflow.formats.table import METRES, Decimal, Table, head_layout, read_table
+from uwflow.formats.ocean.seabird_cnv import BAD_FLAG, looks_like_cnv, parse_cnv
+from uwflow.formats.tables.table import METRES, Decimal, Table, head_layout, read_table
+from uwflow.kinds.labelled import described, require_variable, source_of
 from uwflow.ocean import cast
 
 Quantities = dict[str, tuple[Floats, str]]

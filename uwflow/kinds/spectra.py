@@ -7,7 +7,7 @@ import xarray as xr
 
 from uwflow.errors import InputError
 from uwflow.formats.dates import iso
-from uwflow.formats.labelled import described, require_variable, source_of
+from uwflow.kinds.labelled import described, require_variable, source_of
 
 DIMS = {
     "spectrum": ("time", "channel", "frequency"),

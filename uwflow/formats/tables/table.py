@@ -21,7 +21,7 @@ from pydantic import Field
 
 from uwflow.errors import InputError, warn
 from uwflow.formats.files import read_utf8, shown
-from uwflow.formats.table_layout import (
+from uwflow.formats.tables.table_layout import (
     BLANKS,
     GROUPED,
     MISSING,

@@ -11,11 +11,11 @@ import xarray as xr
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from uwflow.errors import InputError, suggest, warn
-from uwflow.formats.environment_dataset import environment_dataset
 from uwflow.formats.files import shown
-from uwflow.formats.kraken_env import HEAVIEST, MAX_LAYERS, leaky_modes_warning
-from uwflow.formats.profile import Column, read_profile
+from uwflow.formats.ocean.kraken_env import HEAVIEST, MAX_LAYERS, leaky_modes_warning
+from uwflow.formats.ocean.profile import Column, read_profile
 from uwflow.graph.files.yaml_file import Located, parse
+from uwflow.kinds.environment import environment_dataset
 from uwflow.ocean.cast import Extension, fill_column
 from uwflow.ocean.environment import Boundary, Environment, HalfSpace, Layer
 from uwflow.ocean.interpolation import Interpolation

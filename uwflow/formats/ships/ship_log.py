@@ -10,12 +10,12 @@ from pydantic import Field
 from uwflow.errors import InputError, suggest
 from uwflow.formats.dates import ClockOffset, TimeFormat, Timezone, Year
 from uwflow.formats.files import read_utf8, shown_together
-from uwflow.formats.fixes import Fixes, available, concatenate
-from uwflow.formats.gpx import is_gpx, read_gpx
-from uwflow.formats.nmea import is_nmea, read_nmea
-from uwflow.formats.ship import MAX_SPEED, ship_dataset
-from uwflow.formats.ship_table import is_ship_table, read_ship_table
-from uwflow.formats.table import Decimal
+from uwflow.formats.ships.gpx import is_gpx, read_gpx
+from uwflow.formats.ships.nmea import is_nmea, read_nmea
+from uwflow.formats.ships.ship_table import is_ship_table, read_ship_table
+from uwflow.formats.tables.table import Decimal
+from uwflow.kinds.fixes import Fixes, available, concatenate
+from uwflow.kinds.ship import MAX_SPEED, ship_dataset
 
 HEAD_BYTES = 2**16
 

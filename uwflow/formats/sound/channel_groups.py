@@ -9,9 +9,9 @@ from typing import Literal
 import numpy as np
 
 from uwflow.errors import InputError
-from uwflow.formats.file_times import NamedTime
 from uwflow.formats.files import base_name, shown
-from uwflow.formats.sound_file import SoundFile
+from uwflow.formats.sound.file_times import NamedTime
+from uwflow.formats.sound.sound_file import SoundFile
 
 Layout = Literal["channels", "sequence"]
 

@@ -9,10 +9,10 @@ import numpy as np
 import xarray as xr
 
 from uwflow.errors import InputError
-from uwflow.formats.array import CHANNEL, POSITION, east_north_up, read_positions
 from uwflow.formats.files import only_file
-from uwflow.formats.labelled import described, require_variable, source_of
-from uwflow.formats.table import SECONDS, Decimal, head_layout, read_table
+from uwflow.formats.tables.array import CHANNEL, POSITION, east_north_up, read_positions
+from uwflow.formats.tables.table import SECONDS, Decimal, head_layout, read_table
+from uwflow.kinds.labelled import described, require_variable, source_of
 
 COLUMNS = {
     "ping": ("ping", "ping number", "ping no", "shot", "pulse"),

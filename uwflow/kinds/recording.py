@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from uwflow.errors import InputError
-from uwflow.formats.clock import ROUNDING, segment_periods, with_segments
 from uwflow.formats.dates import iso
-from uwflow.formats.labelled import SECOND, described, require_variable, source_of
+from uwflow.kinds.clock import ROUNDING, segment_periods, with_segments
+from uwflow.kinds.labelled import SECOND, described, require_variable, source_of
 
 
 def conform_recording(dataset: xr.Dataset) -> xr.Dataset:

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from uwflow.arrays import Integers
 from uwflow.errors import InputError
-from uwflow.formats.labelled import source_of
+from uwflow.kinds.labelled import source_of
 
 Times = NDArray[Any]
 
