@@ -7,7 +7,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import uwflow
-from uwflow.peel.swarm import Problem, fly, fly_numpy
+from uwflow.peel.paper.swarm import Problem, fly, fly_numpy
 from uwflow.stages.peel.datasets import leaves_of, margins_of, planes_of, points_of, responses_of
 from uwflow.stages.peel.givens import given_clock, given_walls
 from uwflow.stages.peel.pings import compress_pings, cut_pings, pulse_train

@@ -6,7 +6,8 @@ import numpy as np
 
 import uwflow
 from uwflow.graph.stages.registry import bundled_folder
-from uwflow.ranging import chi_squared, correlation
+from uwflow.ranging.paper import chi_squared
+from uwflow.ranging.tones import correlation
 from uwflow.stages.modes import normal_modes
 from uwflow.stages.ranging import pairwise, paper, simulation
 from uwflow.stages.ranging.datasets import striations_of

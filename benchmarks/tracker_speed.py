@@ -15,10 +15,10 @@ from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 from benchmarks.tow_scenes import MAPS_GRAPH, SITES, Trials, array_of, lines_and_replicas
-from uwflow.matched_field import proximal_gradient, working_set
-from uwflow.matched_field.dictionary import Dictionary
-from uwflow.matched_field.problem import Problem, SparseRows
-from uwflow.matched_field.sparse_maps import Settings, regularisation
+from uwflow.matched_field.sparse import proximal_gradient, working_set
+from uwflow.matched_field.sparse.dictionary import Dictionary
+from uwflow.matched_field.sparse.maps import Settings, regularisation
+from uwflow.matched_field.sparse.problem import Problem, SparseRows
 from uwflow.stages.tracking.maps import sparse_maps
 
 SITE = SITES["swellex3"]

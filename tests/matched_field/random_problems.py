@@ -3,8 +3,8 @@
 import cvxpy
 import numpy as np
 
-from uwflow.matched_field.dictionary import Dictionary
-from uwflow.matched_field.problem import Problem, SparseRows
+from uwflow.matched_field.sparse.dictionary import Dictionary
+from uwflow.matched_field.sparse.problem import Problem, SparseRows
 
 
 def normal(random, *shape):

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from uwflow.matched_field.grid import Grid
-from uwflow.matched_field.identity import identify
-from uwflow.matched_field.linking import SILENT, Linker, Silence
-from uwflow.matched_field.motion import Limits, Moves
+from uwflow.matched_field.linking.identity import identify
+from uwflow.matched_field.linking.motion import Limits, Moves
+from uwflow.matched_field.linking.viterbi import SILENT, Linker, Silence
 
 PLANE = Grid(np.zeros(1), 50.0 * np.arange(1, 101), 2.0 * np.arange(50))
 VOLUME = Grid(np.arange(0.0, 360, 72), 50.0 * np.arange(1, 8), 2.0 * np.arange(6))

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from tests.matched_field.random_problems import normal, optimum, random_problem, unit_replicas
-from uwflow.matched_field import proximal_gradient, working_set
-from uwflow.matched_field.descent import row_step
-from uwflow.matched_field.dictionary import Dictionary, correlate
-from uwflow.matched_field.problem import Problem, SparseRows
-from uwflow.matched_field.sparse_maps import Settings, solve
+from uwflow.matched_field.sparse import proximal_gradient, working_set
+from uwflow.matched_field.sparse.descent import row_step
+from uwflow.matched_field.sparse.dictionary import Dictionary, correlate
+from uwflow.matched_field.sparse.maps import Settings, solve
+from uwflow.matched_field.sparse.problem import Problem, SparseRows
 
 
 @pytest.fixture(params=["fast", "paper", "accelerated"])

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from tests.matched_field.random_problems import normal, optimum, unit_replicas
-from uwflow.matched_field.dictionary import Dictionary, correlate
 from uwflow.matched_field.grid import Grid
-from uwflow.matched_field.motion import Limits, Moves
-from uwflow.matched_field.problem import Problem, SparseRows
-from uwflow.matched_field.sparse_maps import Memory, Settings, map_block
+from uwflow.matched_field.linking.motion import Limits, Moves
+from uwflow.matched_field.sparse.dictionary import Dictionary, correlate
+from uwflow.matched_field.sparse.maps import Memory, Settings, map_block
+from uwflow.matched_field.sparse.problem import Problem, SparseRows
 
 GRID = Grid(np.zeros(1), 50.0 * np.arange(1, 101), 2.0 * np.arange(40))
 REPLICAS = unit_replicas(np.random.default_rng(0), GRID.size, 9, 10)

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 import soundfile
 
-from uwflow.peel.images import real_routes, trace
+from uwflow.peel.geometry.images import real_routes, trace
+from uwflow.peel.geometry.planes import Planes, echo_lengths, norm, tangent_distances
+from uwflow.peel.geometry.votes import Echoes, accumulate, accumulate_numpy
 from uwflow.peel.occlusion import BLOCKED, CLEAR, UNSEEN, intersect, voxel_axes
-from uwflow.peel.planes import Planes, echo_lengths, norm, tangent_distances
-from uwflow.peel.votes import Echoes, accumulate, accumulate_numpy
 from uwflow.simulation.tank import box, crosses, paper_tank, sound
 
 

@@ -9,7 +9,7 @@ import pytest
 from benchmarks import peel_scenes as scenes
 from benchmarks.peel_robustness import EXACT, HARBOUR, lone_receiver, trial
 from uwflow.kinds.clock import make_recording
-from uwflow.peel.clock import leaps
+from uwflow.peel.direct.clock import leaps
 from uwflow.stages.peel.pings import cut_pings, pulse_train
 
 SHADOWED = partial(scenes.tank, shadow=scenes.HEAVY)

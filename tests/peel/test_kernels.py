@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from benchmarks.peel_speed import swarm_problem
-from uwflow.peel.kalman import Motion
-from uwflow.peel.planes import norm
-from uwflow.peel.search import best_points, cube, ranges_to
-from uwflow.peel.subtraction import subtract, subtract_numpy
-from uwflow.peel.swarm import fly, fly_numpy
+from uwflow.peel.geometry.planes import norm
+from uwflow.peel.geometry.search import best_points, cube, ranges_to
+from uwflow.peel.joint_fit.subtraction import subtract, subtract_numpy
+from uwflow.peel.paper.kalman import Motion
+from uwflow.peel.paper.swarm import fly, fly_numpy
 
 
 @pytest.mark.parametrize("change", [{}, {"heard": np.array([True, False, False, True])}, {"leaves": 0.5}])

@@ -6,7 +6,7 @@ import pytest
 import uwflow
 from tests.peel.scenes import MM, peel, points, score
 from uwflow.kinds.clock import make_recording
-from uwflow.peel.planes import norm
+from uwflow.peel.geometry.planes import norm
 from uwflow.simulation.tank import paper_tank
 from uwflow.stages.peel.tank import simulate_tank
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from tests.peel.scenes import MM, peel, points, recording_of, score
-from uwflow.peel import survey
-from uwflow.peel.adjustment import Knowledge
-from uwflow.peel.clock import Clock, strays, synchronise
-from uwflow.peel.planes import Planes, norm
+from uwflow.peel.direct.clock import Clock, strays, synchronise
+from uwflow.peel.geometry.planes import Planes, norm
+from uwflow.peel.joint_fit import survey
+from uwflow.peel.joint_fit.adjustment import Knowledge
 from uwflow.simulation.tank import paper_tank
 from uwflow.stages.peel.datasets import responses_of
 from uwflow.stages.peel.pings import compress_pings, cut_pings, pulse_train, pulse_waveform

@@ -3,7 +3,7 @@ import pytest
 
 from tests.ranging import ideal_guide
 from uwflow.ranging import geometry
-from uwflow.ranging.least_squares import trilaterate
+from uwflow.ranging.paper.least_squares import trilaterate
 from uwflow.simulation.transit import course
 
 

@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uwflow.arrays import Floats, Integers
-from uwflow.peel.planes import Flags, norm
+from uwflow.peel.geometry.planes import Flags, norm
+from uwflow.peel.joint_fit.scene import Explanation
 from uwflow.peel.responses import Responses
-from uwflow.peel.scene import Explanation
 
 UNSEEN, CLEAR, BLOCKED = 0, 1, 2
 # A channel's own clear pings set its level, unless that is below this share of the others' level.

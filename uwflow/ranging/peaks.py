@@ -10,7 +10,7 @@ import numpy as np
 
 from uwflow.arrays import Floats
 from uwflow.ranging import verdicts
-from uwflow.ranging.striations import Hypothesis, Striations, chance_level, jackknife_covariance
+from uwflow.ranging.tones.striations import Hypothesis, Striations, chance_level, jackknife_covariance
 
 Meaning = Callable[[float], Hypothesis]
 """What a value of β, or of range, stands for."""

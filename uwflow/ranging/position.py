@@ -9,11 +9,11 @@ import scipy
 
 from uwflow.arrays import Floats
 from uwflow.ranging import verdicts
-from uwflow.ranging.calibration import LEAST_SPREAD
 from uwflow.ranging.geometry import mirrored, ranges_from
-from uwflow.ranging.passage import Passage
 from uwflow.ranging.peaks import AMBIGUOUS, HYPOTHESES, LEAST_SAMPLES, SIDELOBE
-from uwflow.ranging.striations import Hypothesis, Striations, chance_level, jackknife_covariance
+from uwflow.ranging.tones.calibration import LEAST_SPREAD
+from uwflow.ranging.tones.passage import Passage
+from uwflow.ranging.tones.striations import Hypothesis, Striations, chance_level, jackknife_covariance
 
 # The grid's best few peaks are climbed, because a narrow one may fall between its points.
 STARTS = 4

@@ -7,8 +7,8 @@ from scipy.spatial.transform import Rotation
 
 from uwflow.arrays import Floats
 from uwflow.dsp.pulses import Pulse
-from uwflow.peel.images import real_routes, trace
-from uwflow.peel.planes import Flags, Planes, dot, norm
+from uwflow.peel.geometry.images import real_routes, trace
+from uwflow.peel.geometry.planes import Flags, Planes, dot, norm
 
 SOUND_SPEED = 1485.0
 PINGS = 15

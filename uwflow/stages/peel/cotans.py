@@ -12,11 +12,11 @@ from uwflow.errors import InputError, warn
 from uwflow.formats.tables.arrivals import conform_arrivals
 from uwflow.graph.stages.decorator import Kind, Map, stage
 from uwflow.kinds.labelled import labelled, source_of
-from uwflow.peel.cotans import maxima, unit_normals
-from uwflow.peel.mapping import map_walls
-from uwflow.peel.planes import Planes, norm
+from uwflow.peel.geometry.cotans import maxima, unit_normals
+from uwflow.peel.geometry.mapping import map_walls
+from uwflow.peel.geometry.planes import Planes, norm
+from uwflow.peel.geometry.votes import Echoes, accumulate
 from uwflow.peel.responses import spread_out
-from uwflow.peel.votes import Echoes, accumulate
 from uwflow.stages.peel import datasets
 from uwflow.stages.peel.datasets import points_of
 from uwflow.stages.peel.givens import WallMargins, margin_steps

@@ -7,7 +7,7 @@ from uwflow.arrays import Floats
 from uwflow.errors import InputError
 from uwflow.formats.tables.array import AXES
 from uwflow.kinds.labelled import labelled, require_variable, source_of
-from uwflow.peel.planes import Planes, norm
+from uwflow.peel.geometry.planes import Planes, norm
 from uwflow.peel.responses import Responses
 
 

@@ -10,11 +10,11 @@ from uwflow.dsp.compression import OVERSAMPLING
 from uwflow.dsp.correlation import gcc_phat
 from uwflow.graph.stages.decorator import stage
 from uwflow.kinds.labelled import labelled
-from uwflow.peel import fixes
-from uwflow.peel.following import predict
-from uwflow.peel.planes import norm
+from uwflow.peel.geometry.planes import norm
+from uwflow.peel.geometry.search import cube
+from uwflow.peel.joint_fit.following import predict
+from uwflow.peel.paper import fixes
 from uwflow.peel.responses import RECTIFIED_FINENESS
-from uwflow.peel.search import cube
 from uwflow.stages.peel.datasets import (
     leaves_of,
     margins_of,

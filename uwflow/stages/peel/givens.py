@@ -9,8 +9,8 @@ from pydantic import Field
 from uwflow.arrays import Floats
 from uwflow.errors import InputError
 from uwflow.graph.stages.decorator import Kind, stage
-from uwflow.peel.clock import Clock
-from uwflow.peel.planes import Planes
+from uwflow.peel.direct.clock import Clock
+from uwflow.peel.geometry.planes import Planes
 from uwflow.stages.peel.checks import FEWEST_FOR_TDOA
 from uwflow.stages.peel.datasets import (
     boundaries_dataset,

@@ -5,11 +5,11 @@ import xarray as xr
 
 from uwflow.arrays import Complexes
 from uwflow.kinds.labelled import labelled
-from uwflow.peel.adjustment import Fit
-from uwflow.peel.clock import Clock
-from uwflow.peel.discovery import wall_evidence
-from uwflow.peel.planes import norm
-from uwflow.peel.scene import Scene
+from uwflow.peel.direct.clock import Clock
+from uwflow.peel.geometry.planes import norm
+from uwflow.peel.joint_fit.adjustment import Fit
+from uwflow.peel.joint_fit.discovery import wall_evidence
+from uwflow.peel.joint_fit.scene import Scene
 from uwflow.stages.peel import datasets
 from uwflow.stages.peel.datasets import planes_of, points_of
 

@@ -12,10 +12,10 @@ from uwflow.arrays import Floats
 from uwflow.errors import InputError, warn
 from uwflow.graph.stages.decorator import Kind, stage
 from uwflow.kinds.labelled import labelled
-from uwflow.peel import survey
-from uwflow.peel.adjustment import Knowledge, adjust
-from uwflow.peel.clock import Clock, synchronise
-from uwflow.peel.doubts import confirmed, doubts, is_settled
+from uwflow.peel.direct.clock import Clock, synchronise
+from uwflow.peel.joint_fit import survey
+from uwflow.peel.joint_fit.adjustment import Knowledge, adjust
+from uwflow.peel.joint_fit.diagnostics import confirmed, doubts, is_settled
 from uwflow.peel.occlusion import fitted_levels
 from uwflow.peel.responses import Responses
 from uwflow.stages.peel import datasets

@@ -9,10 +9,10 @@ from pydantic import Field
 from uwflow.errors import warn
 from uwflow.graph.stages.decorator import Kind, Scan, stage
 from uwflow.kinds.labelled import labelled
-from uwflow.peel.kalman import Motion
-from uwflow.peel.planes import norm
-from uwflow.peel.swarm import Problem, fly
-from uwflow.peel.track_walls import best_along_track
+from uwflow.peel.geometry.planes import norm
+from uwflow.peel.paper.kalman import Motion
+from uwflow.peel.paper.swarm import Problem, fly
+from uwflow.peel.paper.track_walls import best_along_track
 from uwflow.stages.peel.datasets import (
     boundaries_dataset,
     leaves_of,

@@ -13,7 +13,7 @@ from uwflow.formats.tables.array import conform_array
 from uwflow.graph.stages.decorator import Kind, stage
 from uwflow.kinds.clock import make_recording
 from uwflow.kinds.labelled import labelled
-from uwflow.peel.planes import Planes, norm
+from uwflow.peel.geometry.planes import Planes, norm
 from uwflow.simulation import tank as scenes
 from uwflow.stages.peel.datasets import boundaries_dataset, planes_of, points_of, position_variables
 from uwflow.stages.peel.givens import NotNegative

@@ -11,7 +11,7 @@ from uwflow.arrays import Floats
 from uwflow.errors import warn
 from uwflow.kinds.labelled import labelled
 from uwflow.ranging import verdicts
-from uwflow.ranging.striations import Striations
+from uwflow.ranging.tones.striations import Striations
 
 BY_TONE = ("frequency", "time")
 

@@ -11,13 +11,13 @@ from pydantic import Field
 from uwflow.arrays import Floats
 from uwflow.graph.stages.decorator import Map, stage
 from uwflow.kinds.labelled import labelled, seconds
-from uwflow.ranging import fading as numerics
-from uwflow.ranging.calibration import USUAL_SPREAD, doubt_in_beta
-from uwflow.ranging.doppler import Doppler, common_rate
-from uwflow.ranging.passage import Passage
 from uwflow.ranging.peaks import BETA, RANGE, Meaning, likelihood_curve, peak_near, striation_peak
 from uwflow.ranging.position import grid_axis, locate
-from uwflow.ranging.striations import Striations
+from uwflow.ranging.tones import fading as numerics
+from uwflow.ranging.tones.calibration import USUAL_SPREAD, doubt_in_beta
+from uwflow.ranging.tones.doppler import Doppler, common_rate
+from uwflow.ranging.tones.passage import Passage
+from uwflow.ranging.tones.striations import Striations
 from uwflow.stages.ranging import results
 from uwflow.stages.ranging.datasets import after, by_tone, measured_frequencies, positions_of, striations_of
 from uwflow.stages.ranging.parameters import (

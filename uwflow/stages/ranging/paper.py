@@ -13,11 +13,11 @@ from uwflow.errors import warn
 from uwflow.graph.stages.decorator import Map, stage
 from uwflow.kinds.labelled import labelled
 from uwflow.ranging import verdicts
-from uwflow.ranging.fading import heard
 from uwflow.ranging.geometry import ranges_from
-from uwflow.ranging.least_squares import iterate_position
+from uwflow.ranging.paper.least_squares import iterate_position
 from uwflow.ranging.peaks import Estimate, plain_peak
 from uwflow.ranging.position import Position
+from uwflow.ranging.tones.fading import heard
 from uwflow.stages.ranging import results
 from uwflow.stages.ranging.datasets import by_tone, measured_frequencies, positions_of
 from uwflow.stages.ranging.parameters import (
@@ -65,7 +65,7 @@ def _curves(
     parts: Iterable[tuple[slice, Iterable[tuple[float, float]]]],
 ) -> Floats:
     """For each part, the likelihood of its frames under its hypotheses of an offset in range, and β."""
-    from uwflow.ranging.chi_squared import paper_likelihood
+    from uwflow.ranging.paper.chi_squared import paper_likelihood
 
     tones, noise, ratios = measured
     hertz = measured_frequencies(tones)

@@ -10,10 +10,10 @@ from pydantic import Field
 from uwflow.errors import InputError
 from uwflow.graph.stages.decorator import Kind, Scan, stage
 from uwflow.kinds.labelled import labelled
-from uwflow.matched_field.dictionary import Dictionary
-from uwflow.matched_field.motion import Limits, Moves
-from uwflow.matched_field.problem import SparseRows
-from uwflow.matched_field.sparse_maps import Memory, Settings, Solver, map_block
+from uwflow.matched_field.linking.motion import Limits, Moves
+from uwflow.matched_field.sparse.dictionary import Dictionary
+from uwflow.matched_field.sparse.maps import Memory, Settings, Solver, map_block
+from uwflow.matched_field.sparse.problem import SparseRows
 from uwflow.stages.tracking.labels import LINE_DIMS, grid_of, intervals, locations_of, replicas_for, variable
 
 

@@ -13,11 +13,11 @@ from uwflow.graph.stages.decorator import Kind, stage
 from uwflow.kinds.modes import modes_by_frequency
 from uwflow.matched_field.beamformers import mvdr_match
 from uwflow.matched_field.grid import AZIMUTH, DEPTH, RANGE, Grid
-from uwflow.matched_field.motion import Limits, Scores
-from uwflow.matched_field.paths import Record, Search
+from uwflow.matched_field.linking.motion import Limits, Scores
+from uwflow.matched_field.linking.paths import Record, Search
+from uwflow.matched_field.linking.tracks import track_sources
 from uwflow.matched_field.plane_waves import plane_waves
 from uwflow.matched_field.refinement import Model, agrees, interpolated
-from uwflow.matched_field.tracks import track_sources
 from uwflow.ocean.replicas import replicas as modal_field
 from uwflow.stages.tracking.labels import (
     AXES,

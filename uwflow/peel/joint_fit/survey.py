@@ -1,0 +1,182 @@
+"""The default method: find a wall, refit everything, locate more pings, and go round again."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from uwflow.arrays import Floats
+from uwflow.peel.direct.clock import Clock
+from uwflow.peel.geometry.planes import Planes
+from uwflow.peel.joint_fit.adjustment import Fit, Knowledge, adjust
+from uwflow.peel.joint_fit.amplitudes import first_gains
+from uwflow.peel.joint_fit.diagnostics import confirmed, is_settled
+from uwflow.peel.joint_fit.discovery import proposals, wall_evidence
+from uwflow.peel.joint_fit.following import first_tracks
+from uwflow.peel.joint_fit.repair import extended, mended, refit, retraced, unslipped, without_strays
+from uwflow.peel.joint_fit.scene import Scene, explain
+from uwflow.peel.responses import Responses
+
+MOST_WALLS = 10
+TRIALS = 3
+# A wall is real if its echoes match their predicted amplitudes and phases this well...
+LEAST_COHERENCE = 0.7
+# ...and stack this far above the clutter. A search of pure noise reaches about 20.
+LEAST_STACK = 50.0
+# A wall that an occluder half hides shows only this share of that evidence. It is taken if the user counts
+# more walls, or if it leaves less than the second share of the unexplained power.
+HALF_HIDDEN = 0.78
+LEFT_BY_A_WALL = 0.9
+# With this many times that evidence, no wider search is made for a better wall.
+BEYOND_DOUBT = 1.2
+# Above this excess power there are echoes still to explain, and a refused wall earns a second search.
+COMPLETE = 1.2
+# A scene that is not settled may have grown from a wrong start, so this many others are tried.
+RIVALS = 4
+# Fewer pings than this give a wall too few votes.
+FEWEST_WARY = 3
+# Any added wall takes up a little sound, so a rival must leave less by this factor to win.
+TIE = 1.03
+# While walls are missing, their echoes can drag a shadowed receiver away. It is held within so many errors.
+LEASH = 4.0
+
+
+def first_scene(responses: Responses, known: Knowledge, emitters: Floats, region: Floats) -> Scene:
+    """Gains from the direct arrivals. With no ping located yet, the first is sought on the known walls."""
+    gains = first_gains(responses, known.clock, emitters, known.receivers)
+    # Until they are measured, a level plane overhead is taken for water's surface and the rest for solids.
+    reflections = np.where(known.walls.normals[:, 2] > 0.99, -0.9, 0.5).astype(complex)
+    scene = Scene(emitters, known.receivers, gains, known.walls, reflections, known.clock)
+    if scene.located.any():
+        return scene
+    fits = [
+        mended(responses, adjust(responses, track, known, track.routes(), 3, 3), known)
+        for use_phase in (False, True)
+        for track in first_tracks(responses, scene, region, use_phase)
+    ]
+    return min(fits, key=lambda fit: fit.explanation.misfit).scene
+
+
+def _real_walls(fit: Fit) -> Floats:
+    """Each wall's evidence as a share of what is asked of it, so that 1 or more is real."""
+    coherence, stack = wall_evidence(fit.explanation, len(fit.scene.walls))
+    return np.asarray(np.minimum(coherence / LEAST_COHERENCE, stack / LEAST_STACK))
+
+
+def _is_better(grown: Fit, fit: Fit, is_short: bool) -> bool:
+    """Whether the last wall is real. Less is asked of it if the scene is short of the user's count."""
+    left = grown.explanation.misfit / fit.explanation.misfit
+    return bool(
+        left < 1 and _real_walls(grown)[-1] >= (HALF_HIDDEN if is_short or left < LEFT_BY_A_WALL else 1)
+    )
+
+
+def _with_next_wall(
+    responses: Responses, fit: Fit, known: Knowledge, refused: Planes, is_short: bool
+) -> tuple[Fit | None, Planes]:
+    """Try the best proposals. Return the real one that leaves the least sound, and all that were tried."""
+    grown, tried = list[Fit](), Planes.surface(None)
+    for thorough in (False, True):
+        trials = []
+        for plane, reflection in proposals(fit.scene, fit.explanation, TRIALS - thorough, refused, thorough):
+            scene, tried = fit.scene.with_wall(plane, reflection), tried + plane
+            trial = adjust(responses, scene, known, scene.routes(2 + thorough), 2, 3, fit.explanation.clutter)
+            # A proposal that slides onto a known wall takes that wall's evidence for its own.
+            walls = trial.scene.walls
+            if not walls[-1].is_among(walls[:-1], known.pivot, responses.width):
+                trials.append(trial)
+        if trials:
+            best = min(
+                trials, key=lambda each: (_real_walls(each)[-1] < HALF_HIDDEN, each.explanation.misfit)
+            )
+            best = refit(responses, best.scene, known, best.explanation.clutter)
+            tried += best.scene.walls[-1]
+            if _is_better(best, fit, is_short):
+                grown.append(best)
+        if not len(fit.scene.walls) or any(_real_walls(each)[-1] > BEYOND_DOUBT for each in grown):
+            break
+    return min(grown, key=lambda each: each.explanation.misfit, default=None), tried
+
+
+def _pruned(responses: Responses, fit: Fit, known: Knowledge) -> Fit:
+    """Without the walls that prove to be multiples or twins, or that hide more than they explain."""
+    walls, found, keep = fit.scene.walls, fit.explanation, _real_walls(fit) >= HALF_HIDDEN
+    keep[: len(known.walls)] = True
+    for wall in range(len(known.walls), len(walls)):
+        others = fit.scene.keeping_walls(np.arange(len(walls)) != wall)
+        is_twin = walls[wall].is_among(walls[:wall][keep[:wall]], known.pivot, responses.width)
+        keep[wall] &= (
+            not is_twin and explain(responses, others, others.routes(), found.clutter).misfit > found.misfit
+        )
+    return fit if keep.all() else refit(responses, fit.scene.keeping_walls(keep), known, found.clutter)
+
+
+def _with_all_walls(
+    responses: Responses, fit: Fit, known: Knowledge, walls: int | None, follows: bool
+) -> tuple[Fit, list[float]]:
+    """Add walls until no more are real, with the excess power after each. One receiver finds none.
+
+    If it `follows`, it locates more pings after each wall.
+    """
+    fit = extended(responses, fit, known, patience=1) if follows else fit
+    history, refused, refusals = [fit.explanation.excess], Planes.surface(None), 0
+    while len(known.receivers) > 1 and len(history) <= 2 * max(MOST_WALLS, walls or 0):
+        is_short = len(fit.scene.walls) < (walls or 0)
+        grown, tried = _with_next_wall(responses, fit, known, refused, is_short)
+        if grown is not None:
+            fit = _pruned(responses, grown, known)
+            fit = extended(responses, fit, known, patience=1) if follows else fit
+            history.append(fit.explanation.excess)
+            continue
+        refused, refusals = refused + tried, refusals + 1
+        if not len(tried) or refusals > (3 if is_short else fit.explanation.excess > COMPLETE):
+            break
+    return fit, history
+
+
+def survey(
+    responses: Responses, scene: Scene, known: Knowledge, walls: int | None, is_wary: bool = False
+) -> tuple[Fit, Floats]:
+    """Grow a scene until no further wall is real, and return it with the excess power after each round.
+
+    A count of `walls` only makes the search try harder while it has fewer. A wary survey first seeks walls
+    on the pings that four receivers hear directly, since three cannot tell a ping from its mirror image.
+    """
+    leashed = replace(known, leash=LEASH * known.receiver_error + 1e-3 * responses.wavelength)
+    fit = adjust(responses, scene, leashed, scene.routes(1), 5, 4)
+    if is_wary and FEWEST_WARY <= (sure := confirmed(fit)).sum() < len(sure):
+        fit = refit(responses, fit.scene.with_emitters(~sure, np.nan), leashed, None)
+        fit, _ = _with_all_walls(responses, fit, leashed, walls, follows=False)
+    fit, history = _with_all_walls(responses, fit, leashed, walls, follows=True)
+    if len(scene.receivers) > 1:
+        fit = _pruned(responses, unslipped(responses, fit, known), known)
+    for _ in range(2):
+        fit = mended(responses, extended(responses, fit, known, patience=6), known)
+    # With few receivers even a wrong position meets many echoes, so agreement alone does not show it.
+    if len(scene.receivers) < 4:
+        for _ in range(2):
+            fit = mended(responses, retraced(responses, fit, known), known)
+        fit = without_strays(responses, fit, known)
+    return fit, np.array([*history, fit.explanation.excess])
+
+
+def best_survey(
+    responses: Responses,
+    starts: Iterable[tuple[Clock, Floats]],
+    known: Knowledge,
+    region: Floats,
+    walls: int | None,
+) -> tuple[Fit, Floats]:
+    """Survey from each clock and first track until one explains the sound, or else keep the best."""
+    surveys, lefts = list[tuple[Fit, Floats]](), []
+    for clock, emitters in islice(starts, 1 + RIVALS):
+        told = replace(known, clock=clock)
+        surveys.append(
+            survey(responses, first_scene(responses, told, emitters, region), told, walls, bool(surveys))
+        )
+        lefts.append(np.mean(np.abs(surveys[-1][0].explanation.residual) ** 2))
+        best = surveys[np.argmax(np.array(lefts) < TIE * min(lefts))]
+        if is_settled(best[0]):
+            break
+    return best

@@ -1,0 +1,28 @@
+"""How far a β that was measured on one ship can be trusted for another."""
+
+import numpy as np
+import scipy
+
+from uwflow.arrays import Floats
+from uwflow.ranging.tones.striations import Striations
+
+# The fraction by which β differs between ships, in simulation: usually, at a site with a thermocline, and
+# at the least. Other tones and ranges excite other modes, which no one calibration shows.
+USUAL_SPREAD, LEAST_SPREAD = 0.03, 0.01
+
+
+def doubt_in_beta(striations: Striations, ranges: Floats, beta: float) -> float:
+    """The relative error in β that a ship's own striations suggest, or about zero if they cannot tell.
+
+    The shift between two tones is r ((f_j / f_i)^(1/β) − 1). Its size gives only r / β, but its growth
+    along the track gives β alone. So β and the mean range are varied together, and the range a little apart.
+    That measurement is about as good as a calibration, so each takes half the variance of their difference.
+    """
+    changes, leeway = np.linspace(-0.1, 0.1, 21), np.linspace(-0.03, 0.03, 13)
+    likelihood = striations.likelihood(
+        (ranges + ranges.mean() * np.expm1(change + each), beta * np.exp(change))
+        for change in changes
+        for each in leeway
+    ).reshape(len(changes), -1)
+    posterior = scipy.special.softmax(likelihood - (changes[:, None] / USUAL_SPREAD) ** 2 / 2)
+    return float(abs(changes @ posterior.sum(axis=1)) / np.sqrt(2))
