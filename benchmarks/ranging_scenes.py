@@ -6,9 +6,10 @@ import xarray as xr
 import uwflow
 from uwflow.graph.stages.registry import bundled_folder
 from uwflow.ranging.geometry import Plane
-from uwflow.stages.frequencies import frequency_list
-from uwflow.stages.modes import normal_modes
-from uwflow.stages.ranging import pairwise, results, scores, simulation, tones, tracks
+from uwflow.stages.dsp.frequencies import frequency_list
+from uwflow.stages.ocean.modes import normal_modes
+from uwflow.stages.ranging import pairwise, results, scores, tones, tracks
+from uwflow.stages.simulation import transit as simulation
 
 SITES = {"pekeris": 100.0, "swellex96": 163.0, "summer_shelf": 90.0}
 """Each bundled site, with the depth of its hydrophone."""

@@ -8,9 +8,10 @@ import uwflow
 from uwflow.graph.stages.registry import bundled_folder
 from uwflow.ranging.paper import chi_squared
 from uwflow.ranging.tones import correlation
-from uwflow.stages.modes import normal_modes
-from uwflow.stages.ranging import pairwise, paper, simulation
+from uwflow.stages.ocean.modes import normal_modes
+from uwflow.stages.ranging import pairwise, paper
 from uwflow.stages.ranging.datasets import striations_of
+from uwflow.stages.simulation import transit as simulation
 
 BETAS = np.geomspace(0.7, 1.5, 100)
 TARGET = 5

@@ -9,8 +9,8 @@ import xarray as xr
 import uwflow
 from uwflow.kinds.environment import environment_dataset
 from uwflow.ocean.environment import Environment, HalfSpace, Layer
-from uwflow.stages.tracking.score import score_track
-from uwflow.stages.tracking.water_depth import move_seabed
+from uwflow.stages.matched_field.score import score_track
+from uwflow.stages.matched_field.water_depth import move_seabed
 
 MAPS_GRAPH = Path(__file__).with_name("tracker_maps.yaml")
 

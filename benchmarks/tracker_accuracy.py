@@ -9,7 +9,7 @@ import xarray as xr
 
 import uwflow
 from benchmarks.tow_scenes import SITES, Trials, random_tow, scattered_array, two_tows
-from uwflow.stages.tracking.tilt import tilt_array
+from uwflow.stages.matched_field.tilt import tilt_array
 
 # No constant of the trackers was chosen on these seeds.
 SEEDS = range(100, 104)

@@ -19,7 +19,7 @@ from uwflow.matched_field.sparse import proximal_gradient, working_set
 from uwflow.matched_field.sparse.dictionary import Dictionary
 from uwflow.matched_field.sparse.maps import Settings, regularisation
 from uwflow.matched_field.sparse.problem import Problem, SparseRows
-from uwflow.stages.tracking.maps import sparse_maps
+from uwflow.stages.matched_field.maps import sparse_maps
 
 SITE = SITES["swellex3"]
 # A process inherits its parent's peak memory through fork, so the run reports its own.

@@ -16,7 +16,7 @@ from uwflow.errors import InputError, UwflowWarning, collect_warnings
 from uwflow.formats.ships.ship_log import is_ship_log, read_ship
 from uwflow.kinds.clock import make_recording
 from uwflow.kinds.ship import conform_ship, describe_ship, warn_of_silences
-from uwflow.stages.ship import ship_is_chosen
+from uwflow.stages.ranging.ship import ship_is_chosen
 
 pytestmark = pytest.mark.filterwarnings("error")
 

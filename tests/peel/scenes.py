@@ -6,7 +6,7 @@ import xarray as xr
 import uwflow
 from uwflow.kinds.clock import make_recording
 from uwflow.simulation.tank import sound
-from uwflow.stages.peel.tank import score_tank, truth_dataset
+from uwflow.stages.simulation.tank import score_tank, truth_dataset
 
 MM = 1e-3
 

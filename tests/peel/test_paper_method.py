@@ -8,7 +8,7 @@ from tests.peel.scenes import MM, peel, points, score
 from uwflow.kinds.clock import make_recording
 from uwflow.peel.geometry.planes import norm
 from uwflow.simulation.tank import paper_tank
-from uwflow.stages.peel.tank import simulate_tank
+from uwflow.stages.simulation.tank import simulate_tank
 
 TABLE_II = {"no occluder": 1.5, "first pass": 3.9, "second pass": 2.7, "random receivers": 2.6}
 

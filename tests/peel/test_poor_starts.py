@@ -13,7 +13,7 @@ from uwflow.peel.joint_fit.adjustment import Knowledge
 from uwflow.simulation.tank import paper_tank
 from uwflow.stages.peel.datasets import responses_of
 from uwflow.stages.peel.pings import compress_pings, cut_pings, pulse_train, pulse_waveform
-from uwflow.stages.peel.tank import simulate_tank
+from uwflow.stages.simulation.tank import simulate_tank
 
 TANK = paper_tank(np.random.default_rng(0))
 SHALLOW = replace(TANK, walls=TANK.walls[:3], reflections=TANK.reflections[:3], emitters=TANK.emitters[:8])

@@ -6,10 +6,10 @@ import uwflow
 from benchmarks.tow_scenes import array_of, shelf
 from uwflow.errors import InputError
 from uwflow.matched_field.beamformers import unit
-from uwflow.stages.frequencies import frequency_list
-from uwflow.stages.modes import normal_modes
-from uwflow.stages.stft import stft
-from uwflow.stages.tracking.tow import simulate_tow, straight_tow
+from uwflow.stages.dsp.frequencies import frequency_list
+from uwflow.stages.dsp.stft import stft
+from uwflow.stages.ocean.modes import normal_modes
+from uwflow.stages.simulation.tow import simulate_tow, straight_tow
 
 ARRAY = array_of(np.linspace(25, 100, 8))
 

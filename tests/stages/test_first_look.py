@@ -113,7 +113,7 @@ def test_appended_files_transform_only_the_new_blocks(tmp_path, monkeypatch, kep
         transformed.extend(starts)
         return block_power(samples, starts, *others)
 
-    monkeypatch.setattr("uwflow.stages.spectrogram.block_power", counting)
+    monkeypatch.setattr("uwflow.stages.dsp.spectrogram.block_power", counting)
     extended = run("spectrogram", "raw", params={"interval": 15})
     assert len(transformed) == new_blocks
     assert_same_outputs(extended, run("spectrogram", "raw", params={"interval": 15}, store="fresh", batch=1))

@@ -10,9 +10,9 @@ from uwflow.kinds.environment import environment_dataset
 from uwflow.kinds.modes import modes_at
 from uwflow.ocean.environment import Environment, HalfSpace, Layer
 from uwflow.ocean.modes import solve_modes
-from uwflow.stages.field import field_grid_fits, modal_field
-from uwflow.stages.frequencies import frequency_list
-from uwflow.stages.modes import normal_modes
+from uwflow.stages.dsp.frequencies import frequency_list
+from uwflow.stages.ocean.field import field_grid_fits, modal_field
+from uwflow.stages.ocean.modes import normal_modes
 
 REFERENCES = [
     "munk_50Hz",

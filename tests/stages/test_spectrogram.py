@@ -4,7 +4,7 @@ import scipy.signal
 
 from uwflow.errors import collect_warnings
 from uwflow.kinds.clock import make_recording
-from uwflow.stages.spectrogram import long_term_average, mean_spectrum, spectrogram
+from uwflow.stages.dsp.spectrogram import long_term_average, mean_spectrum, spectrogram
 
 pytestmark = pytest.mark.filterwarnings("error")
 

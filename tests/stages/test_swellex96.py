@@ -10,7 +10,7 @@ from tests.formats.sound_files import write_sio
 from uwflow.kinds.environment import to_environment
 from uwflow.ocean.field import pressure_field
 from uwflow.ocean.modes import solve_modes
-from uwflow.stages.cast import apply_cast
+from uwflow.stages.ocean.cast import apply_cast
 
 START = np.datetime64("1996-05-10T23:15:00")
 RATE, SECONDS, SOURCE_DEPTH = 1500, 70, 54

@@ -14,8 +14,8 @@ from uwflow.kinds.clock import make_recording
 from uwflow.kinds.environment import to_environment
 from uwflow.ocean.field import pressure_field
 from uwflow.ocean.modes import solve_modes
-from uwflow.stages.tracking.score import score_track
-from uwflow.stages.tracking.tilt import tilt_array
+from uwflow.stages.matched_field.score import score_track
+from uwflow.stages.matched_field.tilt import tilt_array
 
 TONES = [95, 120, 145, 170]
 SITE = replace(SITES["shelf"], frequencies=TONES)

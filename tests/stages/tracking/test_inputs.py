@@ -6,12 +6,12 @@ import uwflow
 from benchmarks.tow_scenes import array_of, shelf
 from uwflow.errors import InputError, UwflowWarning
 from uwflow.kinds.clock import make_recording
-from uwflow.stages.frequencies import frequency_list
-from uwflow.stages.stft import stft
-from uwflow.stages.tracking.grid import bearing_grid, location_grid
-from uwflow.stages.tracking.score import score_track
-from uwflow.stages.tracking.tilt import tilt_array
-from uwflow.stages.tracking.tow import straight_tow
+from uwflow.stages.dsp.frequencies import frequency_list
+from uwflow.stages.dsp.stft import stft
+from uwflow.stages.matched_field.grid import bearing_grid, location_grid
+from uwflow.stages.matched_field.score import score_track
+from uwflow.stages.matched_field.tilt import tilt_array
+from uwflow.stages.simulation.tow import straight_tow
 
 DEPTHS = [30, 50, 70, 90]
 RECORDING = make_recording(np.random.default_rng(0).standard_normal((7000, 4), np.float32), 500)

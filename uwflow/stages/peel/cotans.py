@@ -19,7 +19,6 @@ from uwflow.peel.geometry.votes import Echoes, accumulate
 from uwflow.peel.responses import spread_out
 from uwflow.stages.peel import datasets
 from uwflow.stages.peel.datasets import points_of
-from uwflow.stages.peel.givens import WallMargins, margin_steps
 from uwflow.stages.peel.parameters import (
     Array,
     Boundaries,
@@ -29,6 +28,7 @@ from uwflow.stages.peel.parameters import (
     Trajectory,
     Walls,
 )
+from uwflow.stages.peel.priors import WallMargins, margin_steps
 
 Arrivals = Annotated[xr.Dataset, Kind("arrivals")]
 DIMS = ("polar", "azimuth", "distance")

@@ -12,7 +12,7 @@ from uwflow.kinds.modes import modes_at
 from uwflow.matched_field.grid import Grid
 from uwflow.matched_field.plane_waves import plane_waves
 from uwflow.ocean.replicas import replicas
-from uwflow.stages.tracking.labels import AXES, hydrophones_of, location_coordinates
+from uwflow.stages.matched_field.labels import AXES, hydrophones_of, location_coordinates
 
 
 @stage(kind="replicas", pattern=Map("frequency"))

@@ -12,8 +12,8 @@ from uwflow.errors import InputError, warn
 from uwflow.graph.stages.decorator import Kind, stage
 from uwflow.kinds.environment import fluid_part
 from uwflow.kinds.labelled import source_of
-from uwflow.stages.frequencies import Frequencies, frequency_list
-from uwflow.stages.tracking.labels import AXES, hydrophones_of
+from uwflow.stages.dsp.frequencies import Frequencies, frequency_list
+from uwflow.stages.matched_field.labels import AXES, hydrophones_of
 
 # The paper's grid: every 50 m to 10 km, and every 2 m of the water.
 RANGE_STEP, FARTHEST, DEPTH_STEP = 50.0, 10_000.0, 2.0

@@ -10,7 +10,7 @@ from uwflow.errors import InputError
 from uwflow.graph.stages.decorator import Kind, stage
 from uwflow.kinds.environment import environment_dataset, to_environment
 from uwflow.ocean.environment import with_water_depth
-from uwflow.stages.tracking.grid import SOUND_SPEED
+from uwflow.stages.matched_field.grid import SOUND_SPEED
 
 # The match falls away once the depth is wrong by about a quarter of a wavelength, so step by less.
 STEP_IN_WAVELENGTHS = 1 / 7

@@ -19,7 +19,7 @@ from uwflow.matched_field.linking.tracks import track_sources
 from uwflow.matched_field.plane_waves import plane_waves
 from uwflow.matched_field.refinement import Model, agrees, interpolated
 from uwflow.ocean.replicas import replicas as modal_field
-from uwflow.stages.tracking.labels import (
+from uwflow.stages.matched_field.labels import (
     AXES,
     LINE_DIMS,
     USUAL_BLOCK,

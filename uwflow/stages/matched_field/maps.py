@@ -14,7 +14,14 @@ from uwflow.matched_field.linking.motion import Limits, Moves
 from uwflow.matched_field.sparse.dictionary import Dictionary
 from uwflow.matched_field.sparse.maps import Memory, Settings, Solver, map_block
 from uwflow.matched_field.sparse.problem import SparseRows
-from uwflow.stages.tracking.labels import LINE_DIMS, grid_of, intervals, locations_of, replicas_for, variable
+from uwflow.stages.matched_field.labels import (
+    LINE_DIMS,
+    grid_of,
+    intervals,
+    locations_of,
+    replicas_for,
+    variable,
+)
 
 
 @stage(kind="maps", pattern=Scan("time", at_most=32, inputs=("lines",)))

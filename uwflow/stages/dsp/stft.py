@@ -15,7 +15,7 @@ from uwflow.errors import InputError, warn
 from uwflow.graph.stages.decorator import Kind, Map, stage
 from uwflow.kinds import clock
 from uwflow.kinds.labelled import labelled
-from uwflow.stages.frequencies import frequency_coordinate
+from uwflow.stages.dsp.frequencies import frequency_coordinate
 
 # Coefficients in one block: 32 MB.
 MOST_COEFFICIENTS = 2**22

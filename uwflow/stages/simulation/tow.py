@@ -12,7 +12,7 @@ from uwflow.kinds.clock import make_recording
 from uwflow.kinds.labelled import seconds
 from uwflow.kinds.modes import modes_by_frequency
 from uwflow.simulation.tow import Passage, received_sound, tone_amplitude
-from uwflow.stages.tracking.labels import AXES, hydrophones_of, variable
+from uwflow.stages.matched_field.labels import AXES, hydrophones_of, variable
 
 EPOCH = np.datetime64("2000-01-01", "ns")
 # The default sample rate is this many times the highest tone, rounded up to a hundred hertz.

@@ -9,7 +9,7 @@ from pydantic import Field
 from uwflow.arrays import Complexes64
 from uwflow.graph.stages.decorator import Kind, Map, stage
 from uwflow.matched_field.beamformers import bartlett, mvdr
-from uwflow.stages.tracking.labels import LINE_DIMS, locations_of, replicas_for, variable
+from uwflow.stages.matched_field.labels import LINE_DIMS, locations_of, replicas_for, variable
 
 
 @stage(kind="surfaces", pattern=Map("time", size=16, inputs=("lines",)))

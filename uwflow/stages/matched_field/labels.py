@@ -10,7 +10,7 @@ from uwflow.errors import InputError
 from uwflow.kinds.labelled import seconds, source_of
 from uwflow.matched_field.grid import Grid
 from uwflow.ocean.replicas import Hydrophones
-from uwflow.stages.frequencies import SAME_TONE
+from uwflow.stages.dsp.frequencies import SAME_TONE
 
 AXES = {
     "azimuth": {"long_name": "azimuth, clockwise from north", "units": "degree"},

@@ -12,7 +12,7 @@ from uwflow.errors import InputError
 from uwflow.graph.stages.decorator import Kind, stage
 from uwflow.kinds.labelled import labelled, seconds
 from uwflow.matched_field.grid import turn
-from uwflow.stages.tracking.labels import AXES
+from uwflow.stages.matched_field.labels import AXES
 
 
 @stage

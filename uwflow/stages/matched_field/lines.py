@@ -11,7 +11,7 @@ from uwflow.dsp.stft import leakage
 from uwflow.errors import warn
 from uwflow.graph.stages.decorator import Kind, Map, stage
 from uwflow.matched_field.beamformers import principal_snapshots
-from uwflow.stages.tracking.labels import LINE_DIMS, require_rising, variable
+from uwflow.stages.matched_field.labels import LINE_DIMS, require_rising, variable
 
 # Blocks on each side that help to choose a block's shifts. Fewer lose a source at −8 dB.
 CONTEXT = 12

@@ -9,7 +9,7 @@ from uwflow.errors import InputError, warn
 from uwflow.graph.stages.decorator import Kind, stage
 from uwflow.kinds.environment import fluid_part
 from uwflow.kinds.labelled import source_of
-from uwflow.stages.tracking.labels import hydrophones_of
+from uwflow.stages.matched_field.labels import hydrophones_of
 
 # Depths that differ by less than this, in metres, differ only by rounding.
 SAME_DEPTH = 0.05

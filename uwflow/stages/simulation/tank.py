@@ -16,8 +16,8 @@ from uwflow.kinds.labelled import labelled
 from uwflow.peel.geometry.planes import Planes, norm
 from uwflow.simulation import tank as scenes
 from uwflow.stages.peel.datasets import boundaries_dataset, planes_of, points_of, position_variables
-from uwflow.stages.peel.givens import NotNegative
 from uwflow.stages.peel.parameters import Positive, Trajectory
+from uwflow.stages.peel.priors import NotNegative
 
 LAYOUTS = {
     "paper": scenes.paper_tank,
