@@ -13,7 +13,7 @@ import xarray as xr
 from PIL import Image
 
 from tests.study import ROOT, environment
-from uwflow.report.images import DPI
+from uwflow.report.page.images import DPI
 
 
 @pytest.fixture(scope="module")

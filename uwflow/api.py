@@ -29,7 +29,7 @@ from uwflow.output.folder import OutputFolder
 from uwflow.output.netcdf import write_netcdf
 from uwflow.provenance.records import REPORT_NAME, read_record
 from uwflow.provenance.staleness import explain
-from uwflow.report.page import report_html, write_report
+from uwflow.report.page.html import report_html, write_report
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 import uwflow
 from tests.peel.scenes import array_of, points
 from uwflow.peel.geometry.planes import Planes, norm
-from uwflow.report.figures import draw
+from uwflow.report.figures.choice import draw
 from uwflow.simulation.tank import box
 from uwflow.stages.peel.datasets import planes_of
 

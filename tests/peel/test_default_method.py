@@ -9,7 +9,7 @@ import uwflow
 from tests.peel.scenes import MM, array_of, peel, points, recording_of, score
 from uwflow.kinds.clock import make_recording
 from uwflow.peel.geometry.planes import norm
-from uwflow.report.figures import draw
+from uwflow.report.figures.choice import draw
 from uwflow.simulation.tank import box, harbour, paper_tank, random_tank, sound
 from uwflow.stages.peel.datasets import planes_of
 

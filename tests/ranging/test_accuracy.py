@@ -9,7 +9,7 @@ from benchmarks import ranging_scenes, ranging_sites
 from benchmarks.ranging_accuracy import PAPER_BETA, PAPER_RANGE
 from tests.ranging.ideal_guide import displaced, distance
 from uwflow import InputError
-from uwflow.report.figures import draw
+from uwflow.report.figures.choice import draw
 
 HYDROPHONE = (32.627667, -117.356833)
 SOUTH_EAST = 3000 / np.sqrt(2), -3000 / np.sqrt(2)

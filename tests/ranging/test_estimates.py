@@ -10,7 +10,7 @@ from tests.ranging.ideal_guide import RATE, START, TONES, after, displaced, dist
 from uwflow import InputError
 from uwflow.kinds.clock import make_recording
 from uwflow.ranging import verdicts
-from uwflow.report.figures import draw
+from uwflow.report.figures.choice import draw
 from uwflow.stages.ranging import pairwise, results
 
 # The ship crosses the 180° meridian.

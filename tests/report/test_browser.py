@@ -10,7 +10,7 @@ from PIL import Image
 from playwright.sync_api import sync_playwright
 
 from tests.report.scenes import dive, record_of
-from uwflow.report.page import report_html, write_report
+from uwflow.report.page.html import report_html, write_report
 
 QUIET = [
     "--disable-gpu",

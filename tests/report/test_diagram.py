@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from uwflow.graph.stages import registry
-from uwflow.report import diagram
-from uwflow.report.layout import lay_out
+from uwflow.report.diagram import boxes as diagram
+from uwflow.report.diagram.layout import lay_out
 
 GRAPH = """
 inputs: {data: any}

@@ -11,11 +11,12 @@ from uwflow.kinds.clock import make_recording
 from uwflow.kinds.modes import modes_dataset
 from uwflow.ocean.environment import Environment, HalfSpace, Layer
 from uwflow.ocean.modes import solve_modes
-from uwflow.report import figures, pictures
-from uwflow.report.figures import companions, draw, shown_in
-from uwflow.report.images import image_of
-from uwflow.report.maps import map_at, slides
-from uwflow.report.tracks import track_over_time
+from uwflow.report.figures import choice as figures
+from uwflow.report.figures import pictures
+from uwflow.report.figures.choice import companions, draw, shown_in
+from uwflow.report.figures.maps import map_at, slides
+from uwflow.report.figures.tracks import track_over_time
+from uwflow.report.page.images import image_of
 
 
 def brightest(panel):
@@ -44,7 +45,7 @@ def test_a_gap_in_the_maps_is_left_blank():
 
 
 def test_a_long_record_is_read_in_part_and_still_drawn_to_its_end(monkeypatch):
-    monkeypatch.setattr("uwflow.report.tracks.MOST_VALUES", 200 * 50)
+    monkeypatch.setattr("uwflow.report.figures.tracks.MOST_VALUES", 200 * 50)
     monkeypatch.setattr(pictures, "VALUES_AT_ONCE", 200 * 100)
     panel = track_over_time(None, dive(3000)["maps"]).axes[1]
     assert panel.get_xlim()[1] == pytest.approx(3000 / 360, rel=0.02)

@@ -8,10 +8,10 @@ import pytest
 import xarray as xr
 
 from tests.report.scenes import START, labelled
-from uwflow.report import generic
-from uwflow.report.generic import overview
-from uwflow.report.images import image_of
-from uwflow.report.long_sweeps import curves_of
+from uwflow.report.figures import generic
+from uwflow.report.figures.generic import overview
+from uwflow.report.page.images import image_of
+from uwflow.report.page.long_sweeps import curves_of
 from uwflow.report.tables import is_told_by_numbers, numbers_of, table_of
 from uwflow.report.text import units_of
 

@@ -11,8 +11,8 @@ import xarray as xr
 from tests.report.scenes import dive, labelled, record_of
 from tests.study import environment
 from uwflow import UwflowWarning
-from uwflow.report import figures
-from uwflow.report.page import report_html, write_report
+from uwflow.report.figures import choice as figures
+from uwflow.report.page.html import report_html, write_report
 
 GRAPH = """
 description: A ramp and its peak.

@@ -11,7 +11,7 @@ import xarray as xr
 import uwflow
 from tests.formats.sound_files import noise, write_sio, write_sound
 from uwflow.dsp.power import block_power
-from uwflow.report.figures import draw
+from uwflow.report.figures.choice import draw
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -59,7 +59,8 @@ def draw(
 ) -> None:
     """Draw a graph, as SVG or Mermaid."""
     from uwflow.graph.files.library import Library
-    from uwflow.report import diagram, drawing
+    from uwflow.report.diagram import boxes as diagram
+    from uwflow.report.diagram import drawing
 
     if out and SUFFIXES.get(out.suffix.lower()) not in ([form] if form else list(Form)):
         raise InputError(f"--out {out}: end the name in .svg for SVG, or in .mmd for Mermaid.")

@@ -22,7 +22,7 @@ _OWN = {
     "stages": ["uwflow.stages"],
     "kinds": ["uwflow.formats.kinds:KINDS"],
     "graphs": [],
-    "figures": ["uwflow.report.figures:FIGURES"],
+    "figures": ["uwflow.report.figures.choice:FIGURES"],
 }
 _STAGE = re.compile(r"^@(?:uwflow\.)?stage\b(.*?)^def (\w+)", re.MULTILINE | re.DOTALL)
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import xarray as xr
 
-from uwflow.report.long_sweeps import curves_of
-from uwflow.report.markup import render
+from uwflow.report.page.long_sweeps import curves_of
+from uwflow.report.page.markup import render
 from uwflow.report.tables import is_told_by_numbers, numbers_of, table_of
 from uwflow.report.text import brief
 
@@ -48,7 +48,9 @@ def _pictures(name: str, outputs: Mapping[str, xr.Dataset]) -> dict[str, Any]:
     dataset = outputs[name]
     if "uwflow_kind" not in dataset.attrs and (curves := curves_of(dataset)):
         return {"images": curves}
-    from uwflow.report import figures, images, maps
+    from uwflow.report.figures import choice as figures
+    from uwflow.report.figures import maps
+    from uwflow.report.page import images
 
     with warnings.catch_warnings(action="ignore"):
         if is_told_by_numbers(dataset) and not figures.function_for(dataset):

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from uwflow.report.axes import spread
-from uwflow.report.maps import slides
-from uwflow.report.pictures import SHADES
+from uwflow.report.figures.maps import slides
+from uwflow.report.figures.pictures import SHADES
 from uwflow.report.style import styled
 
 DPI, MOST_PIXELS = 130, 2400

@@ -17,27 +17,27 @@ from matplotlib.figure import Figure
 from uwflow.errors import InputError, suggest
 from uwflow.graph.stages import registry
 from uwflow.report.axes import literal, spread
-from uwflow.report.generic import MOST_VALUES, overview
+from uwflow.report.figures.generic import MOST_VALUES, overview
 from uwflow.report.style import styled
 from uwflow.report.tables import labels_along, swept_dims
 from uwflow.report.text import text_of
 
 FIGURES = {
-    "recording": "uwflow.report.sound:waveforms",
-    "accumulator": "uwflow.report.peel:accumulator_slices",
-    "boundaries": "uwflow.report.peel:walls_alone",
-    "trajectory": "uwflow.report.peel:tank_views",
-    "spectrogram": "uwflow.report.spectrograms:spectrogram_panels",
-    "mean_spectrum": "uwflow.report.spectrograms:spectrum_curves",
-    "modes": "uwflow.report.waveguide:mode_shapes",
-    "field": "uwflow.report.waveguide:transmission_loss",
-    "maps": "uwflow.report.maps:map_at",
-    "surfaces": "uwflow.report.maps:map_at",
-    "track": "uwflow.report.tracks:track_over_time",
-    "striations": "uwflow.report.ranging:striation_picture",
-    "beta": "uwflow.report.ranging:beta_curve",
-    "ranges": "uwflow.report.ranging:range_history",
-    "position": "uwflow.report.ranging:ship_chart",
+    "recording": "uwflow.report.figures.sound:waveforms",
+    "accumulator": "uwflow.report.figures.peel:accumulator_slices",
+    "boundaries": "uwflow.report.figures.peel:walls_alone",
+    "trajectory": "uwflow.report.figures.peel:tank_views",
+    "spectrogram": "uwflow.report.figures.spectrograms:spectrogram_panels",
+    "mean_spectrum": "uwflow.report.figures.spectrograms:spectrum_curves",
+    "modes": "uwflow.report.figures.waveguide:mode_shapes",
+    "field": "uwflow.report.figures.waveguide:transmission_loss",
+    "maps": "uwflow.report.figures.maps:map_at",
+    "surfaces": "uwflow.report.figures.maps:map_at",
+    "track": "uwflow.report.figures.tracks:track_over_time",
+    "striations": "uwflow.report.figures.ranging:striation_picture",
+    "beta": "uwflow.report.figures.ranging:beta_curve",
+    "ranges": "uwflow.report.figures.ranging:range_history",
+    "position": "uwflow.report.figures.ranging:ship_chart",
 }
 TRUTH = "truth"
 POINTS_DRAWN = 2

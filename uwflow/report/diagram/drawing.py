@@ -4,8 +4,8 @@ import itertools
 import re
 from html import escape
 
-from uwflow.report.diagram import Box, Diagram
-from uwflow.report.layout import lay_out
+from uwflow.report.diagram.boxes import Box, Diagram
+from uwflow.report.diagram.layout import lay_out
 from uwflow.report.style import INK, QUIET
 from uwflow.report.text import brief
 

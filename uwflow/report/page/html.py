@@ -15,9 +15,10 @@ from uwflow.graph.digests import digest
 from uwflow.graph.files.documents import ParamSpec
 from uwflow.graph.files.library import Library
 from uwflow.graph.stages import registry
-from uwflow.report import diagram, drawing
-from uwflow.report.markup import render
-from uwflow.report.results import results_html
+from uwflow.report.diagram import boxes as diagram
+from uwflow.report.diagram import drawing
+from uwflow.report.page.markup import render
+from uwflow.report.page.results import results_html
 from uwflow.version import __version__
 
 LISTED = 50
