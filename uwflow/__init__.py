@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from uwflow.errors import InputError, StageError, UwflowWarning, warn
-from uwflow.graph.stages.decorator import Kind, Map, Reduce, Scan, stage
+from uwflow.graph.stages.decorator import Kind, Map, Reduce, Scan, stage, without_overlap
 from uwflow.version import __version__
 
 if TYPE_CHECKING:
@@ -25,6 +25,7 @@ __all__ = [
     "run",
     "stage",
     "warn",
+    "without_overlap",
 ]
 
 

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import os
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
 import xarray as xr
 
-from uwflow.engine.frames import SMALL, from_dataset
-from uwflow.engine.reading import LINEAGE, open_zarr, read_source
+from uwflow.engine.reading import read_source
 from uwflow.engine.runner import Compute, Execution, dry_run, execute
 from uwflow.engine.schedule import Observer, Options
 from uwflow.errors import InputError, UwflowWarning, suggest
@@ -24,12 +24,16 @@ from uwflow.graph.plan.scope import real_kind
 from uwflow.graph.stages import registry
 from uwflow.graph.stages.kind_spec import Source
 from uwflow.graph.stages.parameters import plain
-from uwflow.output.datasets import as_dataset
+from uwflow.output.datasets import LINEAGE
 from uwflow.output.folder import OutputFolder
 from uwflow.output.netcdf import write_netcdf
+from uwflow.output.portable import restored
+from uwflow.output.zarr_store import open_zarr
 from uwflow.provenance.records import REPORT_NAME, read_record
 from uwflow.provenance.staleness import explain
 from uwflow.report.page.html import report_html, write_report
+from uwflow.store.chunks import LARGE, in_chunks
+from uwflow.store.file_system import FileSystem
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -51,6 +55,21 @@ class Run(Execution):
         record: What `run.json` holds.
         error: Why the run failed or stopped, if it did.
     """
+
+    _again: Callable[[str], Execution]
+
+    def node(self, name: str) -> xr.Dataset:
+        """The dataset of any node: `spectra`, `halves.low`, or `tracker.replicas` in a nested graph.
+
+        One that this run did not need, or did not store, is computed now, on local threads.
+        """
+        if (dataset := self.inner(name)) is None:
+            again = self._again(name)
+            if again.error and not again.has_failed_points:
+                raise again.error
+            dataset = again.inner(name)
+        assert dataset is not None
+        return dataset
 
     def __repr__(self) -> str:
         return f"<Run of {self.record['graph']['name']}: {self.status}, with outputs {list(self.outputs)}>"
@@ -90,6 +109,7 @@ def run(
     threads: int | None = None,
     keep_going: bool = False,
     batch: int | None = None,
+    nodes: Sequence[str] = (),
 ) -> Run:
     """Run a graph, computing only what the store lacks.
 
@@ -107,12 +127,19 @@ def run(
         threads: Instead, the number of local threads. By default, one for each core.
         keep_going: Leave a failed sweep point as NaN and return the run, whose `status` is then "failed".
         batch: The number of pieces in a task. It never changes a result.
+        nodes: Inner nodes to write to `out` beside the outputs.
 
     Raises:
         InputError: The graph, the arguments or the files are at fault.
-        StageError: A stage failed. What had finished is in the store.
+        StageError: A stage failed, and its exception is the `__cause__`. What had finished is in the store.
     """
-    request = Request(os.fspath(graph), inputs or {}, params or {}, sweep or {})
+    request = Request(
+        os.fspath(graph),
+        inputs or {},
+        params or {},
+        sweep or {},
+        [nodes] if isinstance(nodes, str) else nodes,
+    )
     compute = Compute(client, workers, None if cluster is None else os.fspath(cluster), threads)
     result = start(
         request, catalog, store, out, compute, Options(keep_going=keep_going, batch=batch), Observer()
@@ -135,13 +162,18 @@ def start(
 ) -> Run:
     """Run a request and write its report. A failure while computing is not raised, but is its `error`."""
     folder = None if out is None else Path(out)
-    result = execute(request, Library(catalog), store or DEFAULT_STORE, folder, compute, options, observer)
+    library, location = Library(catalog), FileSystem.at(store or DEFAULT_STORE).url
+    result = execute(request, library, location, folder, compute, options, observer)
     if folder and result.status != "interrupted":
         try:
             write_report(folder / REPORT_NAME, result.record, result.outputs)
         except OSError as error:
             result.record["warnings"].append(f"The report could not be written: {error.strerror or error}.")
-    return Run(result.outputs, result.record, result.out, result.error)
+    finished = Run(**vars(result))
+    finished._again = lambda name: execute(
+        dataclasses.replace(request, nodes=[name]), library, location, None, Compute(), options, Observer()
+    )
+    return finished
 
 
 @_short_traceback
@@ -153,10 +185,11 @@ def check(
     *,
     store: Location | None = None,
     catalog: Location | None = None,
+    nodes: Sequence[str] = (),
 ) -> dict[str, Any]:
     """Validate a run without computing. Gives its record, where a `stale` node has `reasons`."""
     library = Library(catalog)
-    request = Request(os.fspath(graph), inputs or {}, params or {}, sweep or {})
+    request = Request(os.fspath(graph), inputs or {}, params or {}, sweep or {}, nodes)
     schedule, record = dry_run(request, library, store or DEFAULT_STORE)
     explain(schedule, record, library.graph(request.graph).path)
     return record
@@ -181,9 +214,9 @@ def read(
         options: What a catalog entry could set for this kind's reader, such as `start_time`.
     """
     opened, _ = _open(source, kind, catalog, store, options, survey=False)
-    if opened.dim is None and opened.dataset.nbytes <= SMALL:
+    if opened.dim is None and opened.dataset.nbytes <= LARGE:
         return opened.dataset.load()
-    dataset = as_dataset(from_dataset(opened.dataset, lazily=True), lazily=True)
+    dataset = in_chunks(opened.dataset, lazily=True).drop_encoding()
     dataset.encoding["source"] = opened.dataset.encoding.get("source")
     return dataset
 
@@ -199,7 +232,7 @@ def export(
 ) -> None:
     """Write a dataset, or whatever `read` takes, as NetCDF-4. An output keeps its kind and its lineage."""
     opened, kind = _open(source, kind, catalog, store, {}, survey=False)
-    dataset = as_dataset(from_dataset(opened.dataset, lazily=True))
+    dataset = in_chunks(opened.dataset)
     dataset.attrs |= opened.dataset.encoding.get(LINEAGE, {}) | ({f"{LINEAGE}kind": kind} if kind else {})
     write_netcdf(dataset, Path(file))
 
@@ -236,7 +269,7 @@ def rewrite_report(folder: Path) -> Path:
     for name in record["outputs"]:
         if not (path := folder / f"{name}.zarr").is_dir():
             raise InputError(f"{path} is missing. Run the graph again.")
-        outputs[name] = open_zarr(str(path))
+        outputs[name] = restored(open_zarr(str(path)))
     return write_report(folder / REPORT_NAME, record, outputs, redraw=True)
 
 

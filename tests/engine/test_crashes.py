@@ -17,7 +17,7 @@ from tests.engine.servers import wait_until
 from uwflow import StageError
 from uwflow.engine import tasks
 from uwflow.store import maintenance
-from uwflow.store.file_system import Volume
+from uwflow.store.file_system import FileSystem
 
 SLOW = """
     params: {pause: 0.05, count: 30}
@@ -116,14 +116,14 @@ class FullDisk:
 def test_a_full_disk_is_named_and_the_next_run_is_right(study, monkeypatch, writes):
     study.graph(SLOW)
     options = {"params": {"pause": 0, "count": 6}, "out": "out", "threads": 1, "batch": 2}
-    room, creating = itertools.count(writes, -1), Volume.creating
+    room, creating = itertools.count(writes, -1), FileSystem.creating
 
-    def on_a_full_disk(volume, name):
-        with creating(volume, name) as file:
+    def on_a_full_disk(fs, name):
+        with creating(fs, name) as file:
             yield FullDisk(file, room)
 
     with monkeypatch.context() as patch:
-        patch.setattr(Volume, "creating", contextlib.contextmanager(on_a_full_disk))
+        patch.setattr(FileSystem, "creating", contextlib.contextmanager(on_a_full_disk))
         with pytest.raises(StageError, match="No space left on device") as failure:
             study.run(**options)
     assert "Traceback" not in str(failure.value)

@@ -166,8 +166,8 @@ def test_a_file_that_a_parameter_names_counts_by_its_content(study):
 
 
 def test_a_store_from_a_newer_uwflow_is_refused_by_name(chain):
-    chain.edit(".uwflow/store.json", '"version": 1', '"version": 2')
-    with pytest.raises(uwflow.InputError, match="has format version 2"):
+    chain.edit(".uwflow/store.json", '"version": 2', '"version": 3')
+    with pytest.raises(uwflow.InputError, match="has format version 3"):
         chain.run()
 
 

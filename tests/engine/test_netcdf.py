@@ -57,8 +57,8 @@ def test_exported_modes_keep_their_kind_and_give_the_same_field(study, command):
 
 
 def test_a_long_recording_is_written_in_chunks_with_its_clock(study, monkeypatch):
-    monkeypatch.setattr("uwflow.output.datasets.SMALL", 1000)
-    monkeypatch.setattr("uwflow.output.datasets.OUTPUT_CHUNK_BYTES", 4000)
+    monkeypatch.setattr("uwflow.store.chunks.LARGE", 1000)
+    monkeypatch.setattr("uwflow.store.chunks.CHUNK_BYTES", 4000)
     sound = np.random.default_rng(0).normal(size=(5000, 2)).astype(np.float32)
     recording = make_recording(sound, 1000, np.datetime64("2020-01-01T01:02:03.5", "ns"))
     uwflow.export(recording, "first.nc", "recording")

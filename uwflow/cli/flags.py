@@ -51,6 +51,10 @@ KeepGoing = Annotated[
     bool, Option("--keep-going", help="Leave a failed sweep point as NaN, and finish the rest.")
 ]
 Batch = Annotated[int | None, Option(metavar="N", help="Pieces in a task. It never changes a result.")]
+Nodes = Annotated[
+    list[str] | None,
+    Option("--node", metavar="NAME", help="Also write this node's product, as in tracker.replicas."),
+]
 Json = Annotated[bool, Option("--json", help="Print JSON, and nothing else, on standard output.")]
 RunFolder = Annotated[Path, Argument(metavar="DIR", help="The --out folder of a run.")]
 

@@ -20,15 +20,12 @@ class Bars(Observer):
             self.bars[node] = self.progress.add_task(node, status="")
         return self.bars[node]
 
-    def started(self, node: str, done: int, total: int) -> None:
+    def advanced(self, node: str, done: int, total: int) -> None:
         self.progress.update(self._bar(node), completed=done, total=total)
-
-    def advanced(self, node: str, pieces: int) -> None:
-        self.progress.advance(self._bar(node), pieces)
 
     def finished(self, node: str, status: str) -> None:
         if node not in self.bars:
-            self.started(node, int(status == "cached"), 1)
+            self.advanced(node, int(status == "cached"), 1)
         self.progress.update(self._bar(node), status=status)
         self.progress.stop_task(self._bar(node))
 

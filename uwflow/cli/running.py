@@ -22,6 +22,7 @@ def run(
     threads: flags.Threads = None,
     keep_going: flags.KeepGoing = False,
     batch: flags.Batch = None,
+    nodes: flags.Nodes = None,
     as_json: flags.Json = False,
 ) -> None:
     """Run a graph, computing only what the store lacks."""
@@ -37,8 +38,12 @@ def run(
         flags.named("-i", inputs, as_yaml=False),
         flags.named("-p", params),
         flags.named("--sweep", sweep),
+        nodes or (),
     )
-    compute, options = Compute(None, workers, cluster, threads), Options(keep_going=keep_going, batch=batch)
+    compute, options = (
+        Compute(None, workers, cluster, threads),
+        Options(keep_going=keep_going, batch=batch, load=False),
+    )
     with stdout_reserved(), watching() as observer:
         result = api.start(request, catalog, store, out, compute, options, observer)
     print_warnings(result.record["warnings"])
@@ -54,7 +59,11 @@ def run(
         )
         print()
         print_columns(
-            [*result.record["outputs"].items(), ("Report:", (out / records.REPORT_NAME).absolute())]
+            [
+                *result.record["outputs"].items(),
+                *result.record["inspected"].items(),
+                ("Report:", (out / records.REPORT_NAME).absolute()),
+            ]
         )
     if result.error:
         raise result.error
@@ -95,6 +104,7 @@ def check(
     threads: flags.Threads = None,
     keep_going: flags.KeepGoing = False,
     batch: flags.Batch = None,
+    nodes: flags.Nodes = None,
     as_json: flags.Json = False,
 ) -> None:
     """Validate a run, and say what it would compute and why. Takes the flags of run."""
@@ -105,7 +115,7 @@ def check(
     Compute(None, workers, cluster, threads).job_queue()
     given = flags.named("-i", inputs, as_yaml=False), flags.named("-p", params), flags.named("--sweep", sweep)
     with stdout_reserved():
-        record = api.check(graph, *given, store=store, catalog=catalog)
+        record = api.check(graph, *given, store=store, catalog=catalog, nodes=nodes or ())
     print_warnings(record["warnings"])
     if as_json:
         print(records.dumps(record))

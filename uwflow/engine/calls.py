@@ -1,310 +1,346 @@
-"""Calls a stage: opens its inputs, runs it, and takes its result as frames."""
+"""Calls a stage: gives it inputs of its own, and takes its result out of its reach."""
 
 import copy
-import importlib.metadata
 import os
 import time
 from collections import Counter
-from collections.abc import Container, Mapping, Sequence
-from typing import Any, TypeVar
+from collections.abc import Callable
+from contextlib import nullcontext
+from functools import partial
+from itertools import accumulate
+from pathlib import PurePath
+from typing import Any, NamedTuple
 
 import numpy as np
+import psutil
 import xarray as xr
 
-from uwflow.engine.cutting import Cutter, conformed, is_cut, slices
-from uwflow.engine.frames import SMALL, Array, Frame, from_dataset, to_dataset
-from uwflow.engine.handles import Call, Cut, Fused, Handle, Held, Recipe, join_frames, kind_shown, open_frame
-from uwflow.engine.memory import Recent
-from uwflow.errors import InputError, suggest
-from uwflow.graph.code_hash.imports import find_code
-from uwflow.graph.stages import registry
-from uwflow.graph.stages.decorator import Pieces, Scan
-from uwflow.graph.stages.signature import STATE, Stage, load_stage
-from uwflow.store import packs
+from uwflow.engine import lazy_inputs
+from uwflow.engine.cutting import EDGES, Cutter, cut_call, hook_of
+from uwflow.engine.joining import concat_pieces
+from uwflow.engine.module_arrays import take_turns
+from uwflow.engine.opening import Opener, join_by_kind, require_same_rest, with_rest
+from uwflow.engine.overlap import trim
+from uwflow.engine.parameter_files import map_names, stamps_under
+from uwflow.engine.references import Call, Given, Recipe, Reference, Sliced, Stored, Unstored, pick_output
+from uwflow.engine.stage_code import stage_of
+from uwflow.errors import InputError, warn
+from uwflow.graph.stages import registry, signature
+from uwflow.graph.stages.decorator import OVERLAP, Pieces, Scan
+from uwflow.graph.stages.signature import Stage
+from uwflow.store.chunks import LARGE, Unread, in_chunks
+from uwflow.store.encoding import Encoded, decode, encode, stored_dtype
 from uwflow.store.file_hashes import stamp
-from uwflow.store.file_system import Volume
-from uwflow.store.products import shared_hashes
+from uwflow.store.lru import LRUCache
+from uwflow.store.packs import Part
+from uwflow.store.products import STATE, Store
 
-Output = TypeVar("Output")
+Results = dict[str, Encoded]
 
-CARRIED = "/state"
-"""The output name under which a scan's state is stored. No output of a stage can have it."""
-
-_stages: dict[tuple[str, str], Stage] = {}
-_shared: Recent[xr.Dataset] = Recent(8 * SMALL)
-"""Inputs that many pieces read, such as the replicas, so that each process loads them once."""
+shared_inputs: LRUCache[xr.Dataset] = LRUCache(8 * LARGE, lambda dataset: min(dataset.nbytes, 3 * LARGE))
+"""Inputs that every piece gets whole, such as the replicas, so that each process loads them once."""
 
 
-class FusedFailure(Exception):
-    """A node that is not stored failed inside its consumer's task. `args[0]` is its name."""
+class UnstoredFailure(Exception):
+    """A node that is not stored failed inside its consumer's task. `args` are its name and its call's label."""
 
 
-def adopt(stage: Stage) -> None:
-    """Let this process's tasks use a stage that it has loaded and hashed itself."""
-    _stages[stage.reference, stage.code.digest] = stage
+class Origin(NamedTuple):
+    """The call that gave a piece of a node that is not stored, and what it warned of."""
+
+    recipe: Recipe
+    call: Call
+    output: str
+    warnings: Any
 
 
-def stage_of(recipe: Recipe) -> Stage:
-    key = recipe.reference, recipe.code.digest
-    if key not in _stages:
-        _require_the_same_code(recipe)
-        _stages[key] = load_stage(recipe.reference, recipe.code)
-    return _stages[key]
-
-
-def _require_the_same_code(recipe: Recipe) -> None:
-    """A worker with other code or libraries would store its results under keys that they do not fit."""
-    here = find_code(recipe.code.installed).hashes
-    for name in recipe.code.installed:
-        if here.get(name) != recipe.code.hashes[name]:
-            raise InputError(
-                f"a worker {'has another version of' if name in here else 'lacks'} the module {name}. "
-                "Install the client's there"
-            )
-    for name, version in recipe.code.libraries.items():
-        try:
-            found = importlib.metadata.version(name)
-        except importlib.metadata.PackageNotFoundError:
-            found = "no"
-        if found != version:
-            raise InputError(
-                f"a worker has {found} {name}, and the client has {version}. Install the same on both"
-            )
-
-
-def forget() -> None:
-    """Drop what this process has read of any store."""
-    _shared.clear()
-    packs.forget()
-
-
-def with_defaults(stage: Stage, params: Mapping[str, Any]) -> dict[str, Any]:
+def arguments_of(stage: Stage, call: Call) -> dict[str, Any]:
     """Validated parameters, new for each call so that a stage which alters one harms no other."""
-    return {
-        name: parameter.validate(params[name]) if name in params else _fresh(parameter.default)
-        for name, parameter in stage.parameters.items()
-    }
+
+    def anchored(parameter: str, name: Any) -> Any:
+        """A worker's folder may not be the client's."""
+        file = call.files.get(f"{parameter}={PurePath(name)}") if name else None
+        return type(name)(file[0]) if file else name
+
+    arguments = {}
+    for name, parameter in stage.parameters.items():
+        value = parameter.validate(call.params[name]) if name in call.params else parameter.default
+        if name not in call.params and isinstance(value, list | dict | set | np.ndarray):
+            value = copy.deepcopy(value)
+        arguments[name] = map_names(value, partial(anchored, name)) if call.files else value
+    return arguments
 
 
-def _fresh(default: Any) -> Any:
-    return copy.deepcopy(default) if isinstance(default, list | dict | set | np.ndarray) else default
+class Caller(Opener):
+    """Runs the calls of one task. `unstored_seconds` is the time spent on each node that is not stored."""
 
+    def __init__(self, store: Store) -> None:
+        super().__init__(store.fs)
+        self.unstored_seconds: Counter[str] = Counter()
+        self._reading = store.reading
+        self._files_read: dict[str, str] = {}
+        self._paths_given: dict[str, dict[str, str]] = {}
+        self._wholes: LRUCache[xr.Dataset] = LRUCache(
+            2 * LARGE, lambda dataset: min(dataset.nbytes, LARGE // 2)
+        )
+        self._unstored: LRUCache[dict[str, Any]] = LRUCache(
+            2 * LARGE, lambda made: sum(v.nbytes for v in made.values())
+        )
 
-class Caller:
-    """Runs the calls of one task.
-
-    Attributes:
-        fused_seconds: The time spent on each node that is not stored.
-        files_read: The user's files that were read, each with its stamp when it was hashed.
-    """
-
-    def __init__(self, volume: Volume, run: str) -> None:
-        self.volume, self._run = volume, run
-        self.fused_seconds: Counter[str] = Counter()
-        self.files_read: dict[str, str] = {}
-        self._fused: Recent[dict[str, Frame]] = Recent(4 * SMALL)
-        self._inputs: Recent[Frame] = Recent(2 * SMALL)
-        self._tokens: dict[int, tuple[Array, str]] = {}
-
-    def run(self, recipe: Recipe, call: Call, state: Frame | None = None) -> dict[str, Frame]:
-        """A call's datasets by output name. For one piece of a scan, the state is among them."""
-        stage = stage_of(recipe)
+    def pieces(self, recipe: Recipe, call: Call) -> list[Call]:
+        """The calls that make up a point of a map or scan."""
+        stage, cutters = stage_of(recipe), {}
         pattern = stage.pattern
-        if not isinstance(pattern, Pieces):
-            inputs = [handle and self._private(handle) for handle in call.inputs]
-            inputs = _fitted(inputs, recipe, ())
-            return self._frames(stage, stage.function(*inputs, **with_defaults(stage, call.params)))
-        if not call.cut:
-            return self._every_piece(recipe, stage, pattern, call)
-        inputs = [
-            handle and (self._private(handle) if position in call.cut else self._common(handle))
-            for position, handle in enumerate(call.inputs)
-        ]
-        inputs = _fitted(inputs, recipe, call.cut)
-        return self._piece(stage, pattern, inputs, call.params, state, call.overlap)
+        assert isinstance(pattern, Pieces)
+        for position, (argument, reference) in enumerate(zip(stage.inputs, call.inputs, strict=True)):
+            if reference and (pattern.inputs is None or argument in pattern.inputs):
+                wanted = recipe.conform.get(position)
+                if pattern.dim in (dataset := self._whole(reference, wanted)).sizes:
+                    cutters[position] = Cutter(reference, dataset, pattern.dim, wanted)
+        return cut_call(recipe, call, pattern, cutters, arguments_of(stage, call))
 
-    def _every_piece(self, recipe: Recipe, stage: Stage, pattern: Pieces, call: Call) -> dict[str, Frame]:
-        cutters = {}
-        for position, (argument, handle) in enumerate(zip(stage.inputs, call.inputs, strict=True)):
-            frame = self._open(handle) if handle else None
-            if frame and is_cut(pattern, argument, frame.sizes):
-                kind, shown = getattr(handle, "kind", None), getattr(handle, "shown", "")
-                cutters[position] = Cutter(frame, kind, pattern.dim, shown, recipe.conform.get(position))
-        results, state = [], None
-        for each in slices(pattern, list(cutters.values()), with_defaults(stage, call.params)):
-            inputs = [
-                to_dataset(cutters[i].piece(each.start, each.stop))
-                if i in cutters
-                else handle and self._common(handle)
-                for i, handle in enumerate(call.inputs)
+    def run(self, recipe: Recipe, call: Call, state: Encoded | None = None) -> Results:
+        """The datasets of a whole stage's call, or of one piece. A scan's state is among them."""
+        stage = stage_of(recipe)
+        self._paths_given |= dict(call.files.values())
+        return take_turns(stage, partial(self._run, stage, recipe, call, state))
+
+    def _run(self, stage: Stage, recipe: Recipe, call: Call, state: Encoded | None) -> Results:
+
+        def inputs(lazily: bool | None) -> list[Any]:
+            return [
+                reference and self._input(reference, recipe.conform.get(position), bool(call.cut), lazily)
+                for position, reference in enumerate(call.inputs)
             ]
-            inputs = _fitted(inputs, recipe, cutters)
-            try:
-                results.append(self._piece(stage, pattern, inputs, call.params, state, each.overlap))
-            except Exception as error:
-                error.add_note(f"in {each.label}")
-                raise
-            state = results[-1].pop(CARRIED, None)
-        into, joined = pattern.into or pattern.dim, {}
-        for output in results[0]:
-            frames = [result[output] for result in results]
-            if len({shared_hashes(frame, into)[0] for frame in frames}) > 1:
-                require_joinable(stage, output, frames[0])
-            joined[output] = join_frames(frames, into, stage.kind_of(output)).loaded().hashed()
-        return joined
 
-    def _piece(
-        self,
-        stage: Stage,
-        pattern: Pieces,
-        inputs: Sequence[Any],
-        params: Mapping[str, Any],
-        state: Frame | None,
-        trim: tuple[int, int],
-    ) -> dict[str, Frame]:
-        arguments = with_defaults(stage, params)
-        if isinstance(pattern, Scan):
-            arguments |= dict(zip(stage.inputs, inputs, strict=True)) | {STATE: state and to_dataset(state)}
-            returned = stage.function(**arguments)
-            if not (
-                isinstance(returned, tuple) and len(returned) == 2 and isinstance(returned[1], xr.Dataset)
-            ):
-                raise TypeError("a scan must return (result, state), where the state is an xarray.Dataset")
-            frames, carried = self._frames(stage, returned[0]), {CARRIED: self._captured(returned[1])}
-        else:
-            frames, carried = self._frames(stage, stage.function(*inputs, **arguments)), {}
-        into = pattern.into or pattern.dim
-        for output, frame in frames.items():
-            if into not in frame.sizes:
-                raise TypeError(
-                    f'the result of each piece must have the dimension "{into}", along which they are joined'
+        given = inputs(None)
+        lazy = {
+            name: d.nbytes
+            for name, d in zip(stage.inputs, given, strict=True)
+            if d is not None and d.nbytes > LARGE
+        }
+        try:
+            with lazy_inputs.guarding() if lazy else nullcontext():
+                return _call(stage, call, given, state)
+        except Exception as error:
+            if not lazy or isinstance(error, InputError | OSError | MemoryError | UnstoredFailure):
+                raise
+            if sum(lazy.values()) > psutil.virtual_memory().available / 2:
+                error.add_note(
+                    f'"{max(lazy, key=lazy.__getitem__)}" is too large to hold, so it is Dask-backed. Copy what '
+                    "you change, as in `.values.copy()`, or give the stage a Map pattern"
                 )
-            if any(trim):
-                frames[output] = frame.sliced(into, trim[0], frame.sizes[into] - trim[1]).hashed()
-        return frames | carried
-
-    def _open(self, handle: Handle) -> Frame:
-        whole = handle.whole if isinstance(handle, Cut) else handle
-        if isinstance(whole, Held) and whole.files:
-            paths = handle.reads if isinstance(handle, Cut) else whole.files.stamps
-            self.files_read |= {path: whole.files.stamps[path] for path in paths}
-        return open_frame(handle, self.volume, self._compute)
-
-    def _private(self, handle: Handle) -> xr.Dataset:
-        """An input that the stage may change."""
-
-        def load() -> Frame:
-            frame = self._open(handle)
-            return frame.loaded() if frame.nbytes <= SMALL else frame
-
-        if isinstance(handle, Cut):
-            return _named(to_dataset(self._open(handle)), handle.whole)
-        return _named(
-            to_dataset(self._inputs.get(handle.identity, load, lambda frame: frame.nbytes + 4096)), handle
-        )
-
-    def _common(self, handle: Handle) -> xr.Dataset:
-        """An input that every piece gets, as the same read-only arrays."""
-        if isinstance(handle, Fused | Held):
-            self._open(handle)  # To note the files that it reads, and the time that it takes.
-        dataset = _shared.get(
-            (self._run, handle.identity),
-            lambda: to_dataset(self._open(handle), shared=True),
-            lambda each: each.nbytes + 4096,
-        )
-        return _named(dataset.copy(), handle)
-
-    def _compute(self, fused: Fused) -> Frame:
-        def run() -> dict[str, Frame]:
-            started, inside = time.perf_counter(), self.fused_seconds.total()
-            try:
-                return self.run(fused.recipe, fused.call)
-            except FusedFailure:
                 raise
-            except Exception as error:
-                raise FusedFailure(fused.recipe.node) from error
-            finally:
-                upstream = self.fused_seconds.total() - inside
-                self.fused_seconds[fused.recipe.node] += time.perf_counter() - started - upstream  # type: ignore[assignment]
+        # The stage edits its input, or does something else that only NumPy arrays allow.
+        return _call(stage, call, inputs(False), state)
 
-        frames = self._fused.get(
-            fused.call.key, run, lambda frames: sum(each.nbytes for each in frames.values()) + 4096
-        )
-        return pick_output(frames, fused.recipe.node, fused.output)
-
-    def _frames(self, stage: Stage, result: Any) -> dict[str, Frame]:
-        named = result._asdict() if hasattr(result, "_asdict") else result
-        results = named if isinstance(named, dict) else {"": named}
-        declared = stage.declaration.outputs
-        if declared and set(results) != set(declared):
-            raise TypeError(
-                f"the stage declares the outputs {list(declared)}, so it must return a dict of just those"
+    def _input(
+        self, reference: Reference, wanted: str | None, in_piece: bool, lazily: bool | None
+    ) -> xr.Dataset:
+        source = reference.whole if isinstance(reference, Sliced) else reference
+        self._note_files(source, getattr(reference, "reads", None))
+        if isinstance(reference, Sliced) or not in_piece:
+            opened = (
+                self._slice(reference, wanted)
+                if isinstance(reference, Sliced)
+                else self._whole(reference, wanted)
             )
-        frames = {}
-        for name, each in results.items():
-            if isinstance(each, xr.DataArray) and each.name is not None:
-                each = each.to_dataset()
-            if not isinstance(each, xr.Dataset) or name == CARRIED:
+            dataset = lazy_inputs.protect(in_chunks(opened, lazily=lazily), shared=False)
+        else:
+
+            def load() -> xr.Dataset:
+                return lazy_inputs.protect(
+                    in_chunks(self._whole(reference, wanted), lazily=lazily), shared=True
+                )
+
+            # What is not stored stays in the task, with its warnings.
+            cache = self._wholes if isinstance(reference, Unstored) else shared_inputs
+            dataset = cache.get((self._reading, reference.identity, wanted, lazily), load).copy()
+        dataset.encoding = {"source": source.shown} if isinstance(source, Given) else {}
+        return dataset
+
+    def _whole(self, reference: Reference, wanted: str | None) -> xr.Dataset:
+        """`wanted` is a kind that it must be made to fit, as a source of that kind would be."""
+        return self._wholes.get(
+            (reference.identity, wanted), lambda: _conformed(self.open(reference), wanted)
+        )
+
+    def _slice(self, sliced: Sliced, wanted: str | None) -> xr.Dataset:
+        whole, window = sliced.whole, {sliced.dim: slice(sliced.start, sliced.stop)}
+        if sliced.fixed is None:
+            return self._whole(whole, wanted).isel(window)
+        dataset = self.bulk(whole) if isinstance(whole, Stored) and whole.dim else self._whole(whole, None)
+        return _conformed(with_rest(dataset.isel(window), sliced.fixed, sliced.dim), wanted)
+
+    def open(self, reference: Reference) -> xr.Dataset:
+        if not isinstance(reference, Unstored):
+            return super().open(reference)
+        made = self._computed(
+            reference.recipe, reference.call, partial(self._point, reference.recipe, reference.call)
+        )
+        dataset: xr.Dataset = pick_output(made, reference.recipe.node, reference.output)
+        return dataset
+
+    def read(self, part: Part) -> Encoded:
+        """The arrays that a pack of outlines leaves out are computed again when they are read."""
+        encoded = super().read(part)
+        if part.origin:
+            for message in part.origin.warnings:
+                warn(message)
+            arrays = {
+                name: encoded.arrays.get(name)
+                or Unread(tuple(shape), stored_dtype(dtype), partial(self._again, part, name))
+                for name, (_, shape, dtype, *_) in encoded.layout["variables"].items()
+            }
+            encoded = Encoded(encoded.layout, arrays)
+        return encoded
+
+    def _again(self, part: Part, name: str, box: Any) -> Any:
+        recipe, call, output, _ = part.origin
+
+        def run() -> Results:
+            results = self.run(
+                recipe, call, call.previous and self.read(call.previous.pieces[0].parts[STATE])
+            )
+            if results[output].digest() != part.digest:
                 raise TypeError(
-                    f"a stage must return an xarray.Dataset, or a dict of them, not {type(each).__name__}"
+                    "it gave another result for the same inputs. Seed it, or take out `store: false`"
                 )
-            frames[str(name)] = self._captured(each)
-        return frames
+            return {name: result.copied() for name, result in results.items()}
 
-    def _captured(self, dataset: xr.Dataset) -> Frame:
-        """A result, hashed and out of the stage's reach. A shared input's array is hashed only once."""
-        frame, fields = from_dataset(dataset), {}
-        for name, each in frame.fields.items():
-            values = each.values
-            if values.flags.writeable or (
-                isinstance(values.base, np.ndarray) and values.base.flags.writeable
-            ):
-                # A large result is written before the stage runs again, so it needs no copy.
-                fields[name] = each._replace(
-                    data=values.copy() if values.nbytes < packs.PACK_BYTES else values, token=each.digest()
+        return np.asarray(self._computed(recipe, call, run)[output].arrays[name][box])
+
+    def _point(self, recipe: Recipe, call: Call) -> dict[str, xr.Dataset]:
+        """A whole point of a node that is not stored."""
+        stage = stage_of(recipe)
+        if not isinstance(stage.pattern, Pieces):
+            return {name: decode(result.copied()) for name, result in self.run(recipe, call).items()}
+        pieces, state, dim = dict[str, list[xr.Dataset]](), None, stage.pattern.along
+        for piece in self.pieces(recipe, call):
+            try:
+                results = self.run(recipe, piece, state)
+            except UnstoredFailure:
+                raise
+            except Exception as error:
+                raise UnstoredFailure(recipe.node, piece.label) from error
+            state = results.pop(STATE, None)
+            if pieces and pieces.keys() != results.keys():
+                raise TypeError("every piece must return the same outputs")
+            for name, result in results.items():
+                pieces.setdefault(name, []).append(decode(result.copied()))
+        return {name: _join(datasets, dim, stage.kind_of(name)) for name, datasets in pieces.items()}
+
+    def _computed(self, recipe: Recipe, call: Call, compute: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+        def timed() -> dict[str, Any]:
+            started = time.perf_counter() - self.unstored_seconds.total()
+            try:
+                return compute()
+            except UnstoredFailure:
+                raise
+            except Exception as error:
+                raise UnstoredFailure(recipe.node, call.label) from error
+            finally:
+                self.unstored_seconds[recipe.node] += (
+                    time.perf_counter() - self.unstored_seconds.total() - started
+                )  # type: ignore[assignment]
+
+        return self._unstored.get(call.key, timed)
+
+    def _note_files(self, reference: Reference, reads: Any) -> None:
+        if isinstance(reference, Given) and reference.files:
+            stamps = reference.files.stamps
+            self._files_read |= stamps if reads is None else {path: stamps[path] for path in reads}
+        for member in getattr(reference, "members", ()):
+            self._note_files(member, None)
+
+    def require_unchanged_files(self) -> None:
+        """The files that were read must be the files that were hashed."""
+        files, paths, self._files_read, self._paths_given = self._files_read, self._paths_given, {}, {}
+        changed = [path for path, then in files.items() if os.path.isabs(path) and stamp(path) != then]
+        for path in changed + [path for path, then in paths.items() if then and stamps_under(path) != then]:
+            if not os.path.exists(path):
+                raise InputError(
+                    f"{path} is not there for the worker. Put it where the client and workers see it"
                 )
-                continue
-            if id(values) not in self._tokens:
-                self._tokens = dict(list(self._tokens.items())[-32:]) | {id(values): (values, each.digest())}
-            fields[name] = each._replace(token=self._tokens[id(values)][1])
-        return Frame(fields, frame.attrs)
+            remedy = "Name a place that the stage writes to with a str" if path in paths else ""
+            raise InputError(
+                f"{path} changed while it was being read. Run again once it is complete. {remedy}".rstrip(
+                    ". "
+                )
+            )
 
-    def changed_file(self) -> str | None:
-        """A file that is no longer as it was when it was hashed."""
-        files, self.files_read = self.files_read, {}
-        return next(
-            (path for path, then in files.items() if os.path.isabs(path) and stamp(path) != then), None
+
+def _call(stage: Stage, call: Call, inputs: list[Any], state: Encoded | None) -> Results:
+    pattern, arguments = stage.pattern, arguments_of(stage, call)
+    if not isinstance(pattern, Pieces):
+        datasets = _named(stage, stage.function(*inputs, **arguments))
+        return {name: encode(dataset) for name, dataset in datasets.items()}
+    piece, into, carried = inputs[call.cut[0]].copy(), pattern.along, {}
+    for position in call.cut:
+        inputs[position].encoding[OVERLAP] = call.overlap
+    if isinstance(pattern, Scan):
+        arguments |= dict(zip(stage.inputs, inputs, strict=True))
+        inputs, arguments[signature.STATE] = [], state and in_chunks(decode(state), lazily=False)
+    try:
+        returned = stage.function(*inputs, **arguments)
+    except (ValueError, IndexError) as error:
+        if piece.sizes[pattern.dim] or isinstance(error, InputError):
+            raise
+        warn(
+            f'Its input has no labels along "{pattern.dim}", and the stage needs one, so its result is empty.'
         )
+        return {name: encode(xr.Dataset(coords={into: []})) for name in stage.declaration.outputs or [""]}
+    if isinstance(pattern, Scan):
+        if not (isinstance(returned, tuple) and len(returned) == 2 and isinstance(returned[1], xr.Dataset)):
+            raise TypeError("a scan must return (result, state), where the state is an xarray.Dataset")
+        returned, carried = returned[0], {STATE: returned[1]}
+    datasets = _named(stage, returned)
+    for name, dataset in datasets.items():
+        if into not in dataset.sizes:
+            raise TypeError(
+                f'the result of each piece must have the dimension "{into}", along which they are joined'
+            )
+        if any(call.overlap) and getattr(pattern, "trim", False):
+            datasets[name] = trim(dataset, piece, pattern.dim, into, call.overlap)
+    return {name: encode(dataset) for name, dataset in (datasets | carried).items()}
 
 
-def _fitted(inputs: list[Any], recipe: Recipe, cut: Container[int]) -> list[Any]:
-    """Conform the inputs that need it. A slice is left alone unless its kind says how it is cut."""
-    for position, kind in recipe.conform.items():
-        if position not in cut or registry.hook(kind, "cut"):
-            inputs[position] = conformed(inputs[position], kind)
-    return inputs
-
-
-def _named(dataset: xr.Dataset, handle: Handle) -> xr.Dataset:
-    if isinstance(handle, Held):
-        dataset.encoding["source"] = handle.shown
-    return dataset
-
-
-def pick_output(outputs: Mapping[str, Output], node: str, output: str) -> Output:
-    """One of a node's datasets, for a stage that did not declare their names."""
-    if output not in outputs:
-        names = [f"{node}.{name}" if name else node for name in outputs]
-        wanted = f"{node}.{output}" if output else node
-        raise InputError(f'"{wanted}" is not one of the datasets of node "{node}". {suggest(wanted, names)}')
-    return outputs[output]
-
-
-def require_joinable(stage: Stage, output: str, first: Frame) -> None:
-    """Refuse pieces that differ in what lacks their dimension, unless their kind can join that."""
-    if registry.hook(kind_shown(stage.kind_of(output), first), "join") is None:
-        assert isinstance(stage.pattern, Pieces)
-        into = stage.pattern.into or stage.pattern.dim
+def _named(stage: Stage, result: Any) -> dict[str, xr.Dataset]:
+    named = result._asdict() if hasattr(result, "_asdict") else result
+    results = named if isinstance(named, dict) else {"": named}
+    if (declared := stage.declaration.outputs) and set(results) != set(declared):
         raise TypeError(
-            f'variables without the dimension "{into}" differ between pieces. Give them that dimension'
+            f"the stage declares the outputs {list(declared)}, so it must return a dict of just those"
         )
+    datasets = {}
+    for name, dataset in results.items():
+        if isinstance(dataset, xr.DataArray) and dataset.name is not None:
+            dataset = dataset.to_dataset()
+        if not isinstance(dataset, xr.Dataset) or name == STATE:
+            raise TypeError(
+                f"a stage must return an xarray.Dataset, or a dict of them, not {type(dataset).__name__}"
+            )
+        datasets[str(name)] = dataset
+    return datasets
+
+
+def _join(pieces: list[xr.Dataset], dim: str, kind: str | None) -> xr.Dataset:
+    pieces = [piece for piece in pieces if piece.sizes[dim]] or pieces[:1]
+    if len(pieces) == 1:
+        return pieces[0]
+    require_same_rest(pieces, dim, kind)
+    joined, lengths = concat_pieces(pieces, dim), [piece.sizes[dim] for piece in pieces]
+    if hook_of(kind, joined, "join"):
+        joined = join_by_kind(joined, [piece.drop_dims(dim) for piece in pieces], dim, lengths, kind)
+    joined.encoding[EDGES] = {dim: list(accumulate(lengths))}
+    return joined
+
+
+def _conformed(dataset: xr.Dataset, kind: str | None) -> xr.Dataset:
+    if (conform := registry.hook(kind, "conform")) is None:
+        return dataset
+    dataset = dataset.copy()
+    dataset.encoding.setdefault("source", f"the {kind} that it was given")
+    fitted: xr.Dataset = conform(dataset)
+    fitted.encoding |= dataset.encoding
+    return fitted

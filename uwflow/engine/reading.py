@@ -5,7 +5,6 @@ import os
 import warnings
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import fsspec
 import xarray as xr
@@ -17,13 +16,10 @@ from uwflow.graph.plan.nodes import SourceNode
 from uwflow.graph.stages import registry
 from uwflow.graph.stages.kind_spec import Source
 from uwflow.graph.stages.parameters import validate_options
+from uwflow.output.datasets import LINEAGE
 from uwflow.output.netcdf import NETCDF, decode_attributes
-from uwflow.store.products import unseal
-
-LINEAGE = "uwflow_"
-"""Starts the names of the attributes that say where an output came from."""
-CONTENTS = ".uwflow.json"
-"""Inside an output's Zarr store: the files that uwflow wrote there, and the order of its variables."""
+from uwflow.output.portable import restored
+from uwflow.output.zarr_store import contents_of, open_zarr
 
 
 def read_source(node: SourceNode, *, survey: bool = False) -> tuple[Source, str | None]:
@@ -84,41 +80,17 @@ def _read_dataset(files: list[str], node: SourceNode) -> tuple[Source, str | Non
         raise InputError(f'{node.where}: the option "{min(node.options)}" does not apply to Zarr or NetCDF.')
     path = files[0].rstrip("/")
     try:
-        opened = open_zarr(path) if locations.is_zarr(path) else _open_netcdf(path)
+        opened = restored(open_zarr(path) if locations.is_zarr(path) else _open_netcdf(path))
         members = _files_under(path) if locations.is_zarr(path) else [path]
     except Exception as error:
         raise InputError(redact(f"{node.where}: cannot read {node.shown}: {error}")) from None
     # Zarr reads a missing chunk as fill values, so an output carries a list of its files.
-    listed = _contents(path).get("files", {}) if locations.is_zarr(path) else {}
+    listed = contents_of(path).get("files", {}) if locations.is_zarr(path) else {}
     if missing := sorted({f"{path}/{name}" for name in listed} - set(members)):
         remedy = f"Copy {node.shown} again, or run its graph again."
         raise InputError(redact(f"{node.where}: {missing[0]} is missing. {remedy}"))
     dataset, kind = _conformed(opened, node)
     return Source(dataset, tuple(members)), kind
-
-
-def open_zarr(path: str) -> xr.Dataset:
-    """A store, unread, with its variables in the order that uwflow wrote them, or else by name.
-
-    Zarr gives them in the order that its threads finish, and the order counts in a dataset's hash.
-    """
-    with warnings.catch_warnings(action="ignore"):
-        dataset = xr.open_dataset(path, engine="zarr", consolidated=False, chunks=None, cache=False)
-    written = [name for name in _contents(path).get("variables", ()) if name in dataset.variables]
-    names = dict.fromkeys([*written, *sorted(map(str, dataset.variables))])
-    return xr.Dataset(
-        {name: dataset.variables[name] for name in names if name in dataset.data_vars},
-        {name: dataset.variables[name] for name in names if name in dataset.coords},
-        dataset.attrs,
-    )
-
-
-def _contents(store: str) -> dict[str, Any]:
-    try:
-        with fsspec.open(f"{store}/{CONTENTS}", "rb", expand=False) as file:
-            return unseal(file.read()) or {}
-    except OSError:
-        return {}
 
 
 def _open_netcdf(path: str) -> xr.Dataset:

@@ -4,29 +4,36 @@ from __future__ import annotations
 
 import os
 import re
+import uuid
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from uwflow.engine import calls
+from uwflow.engine.calls import shared_inputs
 from uwflow.engine.dask import clusters
 from uwflow.engine.dask.executors import Distributed, Executor, Threads, usable_cores
 from uwflow.engine.dask.job_queue import JobQueue
-from uwflow.engine.frames import SMALL, from_dataset
+from uwflow.engine.references import Reference
 from uwflow.engine.schedule import Observer, Options, Schedule
 from uwflow.engine.tasks import Failure
 from uwflow.errors import InputError, StageError, placed
+from uwflow.graph.digests import digest
 from uwflow.graph.files.library import Library
 from uwflow.graph.files.locations import is_url
 from uwflow.graph.files.secrets import redact
+from uwflow.graph.plan.nodes import Ref, StageNode
 from uwflow.graph.plan.resolve import Request, resolve
-from uwflow.output.datasets import Outputs, with_lineage
+from uwflow.graph.plan.tables import Missing
+from uwflow.output.datasets import Outputs, lineage_of
 from uwflow.output.folder import OutputFolder
-from uwflow.provenance import history as entries
-from uwflow.provenance import records
-from uwflow.store.packs import Damaged
-from uwflow.store.products import Store
+from uwflow.provenance import history, records
+from uwflow.store import packs
+from uwflow.store.chunks import LARGE, in_chunks
+from uwflow.store.encoding import encode
+from uwflow.store.products import Store, open_store
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -64,7 +71,7 @@ class Compute:
     def executor(self, cleanup: ExitStack, store: Store, entry: str) -> Executor:
         """Nothing is started or joined until there is work for it. `cleanup` stops what was started."""
         if not (self.client is not None or self.workers or self.cluster):
-            return Threads(self.threads or usable_cores())
+            return Threads(self.threads or usable_cores(), cleanup)
         queue = self.job_queue()
 
         def connect() -> Client:
@@ -76,10 +83,10 @@ class Compute:
                 client = cleanup.enter_context(
                     queue.started() if queue else clusters.joined_cluster(self.cluster or "")
                 )
-            clusters.check_workers(client, store.volume, entry)
+            clusters.check_workers(client, store.fs, entry)
             return client
 
-        return Distributed(connect, queue.slots if queue else 1)
+        return Distributed(connect, entry, queue.slots if queue else 1)
 
 
 @dataclass(repr=False)
@@ -90,6 +97,8 @@ class Execution:
     record: dict[str, Any] = field(default_factory=dict)
     out: Path | None = None
     error: BaseException | None = None
+    inner: Callable[[str], xr.Dataset | None] = lambda _: None
+    """The dataset of a node, if this run has it in the store."""
 
     @property
     def status(self) -> str:
@@ -119,26 +128,28 @@ def execute(
     graph = library.graph(request.graph).path
     if options.batch is not None and options.batch < 1:
         raise InputError("A batch holds at least one piece.")
-    folder = OutputFolder(out, list(plan.outputs)) if out else None
-    store, entry = Store(location, create=True), entries.entry_name(graph)
-    opening = entries.opening_entry(plan, graph, out)
+    folder = OutputFolder(out, [*plan.outputs, *plan.inspected]) if out else None
+    store, entry = open_store(location, create=True), history.entry_name(graph)
     run, in_memory = Execution(out=out), list[Any]()
     described = records.describe_request(request, in_memory)
-    calls.forget()
     with ExitStack() as cleanup:
-        cleanup.callback(calls.forget)
-        schedule = Schedule(plan, store, compute.executor(cleanup, store, entry), options, observer, entry)
+        _forget(cleanup)
+        executor, scratch = compute.executor(cleanup, store, entry), f"scratch-{uuid.uuid4().hex}"
+        schedule = Schedule(plan, store, executor, options, observer, scratch)
+        opening = history.opening_entry(schedule, graph, out)
         try:
-            entries.write_entry(store, entry, opening)
-            schedule.open_sources()
+            history.write_entry(store, entry, opening)
+            schedule.warnings = schedule.sources.open()
         except BaseException as error:
-            store.volume.remove([entry])
+            store.fs.remove([entry])
             raise _disk_fault(error) if isinstance(error, OSError) else error from None
-        paths: dict[str, Path] = {}
+        if any(isinstance(node, StageNode) and not node.stored for node in plan.nodes.values()):
+            cleanup.callback(store.fs.destroy, f"pieces/{scratch}")
+        listed: dict[str, dict[str, str]] = {"outputs": {}, "digests": {}, "inspected": {}}
         try:
-            _compute(schedule, run, folder, paths)
+            _compute(schedule, run, folder, listed)
             for number, dataset in enumerate(in_memory if folder else (), 1):
-                _keep_input(f"input_{number}", dataset, folder)
+                _keep_input(f"inputs/input_{number}", dataset, folder)
             run.error = _as_error(schedule.failures, options)
         except (InputError, StageError, KeyboardInterrupt) as error:
             run.error = error
@@ -146,53 +157,106 @@ def execute(
             run.error = _disk_fault(error)
         stopped = "interrupted" if isinstance(run.error, KeyboardInterrupt) else "failed"
         status = stopped if run.error else "ok"
-        run.record = records.make_record(status, opening["started"], described, library, schedule)
-        run.record["outputs"] = {name: str(path) for name, path in paths.items()}
-        run.record["digests"] = {
-            name: each.attrs["uwflow_digest"] for name, each in run.outputs.frames.items()
-        }
+        run.record = records.make_record(status, opening["started"], described, library, schedule) | listed
         run.record |= {"error": redact(str(run.error))} if run.error else {}
         try:
             if folder:
                 folder.write_record(run.record)
-            entries.write_entry(store, entry, entries.closing_entry(opening, run.record, schedule))
+            history.write_entry(store, entry, history.closing_entry(opening, run.record, schedule))
         except OSError as error:
             run.error = run.error or _disk_fault(error)
             run.record["status"] = "failed"
     return run
 
 
-def _compute(schedule: Schedule, run: Execution, folder: OutputFolder | None, paths: dict[str, Path]) -> None:
+def _forget(cleanup: ExitStack) -> None:
+    """Drop what this process has read of any store, now and at the end."""
+    for clear in (packs.forget, shared_inputs.clear):
+        clear()
+        cleanup.callback(clear)
+
+
+def _compute(schedule: Schedule, run: Execution, folder: OutputFolder | None, listed: dict[str, Any]) -> None:
+    plan = schedule.plan
     for _ in range(MOST_REPAIRS):
         try:
             schedule.run()
-            for name, (identity, frame) in schedule.outputs().items():
-                ref = schedule.plan.outputs[name]
-                frame = with_lineage(
-                    frame.loaded() if frame.nbytes <= SMALL else frame, identity, ref, schedule.plan
-                )
-                run.outputs.frames[name] = frame
-                if folder:
-                    paths[name] = folder.export(name, frame, list(schedule.plan.dims[ref.node]))
+            for name, ref in (plan.outputs | plan.inspected).items():
+                if found := _dataset_of(schedule, ref, name):
+                    lineage, dataset = found
+                    is_there = folder and folder.holds(name, digest(lineage))
+                    if schedule.options.load or not is_there:
+                        dataset()
+                    if folder and not is_there:
+                        folder.export(name, dataset(), digest(lineage), list(plan.dims[ref.node]))
+                    if folder:
+                        listed["outputs" if name in plan.outputs else "inspected"][name] = str(
+                            folder.path / f"{name}.zarr"
+                        )
+                    if name in plan.outputs:
+                        run.outputs.openers[name], listed["digests"][name] = dataset, lineage["uwflow_digest"]
+            run.inner = partial(_inner, schedule)
             return
-        except Damaged as error:
-            for pack in error.args:
-                schedule.warnings.append(
-                    f"The store's {pack} was missing or damaged, so its pieces were computed again."
-                )
-                schedule.store.discard(pack)
-            calls.forget()
+        except packs.Damaged as error:
+            schedule.warnings += [
+                f"The store's {pack} was missing or damaged, so its pieces were computed again."
+                for pack in error.args
+            ]
+            schedule.store.fs.remove(error.args)
+            packs.forget()
     raise StageError(
-        f"The store {schedule.store.volume} keeps losing data. Check its disk, or choose another store."
+        f"The store {schedule.store.fs} keeps losing data. Check its disk, or choose another store."
     )
+
+
+def _dataset_of(
+    schedule: Schedule, ref: Ref, name: str
+) -> tuple[dict[str, str], Callable[[], xr.Dataset]] | None:
+    """A result's lineage, and how to open it, if it exists. With `keep_going`, failed points are NaN."""
+    results = schedule.results
+    try:
+        given: Reference | Missing | None = results.gathered(
+            ref, None, partial=schedule.options.keep_going
+        ).rows.get(())
+    except InputError as error:
+        raise placed(f'output "{name}"', error) from None
+    if given is None or isinstance(given, Missing):
+        return None
+    lineage, opener = lineage_of(given.identity, ref, schedule.plan), results.opener
+
+    @cache
+    def dataset() -> xr.Dataset:
+        try:
+            return in_chunks(opener.open(given)).drop_encoding().assign_attrs(lineage)
+        except InputError as error:
+            raise placed(f'output "{name}"' + f' of node "{ref}"' * (name != str(ref)), error) from None
+
+    return lineage, dataset
+
+
+def _inner(schedule: Schedule, name: str) -> xr.Dataset | None:
+    plan, (head, _, output) = schedule.plan, name.rpartition(".")
+    ref = plan.inspected.get(name) or (
+        Ref(name) if name in plan.nodes else plan.outputs.get(name, Ref(head, output))
+    )
+    node = plan.nodes.get(ref.node)
+    is_stored = isinstance(node, StageNode) and node.stored and ref.node in schedule.results.tables
+    if not (is_stored or ref in [*plan.outputs.values(), *plan.inspected.values()]):
+        return None
+    if not (found := _dataset_of(schedule, ref, name)):
+        raise StageError(f'Node "{name}" has no result, since it or a node before it failed.')
+    return found[1]()
 
 
 def _keep_input(name: str, dataset: xr.Dataset, folder: OutputFolder | None) -> None:
     """A dataset passed from Python has no file, so a small one is kept for `reproduce`."""
-    if folder and dataset.nbytes <= SMALL:
-        with suppress(TypeError):
-            frame = from_dataset(dataset)
-            folder.export_store(f"inputs/{name}.zarr", frame, frame.digest())
+    with suppress(TypeError):
+        if (
+            folder
+            and dataset.nbytes <= LARGE
+            and not folder.holds(name, identity := encode(dataset).digest())
+        ):
+            folder.export(name, in_chunks(dataset), identity, None)
 
 
 def _disk_fault(error: OSError) -> StageError:
@@ -205,30 +269,32 @@ def _as_error(failures: list[Failure], options: Options) -> Exception | None:
     first = failures[0]
     place = f'node "{first.node}"' + (f" at {first.label}" if first.label else "")
     if first.by_user and not options.keep_going:
-        return placed(place, first.error)
-    message = f"{place} failed: {first.error}"
-    if len(failures) > 1 and options.keep_going:
-        message += f"\n{len(failures) - 1} more failed. The record lists them all."
-    return PointsFailed(f"{first.traceback}\n{message}".strip())
+        error: Exception = placed(place, first.error)
+    else:
+        message = f"{place} failed: {first.error}"
+        if len(failures) > 1 and options.keep_going:
+            message += f"\n{len(failures) - 1} more failed. The record lists them all."
+        error = PointsFailed(f"{first.traceback}\n{message}".strip())
+    error.__cause__ = first.cause
+    return error
 
 
 def dry_run(
     request: Request, library: Library, location: str | os.PathLike[str]
 ) -> tuple[Schedule, dict[str, Any]]:
     """Find what a run would compute, writing nothing."""
-    plan, store = resolve(request, library), Store(location, create=False)
-    schedule = Schedule(
-        plan, store, Threads(usable_cores()), Options(dry=True, keep_going=True), Observer(), ""
-    )
-    schedule.open_sources()
-    try:
-        schedule.run()
-    except Damaged as error:
-        raise InputError(
-            f"The store's {error.args[0]} is damaged. Run `uwflow verify`, or just run the graph."
-        ) from None
-    finally:
-        calls.forget()
+    plan, options = resolve(request, library), Options(dry=True, keep_going=True)
+    with ExitStack() as cleanup:
+        _forget(cleanup)
+        executor = Threads(usable_cores(), cleanup)
+        schedule = Schedule(plan, open_store(location), executor, options, Observer(), "scratch")
+        schedule.warnings = schedule.sources.open()
+        try:
+            schedule.run()
+        except packs.Damaged as error:
+            raise InputError(
+                f"The store's {error.args[0]} is damaged. Run `uwflow verify`, or just run the graph."
+            ) from None
     if fault := _as_error(schedule.failures, Options()):
         raise fault
     return schedule, records.make_record(

@@ -1,41 +1,34 @@
-"""Runs a plan in waves: a node becomes tasks once its inputs, and so their shapes and keys, are known."""
+"""Plans each node as soon as it can be planned, and says what became of it."""
 
-import uuid
-from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
-from uwflow.engine import calls
+from uwflow.engine import stage_code
+from uwflow.engine.batching import Batcher
 from uwflow.engine.dask.executors import Executor
-from uwflow.engine.frames import Frame
-from uwflow.engine.handles import Fused, Handle, Held, Recipe, open_frame, stored
-from uwflow.engine.keys import Invalid, Keyed, keyed_calls, point_label
+from uwflow.engine.keys import Invalid, keyed_calls, point_label
+from uwflow.engine.opening import Opener
+from uwflow.engine.references import Call, Promise, Recipe, Resolver
 from uwflow.engine.results import Results
-from uwflow.engine.sources import Opened, SourceOpener
+from uwflow.engine.sources import Sources
+from uwflow.engine.submission import Steps, Submission
 from uwflow.engine.tasks import Failure, Outcome, Task
-from uwflow.engine.work import Work
 from uwflow.errors import InputError, collect_warnings, placed
 from uwflow.graph.digests import digest
-from uwflow.graph.plan.nodes import Plan, SelectNode, SourceNode, StageNode, refs_in
-from uwflow.graph.plan.tables import Missing, Table, constant, join
-from uwflow.store.file_hashes import FileHashes
+from uwflow.graph.plan.nodes import Plan, Ref, SelectNode, SourceNode, StageNode, refs_in, upstream
+from uwflow.graph.plan.tables import Missing, Table, constant, first_missing
 from uwflow.store.packs import Damaged
-from uwflow.store.products import Finished, Store, write_pieces
+from uwflow.store.products import Product, Store
 
-SENT_WITH_TASKS = 2**18
-"""Bytes of a source up to which it travels with each task. A larger one reaches workers through the store."""
+PLANNED, FINISHED = "planned ", "finished "
+"""With a node's name, the events of its table being there, and of all in that table being known."""
 
 
 class Observer:
     """Hears how a run is going. This one ignores it."""
 
-    def started(self, node: str, done: int, total: int) -> None:
-        """A node has pieces to compute."""
-
-    def advanced(self, node: str, pieces: int) -> None:
-        """More of them are stored."""
+    def advanced(self, node: str, done: int, total: int) -> None:
+        """So many of the calls that a node is known to need have ended."""
 
     def finished(self, node: str, status: str) -> None:
         """A node is computed, cached or failed."""
@@ -43,11 +36,15 @@ class Observer:
 
 @dataclass(frozen=True)
 class Options:
-    """`dry` only finds what would be computed. `batch` fixes the number of pieces in a task."""
+    """`dry` only finds what would be computed. `batch` fixes the number of pieces in a task.
+
+    Without `load`, an output is not read if the output folder already holds it.
+    """
 
     dry: bool = False
     keep_going: bool = False
     batch: int | None = None
+    load: bool = True
 
 
 @dataclass
@@ -60,6 +57,8 @@ class Report:
     points: int = 0
     pieces: int = 0
     computed: int = 0
+    calls_made: int = 0
+    calls_ended: int = 0
     waits_for: str = ""
     inputs: dict[str, str] = field(default_factory=dict)
     params: dict[str, str] = field(default_factory=dict)
@@ -69,235 +68,211 @@ class Report:
 
 
 class Schedule:
-    """One run of a plan. `entry` is the run's entry in the store."""
+    """One run of a plan. `scratch` is the family of the store that is its own."""
 
     def __init__(
-        self, plan: Plan, store: Store, executor: Executor, options: Options, observer: Observer, entry: str
+        self, plan: Plan, store: Store, executor: Executor, options: Options, observer: Observer, scratch: str
     ) -> None:
-        self.plan, self.store, self.executor = plan, store, executor
-        self.options, self.observer, self.entry = options, observer, entry
-        self.file_hashes = FileHashes(store, executor.run_all, remember=not options.dry)
+        self.plan, self.store, self.executor, self.scratch = plan, store, executor, scratch
+        self.options, self.observer = options, observer
         self.reports = {name: Report() for name in plan.nodes}
-        self.sources: dict[str, Opened] = {}
-        self.parameter_files: dict[str, str] = {}
+        self.sources = Sources(plan, store, executor, remember=not options.dry)
         self.warnings: list[str] = []
-        self.results = Results(plan, store.volume)
-        self._attempt = ""
 
     @property
     def failures(self) -> list[Failure]:
         return [failure for report in self.reports.values() for failure in report.failures]
 
-    def open_sources(self) -> None:
-        """Read every source and run the graph's checks, so that bad input is refused before any computing."""
-        opener = SourceOpener(self.file_hashes)
-        with collect_warnings() as self.warnings:
-            for name, node in self.plan.nodes.items():
-                if isinstance(node, SourceNode):
-                    self.sources[name] = opener.open(node)
-                    self.reports[name].status = "supplied"
-                    self.results.tables[name] = constant({"": self.sources[name].handle})
-            for check in self.plan.checks:
-                self._check(check)
-        self.file_hashes.save()
-
-    def _check(self, check: StageNode) -> None:
-        datasets = {opened.handle: opened.dataset for opened in self.sources.values()}
-        for ref in filter(None, check.inputs.values()):
-            if isinstance(node := self.plan.nodes[ref.node], SelectNode):
-                self.results.tables[ref.node] = self.results.select(node)
-        inputs = [self.results.datasets(ref) if ref else constant(None) for ref in check.inputs.values()]
-        for *handles, params in join([*inputs, self.results.values(check.params)]).rows.values():
-            check.stage.function(
-                *(each and datasets[each].copy() for each in handles),
-                **calls.with_defaults(check.stage, params),
-            )
-
     def run(self) -> None:
         """Compute what the outputs need. Raises `Damaged` at a bad pack, and may then be called again."""
-        self._attempt = uuid.uuid4().hex
-        self.results = Results(self.plan, self.store.volume)
-        self.results.tables = {name: constant({"": self._reachable(name)}) for name in self.sources}
+        self.store = Store(self.store.fs)
+        self._submission = Submission(self.executor, self._take, is_held=self.options.dry)
+        self.results = Results(self.plan, Opener(self.store.fs), self._submission.products)
+        options = self.options.keep_going, self.options.batch
+        self._batcher = Batcher(self.store, self._submission, self.scratch, *options, self._note_task)
+        self._required, self._damaged = set[str](), set[str]()
         for report in self.reports.values():
             report.failures = []
-        while self.options.keep_going or not self.failures:
-            if not (wave := self._next_wave()):
-                break
-            self._compute(wave)
-        self.file_hashes.save()
+        self._require([*self.plan.outputs.values(), *self.plan.inspected.values()])
+        try:
+            self._submission.run()
+        except BaseException:
+            self.executor.abandon(self.store.reading)
+            raise
+        finally:
+            self.sources.file_hashes.save()
+        if self._damaged:
+            raise Damaged(*self._damaged)
 
-    def _reachable(self, name: str) -> Handle:
-        handle = self.sources[name].handle
-        if not self.executor.is_remote or not _is_worth_storing(handle):
-            return handle
-        family = self.store.family("inputs")
-        family.load()
-        if handle.identity not in family.pieces:
-            index = f"{family.folder}/{uuid.uuid4().hex}.json"
-            piece = Finished(handle.identity, {"": handle.frame.hashed()})
-            family.add(index, write_pieces(self.store.volume, index, [piece]))
-        self.reports[name].indexes = [family.pieces[handle.identity].listed_in]
-        return stored([family.pieces[handle.identity].parts[""]], handle.kind, None)
+    def _require(self, refs: Any) -> list[str]:
+        """Start planning these nodes, and give their names."""
+        names = list(dict.fromkeys(ref.node for ref in refs))
+        for name in names:
+            if name not in self._required:
+                self._required.add(name)
+                self._submission.start(self._node(name))
+        return names
 
-    def _next_wave(self) -> list[Work]:
-        """Settle the nodes that need no computing, and give those that do."""
-        wave: dict[str, Work] = {}
-        while True:
-            settled = len(self.results.tables)
-            for node in self.results.ready():
-                if isinstance(node, SelectNode):
-                    self._settle_choice(node)
-                elif isinstance(node, StageNode) and node.name not in wave:
-                    work = self._look_up(node)
-                    # If a twin in this wave is about to compute the same pieces, this node waits its turn.
-                    if work and not any(work.overlaps(other) for other in wave.values()):
-                        wave[node.name] = work
-            if len(self.results.tables) == settled:
-                return list(wave.values())
+    def _node(self, name: str) -> Steps:
+        node = self.plan.nodes[name]
+        if isinstance(node, SourceNode):
+            self.results.tables[name] = constant(self.sources.reference(name, self.reports[name].indexes))
+            self.reports[name].status = "supplied"
+        else:
+            yield from self._choice(node) if isinstance(node, SelectNode) else self._stage(node)
+        self._submission.announce(PLANNED + name)
+        self._submission.announce(FINISHED + name)
 
-    def _settle_choice(self, node: SelectNode) -> None:
+    def _choice(self, node: SelectNode) -> Steps:
+        """A choice waits for its selector, and then for the chosen cases only."""
+        yield [FINISHED + name for name in self._require(refs_in(node.selector))]
+        chosen = self._require(
+            ref for ref in self.results.choices(node).rows.values() if isinstance(ref, Ref)
+        )
+        yield [PLANNED + name for name in chosen]
         self.results.tables[node.name] = self.results.select(node)
-        statuses = [self.reports[ref.node].status for ref in self.results.chosen(node)]
+        self._submission.announce(PLANNED + node.name)
+        yield [FINISHED + name for name in chosen]
         ranking = ("stale", "skipped", "failed", "computed", "cached", "supplied")
+        statuses = [self.reports[name].status for name in chosen]
         status = min(statuses, key=ranking.index, default="stale" if self.options.dry else "skipped")
         self.reports[node.name].status = {"failed": "skipped", "supplied": "cached"}.get(status, status)
 
-    def _look_up(self, node: StageNode) -> Work | None:
-        """The node's work, if it has any to do. Otherwise the node is settled."""
-        report, partial = self.reports[node.name], self.options.keep_going and not self.options.dry
-        inputs = {
+    def _stage(self, node: StageNode) -> Steps:
+        report, before = self.reports[node.name], self._require(upstream(node))
+        yield [FINISHED + ref.node for ref in refs_in(node.params)]
+        yield [(FINISHED if self.options.dry else PLANNED) + name for name in before]
+        try:
+            params = {name: self.results.values(value) for name, value in node.params.items()}
+            inputs = self._inputs(node)
+            table = self._calls(node, params, inputs)
+        except InputError as error:
+            raise placed(f'{node.where}: node "{node.name}"', error) from None
+        report.params = {name: _summary(params[name]) for name in params if any(refs_in(node.params[name]))}
+        table = self.results.tables[node.name] = self._look_up(node, table) if node.stored else table
+        self._submission.announce(PLANNED + node.name)
+        yield [FINISHED + name for name in before]
+        yield {cell.task for cell in table.rows.values() if isinstance(cell, Promise)}
+        resolve = Resolver(self._submission.products)
+        inputs = {argument: references.map(resolve) for argument, references in inputs.items()}
+        report.inputs = {
+            argument: _summary(references.map(lambda given: getattr(given, "identity", given)))
+            for argument, references in inputs.items()
+        }
+        missing = first_missing(
+            [cell for given in (*inputs.values(), *params.values()) for cell in given.rows.values()]
+        )
+        report.waits_for = missing.node if missing else ""
+        if node.stored:
+            self._settle(node.name, table.map(resolve))
+        elif report.status == "skipped":
+            report.status = "cached"
+
+    def _inputs(self, node: StageNode) -> dict[str, Table[Any]]:
+        partial = self.options.keep_going and not self.options.dry
+        return {
             argument: self.results.gathered(ref, node.over, partial=partial) if ref else constant(None)
             for argument, ref in node.inputs.items()
         }
-        try:
-            params = {name: self.results.values(value) for name, value in node.params.items()}
+
+    def _calls(
+        self, node: StageNode, params: dict[str, Table[Any]], inputs: dict[str, Table[Any]]
+    ) -> Table[Any]:
+        stage_code.adopt(node.stage)
+        recipe, report, dims = (
+            self.results.recipes[node.name],
+            self.reports[node.name],
+            list(self.plan.dims[node.name]),
+        )
+        with collect_warnings() as warnings:
             table = keyed_calls(
-                node.stage, params, list(inputs.values()), list(self.plan.dims[node.name]), self._hash_file
+                node.stage, recipe, params, list(inputs.values()), dims, self.sources.parameter_files
             )
-        except InputError as error:
-            raise placed(f'{node.where}: node "{node.name}"', error) from None
-        report.points = len(table.rows)
-        report.inputs = {
-            argument: _summary(each, lambda handle: handle and handle.identity)
-            for argument, each in inputs.items()
-        }
-        report.params = {
-            name: _summary(params[name], lambda value: value)
-            for name in params
-            if any(refs_in(node.params[name]))
-        }
-        report.waits_for = next((cell.node for cell in table.rows.values() if isinstance(cell, Missing)), "")
-        report.failures = [
-            Failure("", node.name, point_label(table.dims, point), cell.reason, by_user=True)
+        report.warnings = [] if node.stage.is_bundled else warnings
+        report.points = self._batcher.points[node.name] = len(table.rows)
+        failures = [
+            Failure(node.name, point_label(table.dims, point), cell.reason, by_user=True)
             for point, cell in table.rows.items()
             if isinstance(cell, Invalid)
         ]
-        calls.adopt(node.stage)
-        if not node.stored:
-            self._fuse(node, table)
-            return None
-        work = Work(node, table, self.store, self.plan.to_conform(node))
-        can_start = self.options.keep_going or not (work.failures or report.failures)
-        if work.to_compute and can_start and not self.options.dry:
-            return work
-        self._settle(work)
-        return None
+        self._take(recipe, Outcome("", [], failures=failures))
+        return table.map(lambda cell: Missing(node.name) if isinstance(cell, Invalid) else cell)
 
-    def _hash_file(self, path: str) -> str:
-        if path not in self.parameter_files:
-            self.parameter_files |= self.file_hashes.of([path])[0]
-        return self.parameter_files[path]
+    def _look_up(self, node: StageNode, table: Table[Any]) -> Table[Any]:
+        """Settle what is stored already, and promise the rest."""
+        recipe = self.results.recipes[node.name]
+        family, calls = (
+            self.store.family(recipe.family),
+            [cell for cell in table.rows.values() if isinstance(cell, Call)],
+        )
+        if keys := list(dict.fromkeys(call.key for call in calls if not call.waits)):
+            family.load(self.store.manifest(digest(keys)))
+            if not all(map(family.find, keys)):
+                family.load()
+        found: dict[str, Any] = {key: product for key in keys if (product := family.find(key))}
+        promised = self._batcher.promise(recipe, (call for call in calls if call.key not in found))
+        return table.map(
+            lambda cell: found.get(cell.key) or promised[cell.key] if isinstance(cell, Call) else cell
+        )
 
-    def _fuse(self, node: StageNode, table: Table[Any]) -> None:
-        recipe, report = _recipe(node, self.plan), self.reports[node.name]
+    def _note_task(self, task: Task) -> None:
+        report = self.reports[task.recipe.node]
+        report.calls_made += len(task.calls)
+        if self.options.dry:
+            report.computed += sum(isinstance(call, Call) and not call.pieces for call in task.calls)
+        joins = [len(call.pieces) - 1 for call in task.calls if isinstance(call, Call) and call.pieces]
+        report.pieces += sum(joins)
+        self.observer.advanced(task.recipe.node, report.calls_ended, report.calls_made)
 
-        def fused(cell: Any) -> Fused | Missing:
-            if isinstance(cell, Keyed):
-                return Fused(cell.call.key, None, recipe, cell.call, "")
-            return cell if isinstance(cell, Missing) else Missing(node.name)
-
-        self.results.tables[node.name] = table.map(fused)
-        if report.status != "computed":
-            report.status = "failed" if report.failures else "cached"
-
-    def _compute(self, wave: list[Work]) -> None:
-        works, slots = {work.node.name: work for work in wave}, self.executor.slots()
-        tasks: list[Task] = []
-        for name, work in works.items():
-            template = Task(
-                run=self._attempt,
-                entry=self.entry,
-                name="",
-                folder=work.family.folder,
-                volume=self.store.volume,
-                recipe=_recipe(work.node, self.plan),
-                calls=[],
-                keep_going=self.options.keep_going,
-            )
-            tasks += work.tasks(template, slots, self.options.batch)
-            self.observer.started(name, work.total - work.to_compute, work.total)
-        damaged: set[str] = set()
-
-        def on_done(task: Task, outcome: Outcome) -> None:
-            count = works[task.recipe.node].take(outcome)
-            self.reports[task.recipe.node].computed += count
-            for name, seconds in Counter(outcome.seconds).items():
-                self.reports[name].seconds += seconds
-                if name not in works:
-                    self.reports[name].status = "computed"
-            damaged.update(filter(None, [outcome.damaged]))
-            self.observer.advanced(task.recipe.node, count)
-
-        self.executor.run(tasks, on_done)
-        if damaged:
-            raise Damaged(*damaged)
-        for work in wave:
-            self._settle(work)
-
-    def _settle(self, work: Work) -> None:
-        name, report = work.node.name, self.reports[work.node.name]
-        self.results.tables[name] = work.finish(write=not self.options.dry)
-        report.key, report.indexes, report.pieces = work.key, work.indexes, work.pieces
-        report.warnings = list(work.warnings)
-        for failure in work.failures.values():
-            self.reports[failure.node].failures.append(failure)
+    def _take(self, recipe: Recipe, outcome: Outcome) -> None:
+        report = self.reports[recipe.node]
+        report.computed += outcome.computed
+        report.calls_ended = min(report.calls_ended + len(outcome.products), report.calls_made)
+        for name, seconds in outcome.seconds.items():
+            self.reports[name].seconds += seconds
+            if self.reports[name].status != "failed":
+                self.reports[name].status = "computed"
+        for failure in outcome.failures:
+            earlier = self.reports[failure.node].failures
+            # An exception holds its stage's inputs, so only a node's first is kept.
+            earlier.append(failure._replace(cause=None) if earlier else failure)
             self.reports[failure.node].status = "failed"
+        self._damaged.update(filter(None, [outcome.damaged]))
+        if (
+            outcome.damaged or (outcome.failures and not self.options.keep_going)
+        ) and not self._submission.is_held:
+            self._submission.is_held = True
+            self.executor.halt(self.store.reading)
+        if report.calls_made:
+            self.observer.advanced(recipe.node, report.calls_ended, report.calls_made)
+
+    def _settle(self, name: str, table: Table[Product | Missing]) -> None:
+        """If every point is there, the product is published."""
+        report, self.results.tables[name] = self.reports[name], table
+        products = {cell.key: cell for cell in table.rows.values() if isinstance(cell, Product)}
+        pieces = [piece for product in products.values() for piece in product.pieces]
+        indexes = {piece.listed_in for piece in pieces} | {product.joined_in for product in products.values()}
+        is_whole = bool(products) and not first_missing(list(table.rows.values()))
+        report.key, report.indexes = digest(list(products)), sorted(indexes - {""})
+        report.pieces = len(pieces) if is_whole else max(len(pieces), report.pieces + report.points)
+        warnings = [message for piece in pieces for message in piece.warnings]
+        report.warnings = list(
+            dict.fromkeys(
+                [*report.warnings, *warnings, *self.results.opener.warnings_about(products.values())]
+            )
+        )
+        if is_whole and not self.options.dry and self.store.manifest(report.key) != report.indexes:
+            self.store.publish(report.key, name, report.indexes)
         if report.failures:
             report.status = "failed"
-        elif self.options.dry and (work.to_compute or report.waits_for):
-            report.status, report.computed = "stale", work.to_compute
-        elif report.computed:
-            report.status = "computed"
+        elif self.options.dry and not is_whole:
+            report.status = "stale"
         else:
-            report.status = "cached" if work.is_published else "skipped"
+            report.status = "computed" if report.computed else "cached" if is_whole else "skipped"
         self.observer.finished(name, report.status)
 
-    def outputs(self) -> dict[str, tuple[str, Frame]]:
-        """The identity and the frame of each output that exists. With `keep_going`, failed points are NaN."""
-        found = {}
-        for name, ref in self.plan.outputs.items():
-            if ref.node in self.results.tables:
-                try:
-                    handle = self.results.gathered(ref, None, partial=self.options.keep_going).rows.get(())
-                    if handle is not None and not isinstance(handle, Missing):
-                        found[name] = handle.identity, open_frame(handle, self.store.volume)
-                except InputError as error:
-                    raise placed(f'output "{name}"', error) from None
-        return found
 
-
-def _recipe(node: StageNode, plan: Plan) -> Recipe:
-    return Recipe(node.name, node.stage.reference, node.stage.code, plan.to_conform(node))
-
-
-def _is_worth_storing(handle: Held) -> bool:
-    is_loaded = all(isinstance(each.data, np.ndarray) for each in handle.frame.fields.values())
-    return is_loaded and not handle.files and handle.frame.nbytes > SENT_WITH_TASKS
-
-
-def _summary(table: Table[Any], identify: Any) -> str:
+def _summary(table: Table[Any]) -> str:
     """One hash of a whole column, by which a later `check` can tell what changed. "" if part is missing."""
     cells = list(table.rows.values())
-    return (
-        "" if any(isinstance(cell, Missing) for cell in cells) else digest([identify(cell) for cell in cells])
-    )
+    return "" if first_missing(cells) else digest(cells)

@@ -1,66 +1,83 @@
-"""Gives each source its identity."""
+"""Opens a run's sources, and gives each its identity."""
 
-from dataclasses import dataclass
+import uuid
 
 import xarray as xr
 
-from uwflow.engine.frames import SMALL, from_dataset
-from uwflow.engine.handles import Files, Held
+from uwflow.engine.calls import arguments_of
+from uwflow.engine.dask.executors import Executor
+from uwflow.engine.opening import Opener
+from uwflow.engine.parameter_files import ParameterFiles
 from uwflow.engine.reading import read_source
-from uwflow.errors import InputError
+from uwflow.engine.references import Call, Files, Given, Reference, stored
+from uwflow.engine.results import Results
+from uwflow.errors import InputError, collect_warnings
 from uwflow.graph.code_hash import loading
 from uwflow.graph.code_hash.imports import Code, find_code
 from uwflow.graph.digests import digest
-from uwflow.graph.plan.nodes import SourceNode
+from uwflow.graph.plan.nodes import Plan, SelectNode, SourceNode, StageNode
+from uwflow.graph.plan.tables import constant, join
 from uwflow.graph.stages import registry
+from uwflow.store.chunks import LARGE, in_chunks
+from uwflow.store.encoding import decode, encode
 from uwflow.store.file_hashes import FileHashes
+from uwflow.store.products import Finished, Store
+
+SENT_WITH_TASKS = 2**18
+"""Bytes of a source up to which it travels with each task. A larger one reaches workers through the store."""
+INPUTS = "inputs"
+"""The family that holds those."""
 
 
-@dataclass(frozen=True)
-class Opened:
-    """A source, with the SHA-256 of each file that it came from."""
+class Sources:
+    """Each source that is `given`, and the SHA-256 `hashes` of the files that it came from."""
 
-    handle: Held
-    dataset: xr.Dataset
-    hashes: dict[str, str]
-
-
-class SourceOpener:
-    def __init__(self, file_hashes: FileHashes) -> None:
-        self.file_hashes = file_hashes
+    def __init__(self, plan: Plan, store: Store, executor: Executor, *, remember: bool) -> None:
+        self.plan, self.store, self.is_remote = plan, store, executor.is_remote
+        self.file_hashes = FileHashes(store, executor.run_all, remember=remember)
+        self.parameter_files = ParameterFiles(self.file_hashes)
+        self.given: dict[str, Given] = {}
+        self.hashes: dict[str, dict[str, str]] = {}
         self._code: dict[str | None, Code] = {}
 
-    def open(self, node: SourceNode) -> Opened:
+    def open(self) -> list[str]:
+        """Read them and run the graph's checks, so that bad input is refused first. Gives the warnings."""
+        with collect_warnings() as warnings:
+            for name, node in self.plan.nodes.items():
+                if isinstance(node, SourceNode):
+                    try:
+                        self.given[name] = self._open(node)
+                    except TypeError as error:
+                        raise InputError(f"{node.where}: in {node.shown}, {error}.") from None
+            for check in self.plan.checks:
+                self._check(check)
+        self.file_hashes.save()
+        return warnings
+
+    def _open(self, node: SourceNode) -> Given:
         """A source that is read whole counts by its content, and a lazy one by its files and reader."""
-        code = self._reader_code(node.kind)
+        self._reader_code(node.kind)
         source, kind = read_source(node)
-        hashes, stamps = self.file_hashes.of(source.files)
-        source.dataset.encoding["source"] = node.shown
-        try:
-            frame = from_dataset(source.dataset, lazily=True)
-        except TypeError as error:
-            raise InputError(f"{node.where}: in {node.shown}, {error}.") from None
-        if source.dim is None and frame.nbytes <= SMALL:
-            frame = frame.copied()
-        if source.dim is None and (frame.nbytes <= SMALL or not source.files):
-            return Opened(Held(frame.digest(), kind, frame, node.shown), source.dataset, hashes)
-        reader = digest(
-            (code if kind == node.kind else self._reader_code(kind)).digest, sorted(node.options.items())
-        )
+        dataset, (hashes, stamps) = source.dataset, self.file_hashes.of(source.files)
+        self.hashes[node.name] = hashes
+        if source.dim is None and (dataset.nbytes <= LARGE or not source.files):
+            encoded = encode(dataset)
+            return Given(encoded.digest(), kind, decode(encoded), node.shown)
+        reader = digest(self._reader_code(kind).digest, sorted(node.options.items()))
+        # The files stand for the values that are left in them.
+        unread = [name for name, variable in dataset.variables.items() if not variable._in_memory]
+        empty = dataset[unread].isel(dict.fromkeys(dataset[unread].dims, slice(0, 0)))
+        outline = [encode(part).digest() for part in (dataset.drop_vars(unread), empty)]
         if source.dim:
-            read = [[hashes[span.file], span.start, span.stop, span.detail] for span in source.spans]
             others = hashes.keys() - {span.file for span in source.spans}
-            identity = digest(
-                reader, frame.outline_digest(source.dim), read, sorted(hashes[each] for each in others)
-            )
+            read = [[hashes[span.file], span.start, span.stop, span.detail] for span in source.spans]
+            read += [[content] for content in sorted(hashes[file] for file in others)]
         else:
             root = min(hashes, key=len)
             root = root if len(hashes) == 1 else root.rpartition("/")[0]
-            identity = digest(
-                reader, frame.layout(), [[path.removeprefix(root), each] for path, each in hashes.items()]
-            )
+            read = [[path.removeprefix(root), content] for path, content in hashes.items()]
         files = Files(reader, hashes, stamps, source.dim, source.spans)
-        return Opened(Held(identity, kind, frame, node.shown, files), source.dataset, hashes)
+        return Given(digest(reader, outline, read), kind, dataset, node.shown, files)
 
     def _reader_code(self, kind: str | None) -> Code:
         if kind not in self._code:
@@ -69,3 +86,34 @@ class SourceOpener:
             self._code[kind] = find_code([reference.partition(":")[0] for reference in references])
             loading.refuse_if_outdated(self._code[kind])
         return self._code[kind]
+
+    def _check(self, check: StageNode) -> None:
+        results = Results(self.plan, Opener(self.store.fs), {})
+        results.tables = {name: constant(given) for name, given in self.given.items()}
+        for ref in filter(None, check.inputs.values()):
+            if isinstance(node := self.plan.nodes[ref.node], SelectNode):
+                results.tables[ref.node] = results.select(node)
+        inputs = [results.datasets(ref) if ref else constant(None) for ref in check.inputs.values()]
+        for *sources, params in join([*inputs, results.values(check.params)]).rows.values():
+            arguments = arguments_of(check.stage, Call("", (), params, "", {}, ""))
+            check.stage.function(*(given and _for_a_check(given) for given in sources), **arguments)
+
+    def reference(self, name: str, indexes: list[str]) -> Reference:
+        """How tasks reach a source. If that is through the store, its index is added to `indexes`."""
+        given = self.given[name]
+        if not self.is_remote or given.files or given.nbytes <= SENT_WITH_TASKS:
+            return given
+        family = self.store.family(INPUTS)
+        family.load()
+        if not (product := family.find(given.identity)):
+            family.write(uuid.uuid4().hex, [Finished(given.identity, {"": encode(given.dataset)})])
+            product = family.find(given.identity)
+        assert product
+        indexes.append(product.pieces[0].listed_in)
+        return stored(product, name, "", given.kind, None)
+
+
+def _for_a_check(given: Given) -> xr.Dataset:
+    dataset = given.dataset.copy() if given.files or given.nbytes > LARGE else in_chunks(given.dataset)
+    dataset.encoding["source"] = given.shown
+    return dataset

@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from uwflow.engine.frames import Frame
+from uwflow.output.portable import NO_INTEGER, portable
 
 CSV_ROWS = 2**20 - 1
 """As many as a spreadsheet opens."""
@@ -13,14 +13,14 @@ SHORT_DIMENSION = 32
 """A dataset is a table if at most one of its own dimensions is longer than this, and that one is labelled."""
 
 
-def is_table(frame: Frame, swept: list[str]) -> bool:
-    sizes, data = frame.sizes, [each for each in frame.fields.values() if not each.is_coord]
-    dims = {dim for each in data for dim in each.dims}
+def is_table(dataset: xr.Dataset, swept: list[str]) -> bool:
+    sizes, data = dataset.sizes, [dataset.variables[name] for name in dataset]
+    dims = {dim for variable in data for dim in variable.dims}
     long = [dim for dim in dims if sizes[dim] > SHORT_DIMENSION and dim not in swept]
     return (
-        any(len(each.dims) == len(dims) for each in data)
-        and all(each.data.dtype.kind != "c" for each in data)
-        and (not long or (len(long) == 1 and long[0] in frame.fields))
+        any(len(variable.dims) == len(dims) for variable in data)
+        and all(variable.dtype.kind != "c" for variable in data)
+        and (not long or (len(long) == 1 and long[0] in dataset.variables))
         and math.prod(sizes[dim] for dim in dims) <= CSV_ROWS
     )
 
@@ -29,16 +29,20 @@ def to_csv(dataset: xr.Dataset) -> str:
     """One row a point. Text that a spreadsheet would take for a formula gets a leading apostrophe."""
 
     def as_text(value: Any) -> Any:
+        value = value.decode(errors="backslashreplace") if isinstance(value, bytes) else value
         is_risky = isinstance(value, str) and value.lstrip(" ").startswith(
             ("=", "+", "-", "@", "\t", "\r", "\n")
         )
         return f"'{value}" if is_risky else value
 
-    dims = max((each.dims for each in dataset.data_vars.values()), key=len)
+    dataset = portable(dataset).compute(scheduler="synchronous")
+    dims = max((variable.dims for variable in dataset.data_vars.values()), key=len)
     dataset = dataset.drop_dims([dim for dim in dataset.dims if dim not in dims])
     table = dataset.to_dataframe(dims).reset_index() if dims else dataset.expand_dims("_row").to_dataframe()
     for column in table:
-        if table[column].dtype.kind == "O":
+        if column in dataset.variables and "uwflow_missing" in dataset[column].attrs:
+            table[column] = table[column].astype("Int64").replace(NO_INTEGER, None)
+        elif table[column].dtype.kind in "OS":
             table[column] = table[column].map(as_text)
         elif table[column].dtype.kind == "m":
             table[column] = table[column].dt.total_seconds()

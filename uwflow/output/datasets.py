@@ -1,30 +1,26 @@
 """Outputs as Python users get them: labelled datasets that say where they came from."""
 
 import json
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
 
-import numpy as np
 import xarray as xr
 
-from uwflow.engine.frames import SMALL, Array, Frame, Lazy, read_basic, to_dataset
-from uwflow.engine.reading import LINEAGE
 from uwflow.errors import suggest
 from uwflow.graph.plan.nodes import Plan, Ref, StageNode, upstream
-from uwflow.store.packs import chunk_shape
 from uwflow.version import __version__
 
-OUTPUT_CHUNK_BYTES = 4 * 2**20
+LINEAGE = "uwflow_"
+"""Starts the names of the attributes that say where an output came from."""
 
 
-def with_lineage(frame: Frame, identity: str, ref: Ref, plan: Plan) -> Frame:
+def lineage_of(identity: str, ref: Ref, plan: Plan) -> dict[str, str]:
     """Attributes that say where an output came from. `run.json` has the rest under the same node names."""
     pending, stages = [ref.node], {}
     while pending:
         if (name := pending.pop()) not in stages:
             node = plan.nodes[name]
             stages[name] = node.stage.reference if isinstance(node, StageNode) else None
-            pending += [each.node for each in upstream(node)]
+            pending += [before.node for before in upstream(node)]
     lineage = {
         "version": __version__,
         "graph": plan.name,
@@ -34,66 +30,25 @@ def with_lineage(frame: Frame, identity: str, ref: Ref, plan: Plan) -> Frame:
         "swept": " ".join(plan.dims[ref.node]),
         "lineage": json.dumps({name: stages[name] for name in plan.nodes if stages.get(name)}),
     }
-    return Frame(
-        frame.fields, frame.attrs | {LINEAGE + key: value for key, value in lineage.items() if value}
-    )
-
-
-def as_dataset(frame: Frame, *, lazily: bool = False) -> xr.Dataset:
-    """Loaded if it is small, and otherwise in Dask chunks."""
-    if frame.nbytes <= SMALL and not lazily:
-        return to_dataset(frame)
-    from dask.array.core import from_array
-
-    dataset = to_dataset(frame, lazily=True)
-    for name, each in frame.fields.items():
-        if (
-            not isinstance(each.data, np.ndarray)
-            and each.dims not in ((), (name,))
-            and (lazily or each.nbytes > OUTPUT_CHUNK_BYTES)
-        ):
-            chunks = chunk_shape(each.data.shape, each.data.dtype.itemsize, OUTPUT_CHUNK_BYTES)
-            meta = np.empty((0,) * len(chunks), each.data.dtype)
-            dataset.variables[name].data = from_array(
-                _Sliceable(each.data), chunks, name=False, meta=meta, fancy=False
-            )
-        else:
-            dataset.variables[name].load()
-    return dataset
+    return {LINEAGE + key: value for key, value in lineage.items() if value}
 
 
 class Outputs(Mapping[str, xr.Dataset]):
-    """A run's datasets by name, each made when it is first asked for.
-
-    The first dataset of a process costs xarray half a second of imports, which a rerun need not pay.
-    """
+    """A run's datasets by name. `openers` make each when it is first asked for, which a rerun may never do."""
 
     def __init__(self) -> None:
-        self.frames: dict[str, Frame] = {}
-        self._datasets: dict[str, xr.Dataset] = {}
+        self.openers: dict[str, Callable[[], xr.Dataset]] = {}
 
     def __getitem__(self, name: str) -> xr.Dataset:
-        if name not in self.frames:
-            raise KeyError(f"There is no output {name}. {suggest(name, self.frames)}")
-        if name not in self._datasets:
-            self._datasets[name] = as_dataset(self.frames[name])
-        return self._datasets[name]
+        if name not in self.openers:
+            raise KeyError(f"There is no output {name}. {suggest(name, self.openers)}")
+        return self.openers[name]()
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self.frames)
+        return iter(self.openers)
 
     def __len__(self) -> int:
-        return len(self.frames)
+        return len(self.openers)
 
     def __repr__(self) -> str:
         return repr(dict(self))
-
-
-class _Sliceable:
-    """Lets Dask slice a lazy array."""
-
-    def __init__(self, data: Lazy) -> None:
-        self.data, self.shape, self.dtype, self.ndim = data, data.shape, data.dtype, len(data.shape)
-
-    def __getitem__(self, key: Any) -> Array:
-        return read_basic(self.data, key if isinstance(key, tuple) else (key,))

@@ -9,7 +9,7 @@ from typing import Any
 import xarray as xr
 
 from uwflow.errors import InputError
-from uwflow.graph.stages.parameters import plain
+from uwflow.output.portable import portable
 from uwflow.version import __version__
 
 NETCDF = (".nc", ".nc4", ".netcdf", ".cdf")
@@ -26,11 +26,10 @@ def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
         raise InputError(f"{path} was not written by uwflow, and this would replace it. Choose another name.")
     if slashed := [name for name in (*dataset.variables, *dataset.dims) if "/" in str(name)]:
         raise InputError(f'NetCDF allows no slash in a name such as "{slashed[0]}". Rename it.')
-    dataset = dataset.copy()
+    dataset = portable(dataset)
     dataset.attrs = _encoded(dataset.attrs) | {WRITER: __version__}
     for variable in dataset.variables.values():
-        reserved = ("units", "calendar") if variable.dtype.kind in "mM" else ()
-        variable.attrs = _encoded({key: each for key, each in variable.attrs.items() if key not in reserved})
+        variable.attrs = _encoded(variable.attrs)
         variable.encoding = {"dtype": "float32"} if variable.dtype == "float16" else {}
     unfinished = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}")
     try:
@@ -71,9 +70,8 @@ def _encoded(attrs: dict[Any, Any]) -> dict[str, Any]:
     def is_number(value: Any) -> bool:
         return type(value) is float or (type(value) is int and abs(value) < 2**63)
 
-    values = {str(name): plain(value) for name, value in attrs.items()}
-    texts = {name: json.dumps(value) for name, value in values.items() if not is_native(value)}
-    return values | texts | ({AS_JSON: json.dumps(list(texts))} if texts else {})
+    texts = {name: json.dumps(value) for name, value in attrs.items() if not is_native(value)}
+    return attrs | texts | ({AS_JSON: json.dumps(list(texts))} if texts else {})
 
 
 def decode_attributes(dataset: xr.Dataset) -> xr.Dataset:

@@ -9,13 +9,14 @@ from typing import Any
 
 import psutil
 
-from uwflow.engine.keys import family_of
+from uwflow.engine.references import family_of
 from uwflow.engine.schedule import Schedule
+from uwflow.engine.sources import INPUTS
 from uwflow.graph.digests import digest
 from uwflow.graph.files.secrets import redact
-from uwflow.graph.plan.nodes import Plan, StageNode
+from uwflow.graph.plan.nodes import StageNode
 from uwflow.provenance.records import now
-from uwflow.store.products import Store, seal
+from uwflow.store.products import OUTLINES, Store, seal
 
 
 def runs_folder(graph: Path) -> str:
@@ -28,21 +29,24 @@ def entry_name(graph: Path) -> str:
     return f"{runs_folder(graph)}/{stamp}-{uuid.uuid4().hex[:8]}.json"
 
 
-def opening_entry(plan: Plan, graph: Path, out: Path | None) -> dict[str, Any]:
+def opening_entry(schedule: Schedule, graph: Path, out: Path | None) -> dict[str, Any]:
     """What `gc` needs to know of a run that has not ended: whose it is, and which families it may use."""
-    families = {family_of(node.stage) for node in plan.nodes.values() if isinstance(node, StageNode)}
+    nodes = [node for node in schedule.plan.nodes.values() if isinstance(node, StageNode)]
+    families = {
+        OUTLINES * (not node.stored) + family_of(node.stage.reference, node.stage.code) for node in nodes
+    }
     return {
         "status": "running",
         "graph": str(graph),
         "out": out and os.path.abspath(out),
         "started": now(),
         "process": [socket.gethostname(), os.getpid(), psutil.Process().create_time()],
-        "families": sorted({*families, "inputs"}),
+        "families": sorted({*families, INPUTS, schedule.scratch}),
     }
 
 
 def write_entry(store: Store, name: str, entry: dict[str, Any]) -> None:
-    store.volume.write(name, seal(redact(entry)))
+    store.fs.write(name, seal(redact(entry)))
 
 
 def closing_entry(opening: dict[str, Any], record: dict[str, Any], schedule: Schedule) -> dict[str, Any]:

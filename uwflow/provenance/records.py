@@ -92,7 +92,7 @@ def make_record(
             "python": platform.python_version(),
             **dict(sorted(libraries.items())),
         },
-        "store": {"location": schedule.store.volume.url, "version": STORE_VERSION},
+        "store": {"location": schedule.store.fs.url, "version": STORE_VERSION},
         "started": started,
         "ended": now(),
         "record_version": RECORD_VERSION,
@@ -104,17 +104,17 @@ def make_record(
 
 def _inputs(schedule: Schedule) -> dict[str, Any]:
     inputs: dict[str, Any] = {}
-    for name, opened in schedule.sources.items():
+    for name, given in schedule.sources.given.items():
         node = schedule.plan.nodes[name]
         assert isinstance(node, SourceNode)
         inputs[name] = {
-            "kind": opened.handle.kind,
+            "kind": given.kind,
             "source": node.shown,
             "options": node.options,
-            "digest": opened.handle.identity,
-            "files": opened.hashes,
+            "digest": given.identity,
+            "files": schedule.sources.hashes[name],
         }
-    for path, content in schedule.parameter_files.items():
+    for path, content in schedule.sources.parameter_files.hashes.items():
         inputs[path] = {
             "kind": None,
             "source": path,
@@ -176,7 +176,7 @@ def _node(node: StageNode | SelectNode, report: Report, plan: Plan) -> dict[str,
         "param_digests": report.params,
     }
     if report.failures:
-        described["failures"] = [{"at": each.label, "error": each.error} for each in report.failures]
+        described["failures"] = [{"at": failure.label, "error": failure.error} for failure in report.failures]
         described["traceback"] = report.failures[0].traceback
     return described
 

@@ -13,18 +13,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from uwflow.engine.frames import Field, from_dataset, slabs
-from uwflow.engine.reading import open_zarr
 from uwflow.engine.runner import Compute, Execution, execute
 from uwflow.engine.schedule import Observer, Options
 from uwflow.errors import InputError
 from uwflow.graph.files import yaml_file
 from uwflow.graph.files.library import Library
 from uwflow.graph.plan.resolve import Request
-from uwflow.output.folder import as_reopened
+from uwflow.output.portable import restored
+from uwflow.output.zarr_store import as_reopened, open_zarr
 from uwflow.provenance.records import IN_MEMORY, read_record
 from uwflow.provenance.staleness import code_differences, file_differences
-from uwflow.store.file_system import Volume
+from uwflow.store.chunks import boxes
+from uwflow.store.file_system import FileSystem
 
 
 @dataclass
@@ -64,9 +64,9 @@ def reproduce(
         if scratch is None:
             location = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="uwflow-"))
         else:
-            volume = Volume.at(f"{scratch.rstrip('/')}/reproduction-{uuid.uuid4().hex[:8]}")
-            cleanup.callback(volume.destroy)
-            location = volume.url
+            fs = FileSystem.at(f"{scratch.rstrip('/')}/reproduction-{uuid.uuid4().hex[:8]}")
+            cleanup.callback(fs.destroy)
+            location = fs.url
         if compute.job_queue():
             compute = replace(compute, cluster=os.path.abspath(compute.cluster or ""))
         if os.path.isdir(home := then["library"]["folder"]):
@@ -87,7 +87,7 @@ def _restored(value: Any, folder: Path) -> Any:
                 f"The run had a dataset from Python as an input, and {path} does not hold it. "
                 "Only small ones are kept."
             )
-        return open_zarr(str(path)).load()
+        return restored(open_zarr(str(path)).load())
     if isinstance(value, dict):
         return {key: _restored(each, folder) for key, each in value.items()}
     if isinstance(value, list):
@@ -124,26 +124,22 @@ def _compare(then: dict[str, Any], run: Execution, folder: Path, tolerance: floa
 
 def _value_differences(path: Path, dataset: xr.Dataset, tolerance: float) -> Iterator[str]:
     try:
-        old = from_dataset(open_zarr(str(path)), lazily=True).fields
-        new = from_dataset(as_reopened(dataset), lazily=True).fields
-        for name in sorted(old.keys() | new.keys()):
+        old, new = open_zarr(str(path)).variables, as_reopened(dataset).variables
+        for name in sorted(old.keys() | new.keys(), key=str):
             if name not in old or name not in new:
                 yield f"{name} is {'new' if name in new else 'gone'}"
-            elif (old[name].dims, old[name].data.shape) != (new[name].dims, new[name].data.shape):
-                yield f"{name} had the shape {_shape(old[name])}, and now has {_shape(new[name])}"
+            elif (old[name].dims, old[name].shape) != (new[name].dims, new[name].shape):
+                yield f"{name} had the shape {dict(old[name].sizes)}, and now has {dict(new[name].sizes)}"
             elif difference := _difference(old[name], new[name], tolerance):
                 yield f"{name} {difference}"
     except (OSError, ValueError, RuntimeError, KeyError) as error:
         yield f"{path} cannot be read: {error}"
 
 
-def _shape(each: Field) -> dict[str, int]:
-    return dict(zip(each.dims, each.data.shape, strict=True))
-
-
-def _difference(old: Field, new: Field, tolerance: float) -> str:
+def _difference(old: xr.Variable, new: xr.Variable, tolerance: float) -> str:
     count, largest, scale = 0, 0.0, 0.0
-    for before, after in zip(slabs(old.data), slabs(new.data), strict=True):
+    for box in boxes(new):
+        before, after = old[box].values, new[box].to_base_variable().compute(scheduler="synchronous").values
         if {before.dtype.kind, after.dtype.kind} - set("biufc"):
             unequal = before.astype(after.dtype).astype(str) != after.astype(str)
             largest = math.inf if unequal.any() else largest
@@ -156,4 +152,4 @@ def _difference(old: Field, new: Field, tolerance: float) -> str:
     if not count or (tolerance and largest <= tolerance * scale):
         return ""
     size = f", by up to {largest:.3g}" if math.isfinite(largest) else ""
-    return f"differs in {count:,} of {math.prod(old.data.shape):,} values{size}"
+    return f"differs in {count:,} of {math.prod(old.shape):,} values{size}"

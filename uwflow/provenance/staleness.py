@@ -13,7 +13,7 @@ RUNS_CONSULTED = 20
 
 def explain(schedule: Schedule, record: dict[str, Any], graph: Path) -> None:
     """Add `reasons` to each stale node of a dry run's record."""
-    names = sorted(name for name in schedule.store.volume.sizes(runs_folder(graph)) if name.endswith(".json"))
+    names = sorted(name for name in schedule.store.fs.sizes(runs_folder(graph)) if name.endswith(".json"))
     entries = schedule.store.sealed(names[-RUNS_CONSULTED:])
     history = [entry for _, entry in sorted(entries.items(), reverse=True) if entry and "nodes" in entry]
     now = json.loads(json.dumps(record))

@@ -97,7 +97,7 @@ class FileHashes:
     def save(self) -> None:
         while self._changed and self.remember:
             name = self._changed.pop()
-            self.store.volume.write(name, seal(self._memos[name]))
+            self.store.fs.write(name, seal(self._memos[name]))
 
     def _memo(self, path: str) -> dict[str, list[str]]:
         name = _memo_name(path)

@@ -16,13 +16,13 @@ from uwflow.graph.files.secrets import redact
 
 
 @dataclass(frozen=True)
-class Volume:
+class FileSystem:
     """A folder or a URL. Names are relative to it."""
 
     url: str
 
     @classmethod
-    def at(cls, location: str | os.PathLike[str]) -> "Volume":
+    def at(cls, location: str | os.PathLike[str]) -> "FileSystem":
         text = os.fspath(location)
         return cls(
             text.rstrip("/")
@@ -32,7 +32,7 @@ class Volume:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A file system object would carry the client's credentials to the scheduler. Workers use their own.
-        return Volume, (self.url,)
+        return FileSystem, (self.url,)
 
     def __repr__(self) -> str:
         return str(redact(self.url))
@@ -129,10 +129,10 @@ class Volume:
                     sizes[f"{parent}/{file}".removeprefix(root)] = os.stat(f"{parent}/{file}").st_size
         return sizes
 
-    def destroy(self) -> None:
-        """Remove everything, for a folder that uwflow made for one use."""
+    def destroy(self, folder: str = "") -> None:
+        """Remove everything in a folder that uwflow made for one use."""
         with suppress(FileNotFoundError):
-            self._system.rm(self._place[1], recursive=True)
+            self._system.rm(self._path(folder).rstrip("/"), recursive=True)
 
     def remove(self, names: Sequence[str]) -> None:
         for name in names:

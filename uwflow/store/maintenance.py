@@ -8,23 +8,15 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
+import dask.threaded
 import psutil
 
-from uwflow.engine.dask.executors import Threads, usable_cores
-from uwflow.errors import InputError
 from uwflow.store.file_hashes import sha256_of
-from uwflow.store.file_system import Volume
-from uwflow.store.products import Store, manifest_name
+from uwflow.store.file_system import FileSystem
+from uwflow.store.products import OUTLINES, manifest_name, open_store
 
 ELSEWHERE_ALIVE = datetime.timedelta(days=14)
 """A run on another machine that has not ended counts as running for this long."""
-
-
-def _existing(location: str | os.PathLike[str]) -> Store:
-    store = Store(location, create=False)
-    if not store.exists:
-        raise InputError(f"There is no store at {store.volume}. Name one with --store.")
-    return store
 
 
 @dataclass
@@ -38,15 +30,15 @@ class Verdict:
 
 def verify(location: str | os.PathLike[str]) -> Verdict:
     """Check every pack against its checksum. What is damaged is removed, so the next run rebuilds it."""
-    store, verdict = _existing(location), Verdict()
+    store, verdict = open_store(location, must_exist=True), Verdict()
     # Manifests are read first, so that each one's indexes are in the listing even while a run is writing.
-    manifests = store.sealed([name for name in store.volume.sizes("products") if name.endswith(".json")])
-    indexes = store.sealed([name for name in store.volume.sizes("pieces") if name.endswith(".json")])
+    manifests = store.sealed([name for name in store.fs.sizes("products") if name.endswith(".json")])
+    indexes = store.sealed([name for name in store.fs.sizes("pieces") if name.endswith(".json")])
     with_packs = {name: index for name, index in indexes.items() if index and "pack" in index}
-    checks = [partial(_checksum, store.volume, index["pack"]) for index in with_packs.values()]
+    checks = {name: (partial(_checksum, store.fs, index["pack"]),) for name, index in with_packs.items()}
     spoiled = {name for name, index in indexes.items() if index is None}
     verdict.packs, verdict.faults = len(checks), dict.fromkeys(sorted(spoiled), "damaged")
-    for (name, index), found in zip(with_packs.items(), Threads(usable_cores()).run_all(checks), strict=True):
+    for (name, index), found in zip(with_packs.items(), dask.threaded.get(checks, list(checks)), strict=True):
         if found != index["sha256"]:
             verdict.faults[index["pack"]] = "missing" if found is None else "damaged"
             spoiled.add(name)
@@ -54,18 +46,18 @@ def verify(location: str | os.PathLike[str]) -> Verdict:
         if manifest is None:
             verdict.faults[name] = "damaged"
             continue
-        lost = [each for each in manifest["indexes"] if each not in indexes]
+        lost = [index for index in manifest["indexes"] if index not in indexes]
         verdict.faults |= dict.fromkeys(lost, "missing")
         if lost or spoiled.intersection(manifest["indexes"]):
             verdict.nodes += [manifest["node"]] if manifest["node"] not in verdict.nodes else []
-            store.volume.remove([name])
-    store.volume.remove([*spoiled, *verdict.faults])
+            store.fs.remove([name])
+    store.fs.remove([*spoiled, *verdict.faults])
     return verdict
 
 
-def _checksum(volume: Volume, name: str) -> str | None:
+def _checksum(fs: FileSystem, name: str) -> str | None:
     try:
-        with volume.open(name) as file:
+        with fs.open(name) as file:
             return sha256_of(file)
     except FileNotFoundError:
         return None
@@ -87,18 +79,26 @@ def collect(location: str | os.PathLike[str], *, keep: int = 1, dry: bool = Fals
     job writes is either not listed or protected. If one starts during the deleting and finds a pack gone,
     it computes those pieces again.
     """
-    store = _existing(location)
-    files = store.volume.sizes("pieces") | store.volume.sizes("products")
-    entry_sizes = {name: size for name, size in store.volume.sizes("runs").items() if name.endswith(".json")}
+    store = open_store(location, must_exist=True)
+    files = store.fs.sizes("pieces") | store.fs.sizes("products")
+    entry_sizes = {name: size for name, size in store.fs.sizes("runs").items() if name.endswith(".json")}
     entries = store.sealed(sorted(entry_sizes))
     kept = dict(_kept_runs({name: entry for name, entry in entries.items() if entry}, keep))
     families = tuple(
-        f"pieces/{each}/" for entry in kept.values() if entry["status"] != "ok" for each in entry["families"]
+        f"pieces/{family}/"
+        for entry in kept.values()
+        for family in entry["families"]
+        if entry["status"] != "ok" or family.startswith(OUTLINES)
     )
     needed = {manifest_name(key) for entry in kept.values() for key in entry.get("products", ())}
     indexes = {index for entry in kept.values() for index in entry.get("indexes", ())}
     # Two runs that made one product at once each stored it, and the manifest may list the other's copy.
-    indexes |= {index for each in store.sealed(sorted(needed)).values() if each for index in each["indexes"]}
+    indexes |= {
+        index
+        for manifest in store.sealed(sorted(needed)).values()
+        if manifest
+        for index in manifest["indexes"]
+    }
     needed |= indexes | {
         index["pack"] for index in store.sealed(sorted(indexes)).values() if index and "pack" in index
     }
@@ -107,14 +107,14 @@ def collect(location: str | os.PathLike[str], *, keep: int = 1, dry: bool = Fals
         name: size for name, size in files.items() if name not in needed and not name.startswith(families)
     }
     for name, manifest in store.sealed([name for name in unneeded if name.startswith("products/")]).items():
-        if (manifest and all(each.startswith(families) for each in manifest["indexes"])) or (
+        if (manifest and all(index.startswith(families) for index in manifest["indexes"])) or (
             running and not manifest
         ):
             del unneeded[name]
     unneeded |= {name: entry_sizes[name] for name in entries if name not in kept}
     if not dry:
         # Manifests go first and packs last, so that whatever is left at any moment is whole.
-        store.volume.remove(
+        store.fs.remove(
             sorted(unneeded, key=lambda name: (name.startswith("pieces/"), not name.endswith(".json")))
         )
     return Collected(unneeded, len(kept), running)

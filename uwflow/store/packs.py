@@ -1,8 +1,7 @@
-"""A pack: the pieces that one task finished, as one immutable, zipped Zarr 3 hierarchy.
+"""A pack: the pieces that a task finished, as one immutable, zipped Zarr 3 hierarchy.
 
-Pieces of one layout share a group, along the dimension `_piece`. A variable that is the same in all of
-them is stored once. xarray opens any group. The bytes are written and read here because the Zarr library
-takes about a millisecond an array, which is more than most pieces take to compute.
+A Zarr array takes a millisecond to make, which is more than many a piece takes to compute. So pieces of one
+layout share a group, along the dimension `_piece`, and a variable that is the same in all is stored once.
 """
 
 import hashlib
@@ -10,49 +9,125 @@ import io
 import itertools
 import json
 import math
-import struct
+import weakref
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 from urllib.parse import quote
 
 import numpy as np
-from numcodecs import VLenUTF8, Zstd
+import xarray as xr
 
-from uwflow.engine.frames import Array, Box, Field, Frame, raw, whole
-from uwflow.engine.memory import Recent
-from uwflow.store.file_system import Volume
+from uwflow.store.chunks import CHUNK_BYTES, Array, Box, Unread, chunk_shape, hash_chunks
+from uwflow.store.encoding import Encoded, stored_dtype
+from uwflow.store.file_system import FileSystem
+from uwflow.store.lru import LRUCache
 
 PIECE = "_piece"
-CHUNK_BYTES = 2**20
-"""Small enough that reading one piece reads little else, and large enough to hide a request's latency."""
-PACK_BYTES = 4 * 2**20
-"""Pieces are written once they reach this size. Holding more takes copies and memory, and saves no time."""
-EAGER_BYTES = 1024
-"""A variable this small is read with its piece, since a lazy stand-in would cost more."""
 WHOLE_FETCH_BYTES = 2**20
-_ZSTD = Zstd(level=1)
+"""A pack this small is read in one request."""
 _TIME_UNITS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
-_LOCAL_HEADER = struct.Struct("<26xHH")
-
-_directories: Recent["_Archive"] = Recent(16 * 2**20)
-_chunks: Recent[Array] = Recent(16 * 2**20)
 
 
 class Damaged(OSError):
     """A pack is missing, or does not match its checksums. `args[0]` is its name."""
 
 
-def write_pack(file: IO[bytes], groups: Sequence[Sequence[Frame]]) -> tuple[str, int]:
-    """Write groups of loaded frames, whose fields have tokens. Gives the file's SHA-256 and size."""
-    sink = _Hashing(file)
+class Part(NamedTuple):
+    """Where one dataset of a piece lies, and what is known of it without reading it.
+
+    Attributes:
+        digest: The hash of its content.
+        fixed: For a piece of a map or scan, the hash of the variables that all pieces must share.
+        outline: The hash of its other labels, its types and its units. Parts that agree in it need no aligning.
+        notes: The hash of its attributes.
+        origin: If its node is not stored, how to compute the arrays that the pack leaves out.
+    """
+
+    pack: str
+    pack_size: int
+    group: int
+    slot: int
+    digest: str
+    sizes: dict[str, int]
+    nbytes: int
+    fixed: str = ""
+    outline: str = ""
+    notes: str = ""
+    origin: Any = None
+
+
+def write_pack(file: IO[bytes], groups: Sequence[tuple[Sequence[Encoded], Sequence[str]]]) -> tuple[str, int]:
+    """Write the named arrays of each group of pieces. Gives the file's SHA-256 and size."""
+    import zarr
+
+    sink, members = _Hashing(file), dict[str, Any]()
+
+    def save(folder: str) -> None:
+        """Move what Zarr has written into the archive."""
+        for name in list(members):
+            archive.writestr(zipfile.ZipInfo(folder + name), members.pop(name).as_numpy_array().data)
+
     with zipfile.ZipFile(sink, "w") as archive:
-        for name, content in _members(groups):
-            archive.writestr(zipfile.ZipInfo(name), content)
+        zarr.create_group(members)
+        save("")
+        for number, (pieces, names) in enumerate(groups):
+            shared = {
+                name: [_write_array(pieces, name, members, partial(save, _folder(number, name)))]
+                for name in names
+            }
+            layout = pieces[0].layout
+            zarr.create_group(
+                members, attributes={**layout["attrs"], "uwflow": {"layout": layout, "storage": shared}}
+            )
+            save(f"{number}/")
     return sink.hasher.hexdigest(), sink.size
+
+
+def _write_array(pieces: Sequence[Encoded], name: str, members: Any, save: Callable[[], None]) -> bool:
+    """Write one variable of a group. Gives whether all its pieces share it."""
+    import zarr
+
+    dims, _, _, attrs, _ = pieces[0].layout["variables"][name]
+    values = pieces[0].arrays[name]
+    is_shared = len(pieces) == 1 or len({piece.hash_of(name) for piece in pieces}) == 1
+    if not is_shared:
+        dims, values = (PIECE, *dims), np.stack([piece.arrays[name] for piece in pieces])
+    is_large, kind = isinstance(values, xr.Variable), values.dtype.kind
+    if kind in "mM":
+        attrs = attrs | {
+            "units": _TIME_UNITS[np.datetime_data(values.dtype)[0]] + " since 1970-01-01" * (kind == "M")
+        }
+    array = zarr.create_array(
+        members,
+        shape=values.shape,
+        dtype={"O": str, "m": "i8", "M": "i8"}.get(kind) or values.dtype.newbyteorder("="),
+        chunks=chunk_shape(values if is_large else xr.Variable(dims, values, fastpath=True)),
+        compressors=zarr.codecs.ZstdCodec(level=1) if is_large or _is_compressible(values) else None,
+        dimension_names=dims,
+        attributes=attrs,
+        config={"write_empty_chunks": True},
+    )
+
+    def write(box: Any, block: Array) -> None:
+        array[box] = block.view("i8") if kind in "mM" else block
+        save()
+
+    if is_large:
+        pieces[0].hashes[name] = hash_chunks(values, write)
+    else:
+        write(..., values)
+    return is_shared
+
+
+def _is_compressible(values: Array) -> bool:
+    """Noise and replicas do not shrink, and a sparse map shrinks a thousandfold. A sample tells which."""
+    if values.nbytes < 4096 or values.dtype.kind == "O":
+        return values.nbytes >= 4096
+    sample = values.flat[values.size // 2 : values.size // 2 + 2048].tobytes()
+    return len(zlib.compress(sample, 1)) < 0.7 * len(sample)
 
 
 class _Hashing(io.RawIOBase):
@@ -66,223 +141,91 @@ class _Hashing(io.RawIOBase):
         return len(content)
 
 
-def _group_metadata(attributes: dict[str, Any]) -> str:
-    return json.dumps({"zarr_format": 3, "node_type": "group", "attributes": attributes})
-
-
-def _members(groups: Sequence[Sequence[Frame]]) -> Iterator[tuple[str, Any]]:
-    yield "zarr.json", _group_metadata({})
-    for number, frames in enumerate(groups):
-        storage = {}
-        for name, first in frames[0].fields.items():
-            shared = all(frame.fields[name].token == first.token for frame in frames)
-            values = first.values if shared else np.stack([frame.fields[name].values for frame in frames])
-            chunk = chunk_shape(values.shape, values.dtype.itemsize)
-            is_text = values.dtype.kind in "OU"
-            compressed = is_text or _is_compressible(values)
-            storage[name] = [first.token if shared else None, chunk, compressed]
-            dims = first.dims if shared else (PIECE, *first.dims)
-            yield (
-                f"{_folder(number, name)}/zarr.json",
-                _array_metadata(values, dims, chunk, compressed, first.attrs),
-            )
-            for position in itertools.product(
-                *(range(-(-n // c)) for n, c in zip(values.shape, chunk, strict=True))
-            ):
-                block = np.asarray(
-                    values[tuple(slice(i * c, (i + 1) * c) for i, c in zip(position, chunk, strict=True))]
-                )
-                if block.shape != chunk:
-                    block = np.pad(
-                        block, [(0, c - n) for n, c in zip(block.shape, chunk, strict=True)], mode="edge"
-                    )
-                content = VLenUTF8().encode(block.astype(object).ravel()) if is_text else raw(block)
-                yield _chunk_name(number, name, position), _ZSTD.encode(content) if compressed else content
-        described = {"layout": frames[0].layout(), "storage": storage}
-        yield f"{number}/zarr.json", _group_metadata({**frames[0].attrs, "uwflow": described})
-
-
 def _folder(group: int, name: str) -> str:
-    return f"{group}/{quote(name, safe='').replace('.', '%2E')}"
-
-
-def _chunk_name(group: int, name: str, position: Sequence[int]) -> str:
-    return "/".join((_folder(group, name), "c", *map(str, position)))
-
-
-def chunk_shape(shape: tuple[int, ...], itemsize: int, target: int = CHUNK_BYTES) -> tuple[int, ...]:
-    """Whole trailing axes, and even shares of the first axis that does not fit."""
-    chunk: list[int] = []
-    room = max(target // max(itemsize, 1), 1)
-    for size in reversed(shape):
-        size = max(size, 1)
-        chunk.insert(0, -(-size // -(-size // room)))
-        room = max(room // size, 1)
-    return tuple(chunk)
-
-
-def _is_compressible(values: Array) -> bool:
-    """Noise and replicas do not shrink, and a sparse map shrinks a thousandfold. A sample tells which."""
-    if values.nbytes < 4096:
-        return False
-    middle = values.size // 2
-    sample = raw(values.flat[middle : middle + 2048])
-    return len(_ZSTD.encode(sample)) < 0.7 * len(sample)
-
-
-def _array_metadata(
-    values: Array, dims: tuple[str, ...], chunk: tuple[int, ...], compressed: bool, attrs: dict[str, Any]
-) -> str:
-    kind = values.dtype.kind
-    codecs: list[dict[str, Any]] = [{"name": "bytes", "configuration": {"endian": "little"}}]
-    data_type, fill = values.dtype.name, {"b": False, "f": "NaN", "c": ["NaN", "NaN"]}.get(kind, 0)
-    if kind in "OU":
-        data_type, fill, codecs = "string", "", [{"name": "vlen-utf8", "configuration": {}}]
-    elif kind in "mM":
-        units = _TIME_UNITS[np.datetime_data(values.dtype)[0]]
-        data_type, attrs = "int64", {**attrs, "units": units + " since 1970-01-01" * (kind == "M")}
-    if compressed:
-        codecs.append({"name": "zstd", "configuration": {"level": 1, "checksum": False}})
-    return json.dumps(
-        {
-            "zarr_format": 3,
-            "node_type": "array",
-            "shape": values.shape,
-            "data_type": data_type,
-            "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": chunk}},
-            "chunk_key_encoding": {"name": "default", "configuration": {"separator": "/"}},
-            "fill_value": fill,
-            "codecs": codecs,
-            "dimension_names": dims,
-            "attributes": attrs,
-        }
-    )
-
-
-def read_piece(volume: Volume, pack: str, size: int, group: int, slot: int) -> Frame:
-    """One piece of a pack of `size` bytes. Its larger variables are lazy."""
-    variables, attrs = _archive(volume, pack, size).group(group)
-    fields = {}
-    for name, (shared, array) in variables.items():
-        if shared.token is None:
-            data = _Slot(array, slot)
-            is_tiny = math.prod(data.shape) * data.dtype.itemsize <= EAGER_BYTES
-            shared = shared._replace(data=data.read(whole(data.shape)) if is_tiny else data)
-        fields[name] = shared
-    return Frame(fields, attrs)
-
-
-def _archive(volume: Volume, pack: str, size: int) -> "_Archive":
-    return _directories.get(
-        (volume.url, pack), lambda: _Archive(volume, pack, size), lambda each: each.nbytes
-    )
+    return f"{group}/{quote(name, safe='').replace('.', '%2E')}/"
 
 
 class _Archive:
-    """A pack's directory. Every member that is read is checked against its CRC."""
+    """An open pack. Zarr would read a missing chunk as fill values, and would not check a damaged one."""
 
-    def __init__(self, volume: Volume, pack: str, size: int) -> None:
-        self.volume, self.pack, self.size = volume, pack, size
-        self.groups: dict[int, tuple[dict[str, tuple[Field, _Array]], dict[str, Any]]] = {}
+    def __init__(self, fs: FileSystem, pack: str, size: int) -> None:
+        self.pack, self._metadata = pack, dict[str, Any]()
+        self.nbytes = 16 * min(size, WHOLE_FETCH_BYTES // 16) + min(size, WHOLE_FETCH_BYTES)
         try:
-            self.content = volume.read(pack) if size <= WHOLE_FETCH_BYTES and not volume.is_local else None
-            with io.BytesIO(self.content) if self.content else volume.open(pack) as file:
-                self.members = {
-                    e.filename: (e.header_offset, e.file_size, e.CRC)
-                    for e in zipfile.ZipFile(file).infolist()
-                }
+            file = io.BytesIO(fs.read(pack)) if size <= WHOLE_FETCH_BYTES else fs.open(pack)
+            weakref.finalize(self, file.close)
+            self._zip = zipfile.ZipFile(file)
         except (FileNotFoundError, zipfile.BadZipFile, ValueError, RuntimeError):
             raise Damaged(pack) from None
-        self.nbytes = 4096 + 1024 * len(self.members) + len(self.content or b"")
 
-    def member(self, name: str) -> memoryview:
+    def _read(self, name: str) -> bytes:
         try:
-            start, size, crc = self.members[name]
-            stop = min(start + _LOCAL_HEADER.size + len(name) + size + 64, self.size)
-            content = self.content[start:stop] if self.content else self.volume.read(self.pack, start, stop)
-            skip = _LOCAL_HEADER.size + sum(_LOCAL_HEADER.unpack_from(content))
-        except (FileNotFoundError, KeyError, ValueError, struct.error):
+            return self._zip.read(name)
+        except (FileNotFoundError, zipfile.BadZipFile, KeyError, ValueError, RuntimeError, EOFError):
             raise Damaged(self.pack) from None
-        member = memoryview(content)[skip : skip + size]
-        if zlib.crc32(member) != crc:
-            raise Damaged(self.pack)
-        return member
 
-    def group(self, number: int) -> tuple[dict[str, tuple[Field, "_Array"]], dict[str, Any]]:
-        if number not in self.groups:
-            described = json.loads(bytes(self.member(f"{number}/zarr.json")))["attributes"]["uwflow"]
-            variables = {}
-            for name, (dims, shape, dtype, attrs, is_coord) in described["layout"]["variables"].items():
-                token, chunk, compressed = described["storage"][name]
-                place = (self.volume, self.pack, self.size, number, name)
-                array = _Array(*place, tuple(shape), np.dtype(dtype), tuple(chunk), compressed)
-                field = Field(tuple(dims), array, attrs, is_coord, token)
-                is_tiny = token and field.nbytes <= EAGER_BYTES
-                variables[name] = (
-                    field._replace(data=array.read(whole(array.shape), self)) if is_tiny else field,
-                    array,
-                )
-            self.groups[number] = variables, described["layout"]["attrs"]
-        return self.groups[number]
+    def metadata(self, folder: str) -> Any:
+        if folder not in self._metadata:
+            self._metadata[folder] = json.loads(self._read(f"{folder}zarr.json"))
+        return self._metadata[folder]
 
+    def read(self, folder: str, box: Box) -> Array:
+        import zarr
+        from zarr.buffer.cpu import Buffer
 
-@dataclass(frozen=True, eq=False, slots=True)
-class _Array:
-    """A stored variable. `shape` is that of one piece, so `chunk` may have one axis more."""
-
-    volume: Volume
-    pack: str
-    size: int
-    group: int
-    name: str
-    shape: tuple[int, ...]
-    dtype: np.dtype[Any]
-    chunk: tuple[int, ...]
-    compressed: bool
-
-    def read(self, box: Box, archive: _Archive | None = None) -> Array:
-        values = np.empty([each.stop - each.start for each in box], self.dtype)
-        spans = [range(e.start // c, -(-e.stop // c)) for e, c in zip(box, self.chunk, strict=True)]
-        for position in itertools.product(*spans) if values.size else ():
-            inside: list[Any] = []
-            into: list[Any] = []
-            for i, c, wanted in zip(position, self.chunk, box, strict=True):
-                start, stop = max(wanted.start, i * c), min(wanted.stop, (i + 1) * c)
-                inside.append(slice(start - i * c, stop - i * c))
-                into.append(slice(start - wanted.start, stop - wanted.start))
-            key = (self.volume.url, self.pack, self.group, self.name, position)
-            chunk = _chunks.get(key, partial(self._decode, position, archive), lambda each: each.nbytes + 512)
-            values[(*into, ...)] = chunk[(*inside, ...)]
-        return values
-
-    def _decode(self, position: tuple[int, ...], archive: _Archive | None) -> Array:
-        archive = archive or _archive(self.volume, self.pack, self.size)
-        content = archive.member(_chunk_name(self.group, self.name, position))
-        content = _ZSTD.decode(content) if self.compressed else content
-        values = VLenUTF8().decode(content) if self.dtype.kind in "OU" else np.frombuffer(content, self.dtype)
-        return np.asarray(values).reshape(self.chunk)
+        metadata, members = self.metadata(folder), {}
+        array = zarr.Array.from_dict(zarr.storage.StorePath(zarr.storage.MemoryStore(members)), metadata)
+        spans = [
+            range(side.start // size, -(-side.stop // size))
+            for side, size in zip(box, array.chunks, strict=True)
+        ]
+        # They are fetched here, since Zarr would fetch every thread's chunks on its one thread.
+        for position in itertools.product(*spans):
+            key = array.metadata.encode_chunk_key(position)
+            members[key] = Buffer.from_bytes(self._read(folder + key))
+        return np.asarray(array[box])
 
 
-@dataclass(frozen=True, eq=False, slots=True)
-class _Slot:
-    """One piece's share of a stored variable."""
+_archives: LRUCache[_Archive] = LRUCache(32 * 2**20, lambda archive: archive.nbytes)
+_arrays: LRUCache[Array] = LRUCache(16 * 2**20, lambda values: values.nbytes)
 
-    array: _Array
-    slot: int
 
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.array.shape
+def _archive(fs: FileSystem, part: Part) -> _Archive:
+    return _archives.get((fs.url, part.pack), lambda: _Archive(fs, part.pack, part.pack_size))
 
-    @property
-    def dtype(self) -> np.dtype[Any]:
-        return self.array.dtype
 
-    def read(self, box: Box) -> Array:
-        return self.array.read((slice(self.slot, self.slot + 1), *box))[0, ...]
+def read_part(fs: FileSystem, part: Part) -> Encoded:
+    """A part, with its arrays unread. Those that the pack leaves out are not among them."""
+    archive, arrays = _archive(fs, part), {}
+    described = archive.metadata(f"{part.group}/")["attributes"]["uwflow"]
+    for name, (is_shared, *_) in described["storage"].items():
+        _, shape, dtype, *_ = described["layout"]["variables"][name]
+        folder = _folder(part.group, name)
+        metadata = archive.metadata(folder)
+        chunks = metadata["chunk_grid"]["configuration"]["chunk_shape"][not is_shared :]
+        read = partial(
+            _read, fs, part, folder, metadata["shape"], stored_dtype(dtype), () if is_shared else (part.slot,)
+        )
+        arrays[name] = Unread(tuple(shape), stored_dtype(dtype), read, tuple(chunks))
+    return Encoded(described["layout"], arrays)
+
+
+def _read(
+    fs: FileSystem, part: Part, folder: str, shape: list[int], dtype: Any, slot: tuple[int, ...], box: Box
+) -> Array:
+    """An array that holds many small pieces is decoded once for all."""
+    if math.prod(shape) * dtype.itemsize <= 2 * CHUNK_BYTES:
+        whole = tuple(slice(0, size) for size in shape)
+        values = _arrays.get((fs.url, part.pack, folder), lambda: _archive(fs, part).read(folder, whole))
+        values = values[(*slot, *box, ...)]
+    else:
+        values = _archive(fs, part).read(folder, (*(slice(at, at + 1) for at in slot), *box))[
+            (*(0 for _ in slot), ...)
+        ]
+    return values.view(dtype) if dtype.kind in "mM" else values
 
 
 def forget() -> None:
     """Drop what was read, so that a run sees the store as it is now."""
-    _directories.clear()
-    _chunks.clear()
+    _archives.clear()
+    _arrays.clear()

@@ -12,42 +12,29 @@ runs may share a store.
 
 import json
 import os
+import threading
 import uuid
 from collections.abc import Iterable, Sequence
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
-from uwflow.engine.frames import Frame
 from uwflow.errors import InputError
 from uwflow.graph.digests import digest, digest_bytes
 from uwflow.graph.files.secrets import redact
-from uwflow.store import packs
-from uwflow.store.file_system import Volume
+from uwflow.store.chunks import CHUNK_BYTES, is_numeric
+from uwflow.store.encoding import Encoded
+from uwflow.store.file_system import FileSystem
+from uwflow.store.packs import Part, write_pack
 
-STORE_VERSION = 1
-"""Raise it when the layout changes, or when the engine would give a stage other inputs for the same key."""
+STORE_VERSION = 2
+"""Version 2 added types that JSON and Zarr lack. Its files are otherwise those of version 1."""
 MARKER = "store.json"
-
-
-class Part(NamedTuple):
-    """Where one dataset of a piece lies, and what the client must know of it without reading it.
-
-    Attributes:
-        fixed: For a piece of a map or scan, the hash of the variables that all pieces must share.
-        outline: The hash of its other dimensions. Pieces that differ in it are aligned when joined.
-    """
-
-    pack: str
-    pack_size: int
-    group: int
-    slot: int
-    digest: str
-    sizes: dict[str, int]
-    nbytes: int
-    fixed: str = ""
-    outline: str = ""
-
-    def frame(self, volume: Volume) -> Frame:
-        return packs.read_piece(volume, self.pack, self.pack_size, self.group, self.slot)
+STATE = "/state"
+"""The output name under which a scan's state is stored. No output of a stage can have it."""
+OUTLINES = "outlines-"
+"""Starts the family in which a map or scan that is not stored keeps its pieces' labels, without their bulk."""
+SCALING = ("units", "scale_factor", "add_offset", "calendar", "_FillValue", "missing_value")
+"""The attributes that say what a variable's numbers mean."""
 
 
 class Piece(NamedTuple):
@@ -58,11 +45,19 @@ class Piece(NamedTuple):
     warnings: Sequence[str]
 
 
-class Finished(NamedTuple):
-    """A piece that has yet to be written. Its frames are loaded, and their fields have tokens."""
+class Product(NamedTuple):
+    """What one call gave: a piece, or several with the index that says that they belong together."""
 
     key: str
-    frames: dict[str, Frame]
+    pieces: tuple[Piece, ...]
+    joined_in: str = ""
+
+
+class Finished(NamedTuple):
+    """A piece that has yet to be written. `along` is the dimension along which it will be joined."""
+
+    key: str
+    datasets: dict[str, Encoded]
     warnings: Sequence[str] = ()
     along: str | None = None
 
@@ -80,48 +75,37 @@ def unseal(sealed: bytes) -> dict[str, Any] | None:
     return json.loads(text[:-1]) if is_whole else None
 
 
-def write_pieces(volume: Volume, index: str, finished: Sequence[Finished]) -> dict[str, Any]:
-    """Write a pack and then its index, and give the index's content."""
-    groups: dict[str, tuple[int, list[Frame]]] = {}
-    pieces = {}
-    for piece in finished:
-        places = {}
-        for output, frame in piece.frames.items():
-            layout = frame.layout()
-            group, members = groups.setdefault(json.dumps(layout), (len(groups), []))
-            identity = digest(layout, [each.token for each in frame.fields.values()])
-            places[output] = [
-                group,
-                len(members),
-                identity,
-                *(shared_hashes(frame, piece.along) if piece.along else ()),
-            ]
-            members.append(frame)
-        pieces[piece.key] = [places, piece.warnings]
-    pack = f"{index.removesuffix('.json')}-{uuid.uuid4().hex[:8]}.zip"
-    with volume.creating(pack) as file:
-        checksum, size = packs.write_pack(file, [members for _, members in groups.values()])
-    described = [[members[0].sizes, members[0].nbytes] for _, members in groups.values()]
-    content = {"pack": pack, "sha256": checksum, "size": size, "groups": described, "pieces": pieces}
-    volume.write(index, seal(content))
-    return content
+def _outline_hashes(piece: Encoded, along: str | None) -> list[str]:
+    """A part's `fixed`, `outline` and `notes`."""
+    fixed, outline, notes = dict[str, Any](), dict[str, Any](), [piece.layout["attrs"]]
+    variables = piece.layout["variables"]
+    others = {dim for dims, *_ in variables.values() if along in dims for dim in dims}
+    for name, (dims, shape, dtype, attrs, is_coord) in variables.items():
+        notes.append(attrs)
+        sizes = [size for dim, size in zip(dims, shape, strict=True) if dim != along]
+        values = piece.hash_of(name) if along not in dims and (along or is_coord) else None
+        is_fixed = along and along not in dims and name not in others
+        (fixed if is_fixed else outline)[name] = [
+            dims,
+            sizes,
+            dtype,
+            is_coord,
+            values,
+            *map(attrs.get, SCALING),
+        ]
+    scaling = [piece.layout["attrs"].get(key) for key in SCALING]
+    parts = sorted(fixed.items()), [outline, scaling, piece.layout.get("indexes")], notes
+    return [digest(part)[:16] for part in parts]
 
 
-def shared_hashes(frame: Frame, along: str) -> tuple[str, str]:
-    """A piece's `fixed` and `outline`: see `Part`."""
-    bulk, rest = frame.having(along), frame.lacking(along)
-    others = {dim: size for dim, size in bulk.sizes.items() if dim != along}
-    fixed = {name: [each.dims, each.token] for name, each in rest.fields.items() if name not in others}
-    labels = [rest.fields[dim].token for dim in others if dim in rest.fields]
-    variables = {name: [each.dims, each.data.dtype.str, each.attrs] for name, each in bulk.fields.items()}
-    return digest(sorted(fixed.items()))[:16], digest(others, labels, variables, frame.attrs)[:16]
-
-
-def pieces_of(index: str, content: dict[str, Any]) -> dict[str, Piece]:
+def _pieces_of(index: str, content: dict[str, Any]) -> dict[str, Piece]:
     pack, size, groups = content.get("pack", ""), content.get("size", 0), content.get("groups", [])
     return {
         key: Piece(
-            {name: Part(pack, size, p[0], p[1], p[2], *groups[p[0]], *p[3:]) for name, p in places.items()},
+            {
+                name: Part(pack, size, *place[:3], *groups[place[0]], *place[3:])
+                for name, place in places.items()
+            },
             index,
             warnings or (),
         )
@@ -130,113 +114,159 @@ def pieces_of(index: str, content: dict[str, Any]) -> dict[str, Piece]:
 
 
 class Family:
-    """What one version of one stage has stored, as far as its indexes have been read."""
+    """What one version of one stage has stored, as far as its indexes have been read.
 
-    def __init__(self, volume: Volume, name: str) -> None:
-        self.volume, self.folder = volume, f"pieces/{name}"
-        self.pieces: dict[str, Piece] = {}
-        self.joined: dict[str, tuple[list[str], str]] = {}
-        """For each point that was computed in pieces: their keys, and the index that says so."""
-        self._read: set[str] = set()
+    Attributes:
+        claims: For each piece that a thread of this process is computing, an event that is set when it is done.
+    """
+
+    def __init__(self, fs: FileSystem, name: str) -> None:
+        self.fs, self.folder = fs, f"pieces/{name}"
+        self.claims: dict[str, threading.Event] = {}
+        self._pieces: dict[str, Piece] = {}
+        self._joined: dict[str, tuple[list[str], str]] = {}
+        self._lock = threading.Lock()
+
+    @cached_property
+    def _sizes(self) -> dict[str, int]:
+        return self.fs.sizes(self.folder)
+
+    @cached_property
+    def _unread(self) -> set[str]:
+        return {name for name in self._sizes if name.endswith(".json")}
 
     def load(self, only: Iterable[str] | None = None) -> None:
         """Read the indexes not read yet. One that is damaged, or whose pack is missing, counts as absent."""
-        sizes = self.volume.sizes(self.folder)
-        names = [
-            name
-            for name in (sorted(sizes) if only is None else only)
-            if name.endswith(".json") and name not in self._read
-        ]
-        for name, sealed in self.volume.read_many(names).items():
-            content = unseal(sealed)
-            if content is not None and (
-                "pack" not in content or sizes.get(content["pack"]) == content["size"]
-            ):
-                self.add(name, content)
+        with self._lock:
+            names = sorted(self._unread if only is None else self._unread.intersection(only))
+            for name, sealed in self.fs.read_many(names).items():
+                content = unseal(sealed)
+                if content and self._sizes.get(content.get("pack", "")) == content.get("size"):
+                    self.add(name, content)
+            self._unread.difference_update(names)
 
-    def add(self, index: str, content: dict[str, Any]) -> None:
-        self._read.add(index)
-        for key, piece in pieces_of(index, content).items():
-            self.pieces.setdefault(key, piece)
-        self.joined |= {
+    def adopt(self, name: str) -> bool:
+        """Read one index that may have been written since the others were listed. Gives whether it is there."""
+        index = f"{self.folder}/{name}.json"
+        if content := unseal(self.fs.read_many([index]).get(index, b"")):
+            self.add(index, content)
+        return bool(content)
+
+    def add(self, index: str, content: dict[str, Any]) -> dict[str, Piece]:
+        pieces = _pieces_of(index, content)
+        for key, piece in pieces.items():
+            self._pieces.setdefault(key, piece)
+        self._joined |= {
             key: (keys, index) for key, keys in content.get("joined", {}).items() if not self.find(key)
         }
+        return pieces
 
-    def find(self, key: str) -> list[Piece] | None:
-        """The pieces of a point, if all are here."""
-        if key in self.pieces:
-            return [self.pieces[key]]
-        if key in self.joined and all(each in self.pieces for each in self.joined[key][0]):
-            return [self.pieces[each] for each in self.joined[key][0]]
-        return None
+    def find(self, key: str) -> Product | None:
+        if key in self._pieces:
+            return Product(key, (self._pieces[key],))
+        keys, index = self._joined.get(key, ([], ""))
+        pieces = tuple(self._pieces[piece] for piece in keys if piece in self._pieces)
+        return Product(key, pieces, index) if keys and len(pieces) == len(keys) else None
 
-    def join(self, points: dict[str, list[str]]) -> None:
+    def write(self, name: str, finished: Sequence[Finished], *, outlines: bool = False) -> dict[str, Piece]:
+        """Write a pack and then its index. With `outlines`, the bulk of a map's or scan's result is left out."""
+        groups: dict[str, tuple[list[Encoded], list[str]]] = {}
+        slots = {}
+        for piece in finished:
+            for output, dataset in piece.datasets.items():
+                layout = json.dumps(dataset.layout) + (piece.key + output) * (dataset.nbytes > CHUNK_BYTES)
+                kept = [
+                    variable
+                    for variable, (dims, *_, is_coord) in dataset.layout["variables"].items()
+                    if not (outlines and output != STATE and piece.along in dims and not is_coord)
+                    or not is_numeric(dataset.arrays[variable].dtype)
+                ]
+                members = groups.setdefault(layout := layout + str(kept), ([], kept))[0]
+                slots[piece.key, output] = layout, len(members)
+                members.append(dataset)
+        index, pack = f"{self.folder}/{name}.json", f"{self.folder}/{name}-{uuid.uuid4().hex[:8]}.zip"
+        with self.fs.creating(pack) as file:
+            checksum, size = write_pack(file, list(groups.values()))
+        numbers = {layout: number for number, layout in enumerate(groups)}
+        content: dict[str, Any] = {"pack": pack, "sha256": checksum, "size": size, "pieces": {}}
+        content["groups"] = [[members[0].sizes, members[0].nbytes] for members, _ in groups.values()]
+        for key, datasets, warnings, along in finished:
+            places = {}
+            for output, dataset in datasets.items():
+                layout, slot = slots[key, output]
+                places[output] = [numbers[layout], slot, dataset.digest(), *_outline_hashes(dataset, along)]
+            content["pieces"][key] = [places, warnings]
+        self.fs.write(index, seal(content))
+        return self.add(index, content)
+
+    def join(self, points: dict[str, list[str]]) -> str:
         """Record which pieces make these points, so that a rerun need not cut their inputs again."""
         index, content = f"{self.folder}/joined-{digest(points)}.json", {"joined": points}
-        self.volume.write(index, seal(content))
+        self.fs.write(index, seal(content))
         self.add(index, content)
-
-    def indexes_of(self, keys: Iterable[str]) -> list[str]:
-        indexes = set()
-        for key in keys:
-            indexes |= {piece.listed_in for piece in self.find(key) or ()}
-            if key not in self.pieces and key in self.joined:
-                indexes.add(self.joined[key][1])
-        return sorted(indexes)
+        return index
 
 
 class Store:
-    """A store, checked to be one that this version can read. With `create`, an absent one is made."""
+    """A store, with what this process has read of it. A worker keeps one for each `reading`."""
 
-    def __init__(self, location: str | os.PathLike[str], *, create: bool) -> None:
-        self.volume = Volume.at(location)
+    def __init__(self, fs: FileSystem, reading: str = "") -> None:
+        self.fs, self.reading = fs, reading or uuid.uuid4().hex
         self._families: dict[str, Family] = {}
-        try:
-            marker = self.volume.read_many([MARKER]).get(MARKER)
-            if marker is None and create:
-                marker = json.dumps({"format": "uwflow store", "version": STORE_VERSION}).encode()
-                self.volume.write(MARKER, marker)
-        except InputError:
-            raise
-        except Exception as error:
-            raise InputError(redact(f"Cannot use {self.volume} as the store: {error}")) from None
-        self.exists = marker is not None
-        if marker is not None:
-            self._check_version(marker)
 
-    def _check_version(self, marker: bytes) -> None:
-        try:
-            version = json.loads(marker)["version"]
-        except (ValueError, KeyError, TypeError):
-            raise InputError(
-                f"{self.volume}/{MARKER} is not a uwflow store's. Choose another store, "
-                "or delete that file if it is damaged."
-            ) from None
-        if version != STORE_VERSION:
-            raise InputError(
-                f"The store {self.volume} has format version {version}, and this uwflow reads version "
-                f"{STORE_VERSION}. Upgrade uwflow, or choose another store."
-            )
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _on_worker, (self.fs, self.reading)
 
     def family(self, name: str) -> Family:
-        if name not in self._families:
-            self._families[name] = Family(self.volume, name)
-        return self._families[name]
+        return self._families.get(name) or self._families.setdefault(name, Family(self.fs, name))
 
     def sealed(self, names: Sequence[str]) -> dict[str, dict[str, Any] | None]:
         """Indexes, manifests or run entries by name: `None` if damaged, and left out if absent."""
-        return {name: unseal(content) for name, content in self.volume.read_many(names).items()}
+        return {name: unseal(content) for name, content in self.fs.read_many(names).items()}
 
-    def manifest(self, key: str) -> dict[str, Any] | None:
-        return self.sealed([manifest_name(key)]).get(manifest_name(key))
+    def manifest(self, key: str) -> list[str] | None:
+        """The indexes of a published product."""
+        return (self.sealed([manifest_name(key)]).get(manifest_name(key)) or {}).get("indexes")
 
     def publish(self, key: str, node: str, indexes: list[str]) -> None:
-        self.volume.write(manifest_name(key), seal({"node": node, "indexes": indexes}))
+        self.fs.write(manifest_name(key), seal({"node": node, "indexes": indexes}))
 
-    def discard(self, pack: str) -> None:
-        """Remove a damaged pack, so that its pieces are computed again."""
-        self.volume.remove([pack])
-        self._families.clear()
+
+@lru_cache(maxsize=4)
+def _on_worker(fs: FileSystem, reading: str) -> Store:
+    return Store(fs, reading)
+
+
+def open_store(location: str | os.PathLike[str], *, create: bool = False, must_exist: bool = False) -> Store:
+    """A store that this version can read. With `create`, it is made, or marked as of this version."""
+    fs = FileSystem.at(location)
+    try:
+        marker = fs.read_many([MARKER]).get(MARKER)
+        version = _version(fs, marker) if marker is not None else 0
+        if create and version < STORE_VERSION:
+            fs.write(MARKER, json.dumps({"format": "uwflow store", "version": STORE_VERSION}).encode())
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(redact(f"Cannot use {fs} as the store: {error}")) from None
+    if must_exist and not version:
+        raise InputError(f"There is no store at {fs}. Name one with --store.")
+    return Store(fs)
+
+
+def _version(fs: FileSystem, marker: bytes) -> int:
+    try:
+        version = int(json.loads(marker)["version"])
+    except (ValueError, KeyError, TypeError):
+        raise InputError(
+            f"{fs}/{MARKER} is not a uwflow store's. Choose another store, or delete that file if it is damaged."
+        ) from None
+    if version > STORE_VERSION:
+        raise InputError(
+            f"The store {fs} has format version {version}, and this uwflow reads up to version "
+            f"{STORE_VERSION}. Upgrade uwflow, or choose another store."
+        )
+    return version
 
 
 def manifest_name(key: str) -> str:

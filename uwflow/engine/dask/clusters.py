@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 from uwflow.errors import InputError
 from uwflow.graph.files.secrets import redact
-from uwflow.store.file_system import Volume
+from uwflow.store.file_system import FileSystem
 from uwflow.version import __version__
 
 if TYPE_CHECKING:
@@ -86,7 +86,7 @@ def wait_for_a_worker(client: Client, seconds: float) -> None:
         time.sleep(0.1)
 
 
-def check_workers(client: Client, volume: Volume, entry: str) -> None:
+def check_workers(client: Client, fs: FileSystem, entry: str) -> None:
     """Refuse workers that lack this uwflow, or cannot see the run's entry in the store."""
     wait_for_a_worker(client, 24 * 3600)
 
@@ -100,7 +100,7 @@ def check_workers(client: Client, volume: Volume, entry: str) -> None:
     for worker, found in client.run(version).items():
         if found != __version__:
             raise InputError(_other_version(f"The worker {worker}", found, __version__))
-    for worker, result in client.run(require_fit, volume, entry, __version__, on_error="return").items():
+    for worker, result in client.run(require_fit, fs, entry, __version__, on_error="return").items():
         if isinstance(result, Exception):
             raise InputError(redact(f"{worker}: {result}."))
 
@@ -110,16 +110,16 @@ def _other_version(worker: str, its: str, clients: str) -> str:
     return f"{worker} has {found}, and the client has {clients}. Install the same on both"
 
 
-def require_fit(volume: Volume, entry: str, version: str) -> None:
+def require_fit(fs: FileSystem, entry: str, version: str) -> None:
     """On a worker: raise `InputError` unless it can do this run's work."""
     if version != __version__:
         raise InputError(_other_version("a worker", __version__, version))
-    if (volume.url, entry) not in _seen:
+    if (fs.url, entry) not in _seen:
         try:
-            volume.read(entry)
+            fs.read(entry)
         except Exception as error:
             raise InputError(
-                f"a worker cannot see the store {volume} ({type(error).__name__}). Put the store on a shared "
+                f"a worker cannot see the store {fs} ({type(error).__name__}). Put the store on a shared "
                 "file system or at a URL, and give the workers their credentials"
             ) from None
-        _seen.add((volume.url, entry))
+        _seen.add((fs.url, entry))

@@ -91,6 +91,28 @@ class Assembly:
             # A file given for a node of no declared kind is read as its consumer wants it.
             self.plan.nodes[ref.node] = dataclasses.replace(node, kind=expected)
 
+    def inspect(self, name: str, ref: Ref) -> None:
+        if name not in self.plan.outputs:
+            self.plan.inspected[name] = ref
+        elif self.plan.outputs[name] != ref:
+            raise InputError(
+                f'--node {name}: the output "{name}" is another node\'s, and has its file. Rename one.'
+            )
+
+    def _stored_twin(self, ref: Ref) -> Ref:
+        """Storing the node itself would change the keys of those that read it."""
+        node = self.plan.nodes[ref.node]
+        if isinstance(node, SelectNode):
+            cases = {label: self._stored_twin(case) for label, case in node.cases.items()}
+            twin: Node = dataclasses.replace(
+                node, cases=cases, otherwise=node.otherwise and self._stored_twin(node.otherwise)
+            )
+        elif isinstance(node, StageNode) and not node.stored:
+            twin = dataclasses.replace(node, stored=True)
+        else:
+            return ref
+        return Ref(self.add(dataclasses.replace(twin, name=f"{node.name} (kept)")).node, ref.output)
+
     def finish(self) -> Plan:
         for kind, where in self.kinds_named.items():
             if kind not in (known := registry.kind_names() | set(filter(None, self._kinds_of_stages))):
@@ -105,4 +127,5 @@ class Assembly:
                 read += branches(node)
             elif isinstance(node, StageNode) and not node.stored:
                 self.plan.nodes[node.name] = dataclasses.replace(node, stored=True)
+        self.plan.inspected = {name: self._stored_twin(ref) for name, ref in self.plan.inspected.items()}
         return self.plan

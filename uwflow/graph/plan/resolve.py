@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import partial
@@ -25,12 +25,16 @@ from uwflow.graph.stages.parameters import plain
 
 @dataclass(frozen=True)
 class Request:
-    """A graph, with what the user binds to it. An input is a source's name or a dataset."""
+    """A graph, with what the user binds to it. An input is a source's name or a dataset.
+
+    `nodes` are wanted beside the outputs.
+    """
 
     graph: str
     inputs: Mapping[str, Any] = field(default_factory=dict)
     params: Mapping[str, Any] = field(default_factory=dict)
     sweep: Mapping[str, Any] = field(default_factory=dict)
+    nodes: Sequence[str] = ()
 
 
 def resolve(request: Request, library: Library) -> Plan:
@@ -72,6 +76,9 @@ def _resolve(request: Request, library: Library, lacking: list[Unbound]) -> Plan
     with _room_to_recurse():
         scope = Scope(graph, "", bindings, library, assembly, sources.binder)
         assembly.plan.outputs = {name: scope.output(name, graph.where("outputs")) for name in graph.outputs}
+        for name in request.nodes:
+            is_built = name.startswith("@") and name in assembly.plan.nodes
+            assembly.inspect(name, Ref(name) if is_built else scope.node(name, f"--node {name}"))
         scope.finish()
         assembly.plan.params = scope.values.used()
         return assembly.finish()

@@ -114,6 +114,25 @@ class Scope:
             )
         return self._present(outputs[name], self.graph.where("outputs", name))
 
+    def node(self, target: str, where: str) -> Ref:
+        """The dataset of any input, node or output, those of nested graphs included."""
+        name, _, rest = target.partition(".")
+        graph = self.graph
+        if name not in graph.nodes and name not in graph.inputs:
+            if target in graph.outputs:
+                return self.output(target, where)
+            hint = suggest(name, [*graph.nodes, *graph.inputs])
+            raise InputError(f'{where}: graph "{graph.path.stem}" has no node "{name}". {hint}')
+        if (
+            rest
+            and name in graph.nodes
+            and graph.nodes[name].graph
+            and not {name, target} & self.bindings.inputs.keys()
+        ):
+            child: Scope = self._once("graph", name, self._children, self._child)
+            return child.output(rest, where) if rest in child.graph.outputs else child.node(rest, where)
+        return self._present(target, where)
+
     def finish(self) -> None:
         """Add the graph's checks, and look over the stages that this run does not need."""
         for child in self._children.values():

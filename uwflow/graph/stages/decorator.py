@@ -2,7 +2,13 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar, overload
+from typing import TYPE_CHECKING, Any, TypeVar, overload
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+OVERLAP = "uwflow_overlap"
+"""In the encoding of a piece: how many labels at its start, and at its end, belong to its neighbours."""
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Split = Callable[..., Sequence[tuple[int, int]]]
@@ -43,15 +49,33 @@ class Pieces:
         if self.size < 1 or (self.at_most is not None and self.at_most < 1):
             raise ValueError("A piece holds at least one label.")
 
+    @property
+    def along(self) -> str:
+        """The dimension along which results are joined."""
+        return self.into or self.dim
+
 
 @dataclass(frozen=True)
 class Map(Pieces):
     """Independent pieces.
 
-    With `overlap`, a piece also gets that many labels on each side, and they are trimmed from its result.
+    Attributes:
+        overlap: A piece also gets this many labels on each side. What its result has at those labels is
+            left out, so a result that thins its input, or lists events, needs a coordinate named like `dim`.
+        trim: With `False` nothing is left out, and the stage keeps to `without_overlap` itself.
     """
 
     overlap: int = 0
+    trim: bool = True
+
+
+def without_overlap(piece: "xr.Dataset", dim: str) -> slice:
+    """The positions along `dim` that are a piece's own. Ask it of the very dataset that the stage was given.
+
+    When the stage is called by hand, they are all its own.
+    """
+    before, after = piece.encoding.get(OVERLAP, (0, 0))
+    return slice(before, piece.sizes[dim] - after)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,132 @@
+"""How an array that is too large to hold is divided, and read a chunk at a time."""
+
+import copy
+import hashlib
+import itertools
+import uuid
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from xarray.core import indexing
+
+from uwflow.graph import digests
+
+Array = NDArray[Any]
+Box = tuple[slice, ...]
+"""A start and a stop for every axis."""
+
+LARGE = 32 * 2**20
+"""Bytes above which a dataset is not loaded, but given to stages and users in Dask chunks."""
+CHUNK_BYTES = 4 * 2**20
+"""Large enough to hide the cost of a task or a request, and small enough that threads can each hold several."""
+INPUT = "uwflow-input-"
+"""Starts the name of the Dask arrays that are made here."""
+
+
+def is_numeric(dtype: Any) -> bool:
+    """Whether values are numbers or times of NumPy's, the only ones that are left unread."""
+    return isinstance(dtype, np.dtype) and dtype.kind in "biufcmM"
+
+
+def chunk_shape(variable: xr.Variable) -> tuple[int, ...]:
+    """Whole trailing axes, and even shares of the others. The axes along which it comes divided go first."""
+    own = variable.encoding.get("preferred_chunks", {})
+    own = {dim: max(sizes) for dim, sizes in variable.chunksizes.items()} or own
+    sizes = [max(size, 1) for size in variable.shape]
+    is_whole = [np.max(own.get(dim, size)) >= size for dim, size in zip(variable.dims, sizes, strict=True)]
+    room = max(CHUNK_BYTES // variable.dtype.itemsize, 1)
+    for axis in reversed(np.argsort(is_whole, kind="stable")):
+        size = sizes[axis]
+        sizes[axis], room = -(-size // -(-size // room)), max(room // size, 1)
+    return tuple(sizes)
+
+
+def boxes(variable: xr.Variable) -> Iterator[Box]:
+    shape = chunk_shape(variable)
+    for corner in itertools.product(*map(range, itertools.repeat(0), variable.shape, shape)):
+        yield tuple(slice(start, start + size) for start, size in zip(corner, shape, strict=True))
+
+
+def in_chunks(dataset: xr.Dataset, *, lazily: bool | None = None) -> xr.Dataset:
+    """A copy that shares no memory. If it is large, or `lazily`, its bulk stays unread in Dask arrays."""
+    dataset = dataset.copy()
+    is_large = lazily is not False and dataset.nbytes > LARGE
+    for variable in dataset.variables.values():
+        is_bulk = (is_large and variable.nbytes > CHUNK_BYTES) or (lazily and not variable._in_memory)
+        if is_bulk and variable.ndim and is_numeric(variable.dtype):
+            chunks = dict(zip(variable.dims, chunk_shape(variable), strict=True))
+            source = variable if variable.chunks else lazy_variable(variable.dims, Unread.of(variable))
+            variable.data = source.chunk(chunks, name=INPUT + uuid.uuid4().hex).data
+        elif not isinstance(variable, xr.IndexVariable):
+            variable._data = copy.deepcopy(variable.compute(scheduler="synchronous")._data)
+        variable.attrs = copy.deepcopy(variable.attrs)
+    dataset.attrs = copy.deepcopy(dataset.attrs)
+    return dataset
+
+
+@dataclass(eq=False)
+class Unread(xr.backends.BackendArray):
+    """An array whose values `read(box)` gives when they are asked for. It is stored in `chunks`, if known."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    read: Callable[[Box], Array]
+    chunks: tuple[int, ...] = ()
+
+    @classmethod
+    def of(cls, variable: xr.Variable) -> "Unread":
+        variable = variable.copy(deep=False)
+        return cls(variable.shape, variable.dtype, lambda box: variable[box].values)
+
+    def __getitem__(self, key: Any) -> Any:
+        return indexing.explicit_indexing_adapter(
+            key, self.shape, indexing.IndexingSupport.BASIC, self._basic
+        )
+
+    def _basic(self, key: tuple[Any, ...]) -> Array:
+        wanted = [range(size)[index] for index, size in zip(key, self.shape, strict=True)]
+        box = [
+            slice(at, at + 1) if isinstance(at, int) else slice(at.start, max(at.start, at.stop))
+            for at in wanted
+        ]
+        steps = [0 if isinstance(at, int) else slice(None, None, at.step) for at in wanted]
+        return np.asarray(self.read(tuple(box)))[(*steps, ...)]
+
+
+def lazy_variable(dims: Any, values: Unread, attrs: Any = None) -> xr.Variable:
+    encoding = {"preferred_chunks": dict(zip(dims, values.chunks, strict=False))}
+    return xr.Variable(dims, indexing.LazilyIndexedArray(values), attrs, encoding)
+
+
+def hash_values(values: Array) -> str:
+    if values.dtype.kind in "OU":
+        return digests.digest_bytes("".join(f"{text!a}," for text in values.ravel().tolist()).encode())
+    return hashlib.sha256(np.ascontiguousarray(values).reshape(-1).view(np.uint8).data).hexdigest()[
+        : digests.LENGTH
+    ]
+
+
+def hash_chunks(variable: xr.Variable, write: Callable[[Box, Array], None] | None = None) -> str:
+    """Read or compute a large variable once, a chunk at a time, and give each chunk to `write`."""
+    shape, hashes = chunk_shape(variable), {}
+
+    class Target:
+        def __setitem__(self, box: Box, values: Array) -> None:
+            if values.dtype != variable.dtype:
+                raise TypeError(
+                    f"a Dask array says that it is {variable.dtype}, but is {values.dtype}. Give its dtype"
+                )
+            hashes[tuple(side.start for side in box)] = hash_values(values)
+            if write:
+                write(box, values)
+
+    if variable.chunks:
+        variable.data.rechunk(shape).store(Target(), lock=False, scheduler="synchronous")
+    else:
+        for box in boxes(variable):
+            Target()[box] = variable[box].values
+    return digests.digest(sorted(hashes.items()))
