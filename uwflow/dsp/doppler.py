@@ -49,7 +49,7 @@ def channel_weights(spectra: Complexes64) -> Floats32:
             power = np.square(np.abs(block), dtype=np.float64).sum(axis=2)
             noise = np.median(power, axis=0)
             if noise.any():
-                usual, signal = (np.median(each[noise > 0]) for each in (noise, power.max(axis=0)))
+                usual, signal = (np.median(levels[noise > 0]) for levels in (noise, power.max(axis=0)))
                 noisy = noise > max(NOISY * usual, signal / NOISY)
                 row[noisy] = usual / noise[noisy]
     return weights

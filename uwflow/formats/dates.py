@@ -191,6 +191,6 @@ def _year_first(parts: pd.DataFrame, example: str, where: str, day_first: bool) 
         choices = [order.replace("/", parts[1].iloc[0]).replace("%Y", year) + clock for order in best]
         raise InputError(
             f'{where}: in dates such as "{example}", day and month could be either way round. Set '
-            "time_format in the catalog entry to " + " or ".join(f'"{each}"' for each in choices) + "."
+            "time_format in the catalog entry to " + " or ".join(f'"{choice}"' for choice in choices) + "."
         )
     return (readings[best[0]] + " " + parts[4].fillna("")).str.strip()

@@ -79,8 +79,8 @@ def read_bytes(file: str, at_most: int | None = None) -> bytes:
 
 def _only_member(file: str, stream: IO[bytes]) -> IO[bytes]:
     archive = zipfile.ZipFile(stream)
-    members = [each for each in archive.infolist() if not re.search(r"/$|^__MACOSX/", each.filename)]
-    if {"[Content_Types].xml", "mimetype"} & {each.filename for each in members}:
+    members = [member for member in archive.infolist() if not re.search(r"/$|^__MACOSX/", member.filename)]
+    if {"[Content_Types].xml", "mimetype"} & {member.filename for member in members}:
         raise InputError(f"{shown(file)} is a spreadsheet. Save its sheet as CSV.")
     if len(members) != 1 or members[0].flag_bits & 1:
         raise InputError(f"{shown(file)} is an archive of several files, or has a password. Unpack it first.")

@@ -62,7 +62,7 @@ def environment_dataset(environment: Environment) -> xr.Dataset:
     }
     if absorption := environment.absorption:
         attrs["absorption"] = next(name for name, kind in ABSORPTIONS.items() if isinstance(absorption, kind))
-        attrs |= {f"absorption_{each.name}": getattr(absorption, each.name) for each in fields(absorption)}
+        attrs |= {f"absorption_{field.name}": getattr(absorption, field.name) for field in fields(absorption)}
     depth = ("point", table[0], {"long_name": "depth", "units": "m", "positive": "down"})
     return xr.Dataset(variables, {"depth": depth}, attrs)
 
@@ -70,7 +70,7 @@ def environment_dataset(environment: Environment) -> xr.Dataset:
 def to_environment(dataset: xr.Dataset) -> Environment:
     """The environment that a dataset holds. It refuses one whose file has physics that the solver lacks."""
     if unmodelled := dataset.attrs.get(UNMODELLED):
-        raise InputError("\n".join(f"{_name(dataset)}:{each}" for each in str(unmodelled).splitlines()))
+        raise InputError("\n".join(f"{_name(dataset)}:{cause}" for cause in str(unmodelled).splitlines()))
     return fluid_part(dataset)
 
 
@@ -88,7 +88,9 @@ def conform_environment(dataset: xr.Dataset) -> xr.Dataset:
     """Check a dataset from Zarr, NetCDF or memory, and fill in what it leaves out."""
     whole = environment_dataset(fluid_part(dataset))
     others = {name: dataset[name].variable for name in dataset.data_vars if name not in whole}
-    whole = whole.assign({name: each for name, each in others.items() if "point" not in each.dims})
+    whole = whole.assign(
+        {name: variable for name, variable in others.items() if "point" not in variable.dims}
+    )
     whole.attrs = dataset.attrs | whole.attrs
     whole.encoding = dataset.encoding
     return whole
@@ -132,7 +134,7 @@ def _build(dataset: xr.Dataset) -> Environment:
     if "absorption" in attrs:
         if (kind := ABSORPTIONS.get(attrs["absorption"])) is None:
             raise InputError(f"Its absorption must be one of: {', '.join(ABSORPTIONS)}.")
-        absorption = kind(*(float(attrs[f"absorption_{each.name}"]) for each in fields(kind)))
+        absorption = kind(*(float(attrs[f"absorption_{field.name}"]) for field in fields(kind)))
     losses = (variables[name].attrs.get("units") for name in ("loss", "bottom_loss") if name in variables)
     units = {unit for unit in losses if unit} or {"dB/wavelength"}
     if len(units) > 1:

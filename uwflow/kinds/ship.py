@@ -77,11 +77,11 @@ def describe_ship(ship: xr.Dataset) -> dict[str, Any]:
     if "fix" in ship.dims:
         vessels, counts = np.unique(ship["mmsi"], return_counts=True)
         busiest = np.argsort(-counts, kind="stable")[:LISTED_VESSELS]
-        listed = [{"mmsi": int(vessels[each]), "fixes": int(counts[each])} for each in busiest]
+        listed = [{"mmsi": int(vessels[index]), "fixes": int(counts[index])} for index in busiest]
         return facts | {"vessels": len(vessels), "busiest": listed}
     silences = [
-        {"start": iso(times[each]), "seconds": float((times[each + 1] - times[each]) / SECOND)}
-        for each in np.flatnonzero(np.diff(times) > LONG_SILENCE)
+        {"start": iso(times[index]), "seconds": float((times[index + 1] - times[index]) / SECOND)}
+        for index in np.flatnonzero(np.diff(times) > LONG_SILENCE)
     ]
     return facts | {"mmsi": ship.attrs.get("mmsi"), "silences": silences}
 
@@ -146,8 +146,8 @@ def require_one_vessel(
         reach = f"within {AUDIBLE_RANGE / 1000:g} km of the receiver"
         which = f"{which}, {reach}" if total else f"{which}, none came {reach}. The nearest"
         lines = [
-            f"{_vessel(each.mmsi)}: {each.range / 1000:.1f} km at {iso(each.time.to_datetime64())}"
-            for each in nearest.head(min(total or 1, LISTED_VESSELS)).itertuples()
+            f"{_vessel(row.mmsi)}: {row.range / 1000:.1f} km at {iso(row.time.to_datetime64())}"
+            for row in nearest.head(min(total or 1, LISTED_VESSELS)).itertuples()
         ]
     more = [f"and {total - len(lines):,} more"] if total > len(lines) else []
     raise InputError("\n  ".join([f"{opening} {which}:", *lines, *more]))

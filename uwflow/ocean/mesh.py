@@ -99,14 +99,14 @@ def build_mesh(environment: Environment, frequency: float, refinement: float = 1
     elements: list[Element] = []
     unknowns = 1
     while pending:
-        each = pending.pop()
-        order, cut = _order_or_cut(each, lowest, highest)
+        element = pending.pop()
+        order, cut = _order_or_cut(element, lowest, highest)
         if cut is not None:
-            for top, bottom in (cut, each.bottom), (each.top, cut):
-                pending.append(replace(each, top=top, bottom=bottom))
+            for top, bottom in (cut, element.bottom), (element.top, cut):
+                pending.append(replace(element, top=top, bottom=bottom))
             continue
         order = int(np.ceil(order * refinement))
-        elements.append(replace(each, order=order))
+        elements.append(replace(element, order=order))
         unknowns += order
         if unknowns > MAX_UNKNOWNS:
             raise InputError(

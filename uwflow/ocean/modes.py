@@ -120,7 +120,7 @@ def solve_modes(environment: Environment, frequency: float, mesh: Mesh | None = 
         wavenumber=wavenumber[wanted],
         group_speed=group_speed[wanted],
         edges=np.array([mesh.elements[0].top, *(element.bottom for element in mesh.elements)]),
-        series=tuple((each * scale)[:, wanted] for each in series),
+        series=tuple((coefficients * scale)[:, wanted] for coefficients in series),
         tail_decay=tail_decay[wanted],
         pressure_release=pressure_release,
         water_depth=environment.water_depth,
@@ -165,7 +165,7 @@ def _integrate(element: Element) -> _Block:
 def _rows(mesh: Mesh) -> list[slice]:
     """Each element's unknowns. Neighbours share the one at their common edge."""
     ends = np.cumsum([element.order for element in mesh.elements])
-    return [slice(end - each.order, end + 1) for each, end in zip(mesh.elements, ends, strict=True)]
+    return [slice(end - element.order, end + 1) for element, end in zip(mesh.elements, ends, strict=True)]
 
 
 def _solve_without_half_space(

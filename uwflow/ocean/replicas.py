@@ -66,7 +66,7 @@ def _pressures(
 ) -> Iterator[tuple[Integers, Floats]]:
     """Batches of locations, with their pressures by part (real, imaginary), location and hydrophone."""
     ranges, depths, azimuths = (
-        each.astype(float).ravel() for each in np.broadcast_arrays(ranges, depths, azimuths)
+        values.astype(float).ravel() for values in np.broadcast_arrays(ranges, depths, azimuths)
     )
     # Horizontal positions are complex numbers: east + i north.
     offsets = np.asarray(hydrophones.x) + 1j * np.asarray(hydrophones.y)

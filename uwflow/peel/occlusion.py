@@ -47,8 +47,8 @@ def voxel_axes(points: Floats, across: int) -> list[Floats]:
 
 def crossings(axes: list[Floats], starts: Floats, ends: Floats) -> Integers:
     """How many of these straight paths cross each voxel."""
-    side, corner = axes[0][1] - axes[0][0], np.array([each[0] for each in axes])
-    shape = tuple(len(each) for each in axes)
+    side, corner = axes[0][1] - axes[0][0], np.array([axis[0] for axis in axes])
+    shape = tuple(len(axis) for axis in axes)
     counts, shares = np.zeros(shape, np.int64), np.linspace(0, 1, 6 * max(shape))[:, None]
     for start, end in zip(starts, ends, strict=True):
         voxels = np.rint((start + shares * (end - start) - corner) / side).astype(int)

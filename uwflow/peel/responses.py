@@ -132,7 +132,7 @@ def compress(
     carrier = round(float(np.average(np.arange(len(shape)), weights=shape)))
     kept = int(baseband.samples / baseband.rate / baseband.step)
     traces = np.stack(
-        [baseband.envelopes(baseband.spectra(each) * response, carrier)[:, :kept] for each in frames]
+        [baseband.envelopes(baseband.spectra(frame) * response, carrier)[:, :kept] for frame in frames]
     )
     reach = SPIKE_REACH * SPIKE_FINENESS
     spike = baseband.envelopes(shape, carrier, SPIKE_FINENESS).take(np.arange(-reach, reach + 1), mode="wrap")

@@ -53,7 +53,7 @@ def track_at(fix_times: Floats, fixes: Floats, times: Floats) -> Floats:
 def displacement(velocity_times: Floats, velocities: Floats, times: Floats) -> Floats:
     """How far a vehicle has moved since time zero (Eq. 21). Its first and last velocities are held."""
     knots = np.unique([0.0, *velocity_times, *times])
-    along = np.stack([np.interp(knots, velocity_times, each) for each in velocities.T], axis=-1)
+    along = np.stack([np.interp(knots, velocity_times, component) for component in velocities.T], axis=-1)
     moved = scipy.integrate.cumulative_trapezoid(along, knots, axis=0, initial=0)
     return np.asarray(moved[np.searchsorted(knots, times)] - moved[np.searchsorted(knots, 0.0)])
 

@@ -77,11 +77,11 @@ def _is_at_edge(likelihood: Floats) -> bool:
 
 def likelihood_curve(striations: Striations, meaning: Meaning, hypotheses: Floats) -> Floats:
     """The likelihood of each hypothesis. One that needs a range well below zero has none."""
-    meant = [meaning(each) for each in hypotheses]
+    meant = [meaning(hypothesis) for hypothesis in hypotheses]
     possible = np.array([ranges.min() >= -OVERSHOOT * ranges.max() for ranges, _ in meant])
     curve = np.full(len(hypotheses), np.nan)
     if possible.any() and len(striations.pairs):
-        curve[possible] = striations.likelihood(meant[each] for each in np.flatnonzero(possible))
+        curve[possible] = striations.likelihood(meant[index] for index in np.flatnonzero(possible))
     return curve
 
 
@@ -131,7 +131,7 @@ def _with_uncertainty(
     value = summit(hypotheses, likelihood)
     nearby = value * np.exp(np.linspace(-NEIGHBOURHOOD, NEIGHBOURHOOD, 21))
     partial = striations.leaving_out(map(meaning, nearby))
-    variance = jackknife_covariance(np.log([[summit(nearby, each)] for each in partial.T])).item()
+    variance = jackknife_covariance(np.log([[summit(nearby, curve)] for curve in partial.T])).item()
     odds = np.nan_to_num(np.exp(likelihood - np.nanmax(likelihood)))
     distances = abs(np.log(hypotheses / value))
     likely, reach = np.quantile(distances, [0.6, 0.95], weights=odds, method="inverted_cdf")

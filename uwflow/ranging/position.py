@@ -163,8 +163,8 @@ def locate(passage: Passage, beta: float, beta_spread: float, axis: Floats, surf
     def outdone(height: float, rivals: list[_Peak]) -> bool:
         """Whether a peak is this high that is neither the best one nor its mirror image."""
         return any(
-            each.height > height and each.is_apart_from(best, track) and each.is_apart_from(image, track)
-            for each in rivals
+            rival.height > height and rival.is_apart_from(best, track) and rival.is_apart_from(image, track)
+            for rival in rivals
         )
 
     odds = passage.log_odds(posterior.hypothesis(best.state), posterior.hypothesis(image.state))
@@ -189,7 +189,7 @@ def _peaks(posterior: _Posterior, axis: Floats, surface: Floats) -> list[_Peak]:
     """Those that the grid's best few maxima lead to, the highest first."""
     rows, columns = np.nonzero(surface == scipy.ndimage.maximum_filter(surface, 5))
     highest = np.argsort(-surface[rows, columns], kind="stable")[:STARTS]
-    starts = [np.array([axis[columns[each]], axis[rows[each]], 0]) for each in highest]
+    starts = [np.array([axis[columns[index]], axis[rows[index]], 0]) for index in highest]
     return sorted((_climb(posterior.height, start) for start in starts), key=lambda peak: -peak.height)
 
 

@@ -23,19 +23,22 @@ class Table:
 
 def numbers_of(dataset: xr.Dataset) -> list[tuple[str, str, str]]:
     """The name, value and units of each variable that is a single value."""
-    single = [each for each in dataset.data_vars.values() if each.size == 1][:MOST_NUMBERS]
-    return [(name_of(each), text_of(each.values.flat[0], units_of(each)), units_of(each)) for each in single]
+    single = [variable for variable in dataset.data_vars.values() if variable.size == 1][:MOST_NUMBERS]
+    return [
+        (name_of(variable), text_of(variable.values.flat[0], units_of(variable)), units_of(variable))
+        for variable in single
+    ]
 
 
 def table_of(dataset: xr.Dataset) -> Table | None:
     """The other variables, if they are small: a row for each point of the dimensions that they all have."""
-    variables = [each.squeeze(drop=True) for each in dataset.data_vars.values() if each.size > 1]
-    dims = [dim for dim in dataset.sizes if variables and all(dim in each.dims for each in variables)]
+    variables = [variable.squeeze(drop=True) for variable in dataset.data_vars.values() if variable.size > 1]
+    dims = [dim for dim in dataset.sizes if variables and all(dim in variable.dims for variable in variables)]
     count = math.prod(dataset.sizes[dim] for dim in dims)
-    if not dims or count > MOST_ROWS or sum(each.size for each in variables) > count * MOST_COLUMNS:
+    if not dims or count > MOST_ROWS or sum(variable.size for variable in variables) > count * MOST_COLUMNS:
         return None
-    labels = [each for dim in dims for each in labels_along(dataset, dim)]
-    columns = [(name_of(each, 48), each) for each in labels]
+    labels = [label for dim in dims for label in labels_along(dataset, dim)]
+    columns = [(name_of(label, 48), label) for label in labels]
     for variable in variables:
         others = [dim for dim in variable.dims if dim not in dims]
         for index in itertools.product(*(range(variable.sizes[dim]) for dim in others)):
@@ -47,16 +50,18 @@ def table_of(dataset: xr.Dataset) -> Table | None:
             columns.append((", ".join(words), variable.isel(at)))
     sizes = {dim: dataset.sizes[dim] for dim in dims}
     cells = [
-        [text_of(value, units_of(each)) for value in each.variable.set_dims(sizes).values.flat]
-        for _, each in columns
+        [text_of(value, units_of(column)) for value in column.variable.set_dims(sizes).values.flat]
+        for _, column in columns
     ]
-    heads = [(title, units_of(each)) for title, each in columns]
+    heads = [(title, units_of(column)) for title, column in columns]
     return Table(heads, [list(row) for row in zip(*cells, strict=True)], len(labels))
 
 
 def labels_along(dataset: xr.Dataset, dim: object) -> list[xr.DataArray]:
     """What names the points of a dimension: its coordinate, or the parameters swept together along it."""
-    together = [each for name, each in dataset.coords.items() if each.dims == (dim,) and name != dim]
+    together = [
+        coordinate for name, coordinate in dataset.coords.items() if coordinate.dims == (dim,) and name != dim
+    ]
     return together[:4] if together and dim in swept_dims(dataset) else [dataset[dim]]
 
 
@@ -66,7 +71,7 @@ def swept_dims(dataset: xr.Dataset) -> list[str]:
 
 def is_told_by_numbers(dataset: xr.Dataset) -> bool:
     """Whether a picture would add nothing to the numbers and the table."""
-    largest = max((each.size for each in dataset.data_vars.values()), default=0)
+    largest = max((variable.size for variable in dataset.data_vars.values()), default=0)
     return largest <= 1 or (
         largest <= ROWS_WITHOUT_A_FIGURE and not swept_dims(dataset) and table_of(dataset) is not None
     )

@@ -160,7 +160,7 @@ def harbour(rng: np.random.Generator) -> Tank:
         slope, downhill = np.radians(rng.uniform(3, 8)), rng.uniform(0, 2 * np.pi)
         quays = rng.uniform(0, 2 * np.pi) + np.array([0, rng.uniform(1.2, 2.2)])
         bottom = [np.sin(slope) * np.cos(downhill), np.sin(slope) * np.sin(downhill), -np.cos(slope)]
-        normals = np.array([[0, 0, 1], bottom, *([np.cos(each), np.sin(each), 0] for each in quays)])
+        normals = np.array([[0, 0, 1], bottom, *([np.cos(heading), np.sin(heading), 0] for heading in quays)])
         start = rng.uniform([-14, -14, -8], [14, 14, -3])
         headings = rng.uniform(0, 2 * np.pi) + np.arange(PINGS - 1) * rng.uniform(-0.15, 0.15)
         tank = Tank(

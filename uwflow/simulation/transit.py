@@ -65,14 +65,14 @@ def passage_sound(
     along = scipy.interpolate.CubicSpline(times, ranges)(clock)
     sound = generator.standard_normal(len(clock))
     power = 10 ** (snr / 10) / 2 * HANN_BANDWIDTH / (block * sample_rate / 2)
-    for each in modes:
-        carrier = each.wavenumber.real.max()
+    for tone_modes in modes:
+        carrier = tone_modes.wavenumber.real.max()
         step = 2 * np.pi / carrier / POINTS_PER_WAVELENGTH
         grid = np.arange(along.min(), along.max() + 2 * step, step)
-        table = pressure_field(each, depths[0], grid, depths[1])[0] * np.exp(1j * carrier * grid)
+        table = pressure_field(tone_modes, depths[0], grid, depths[1])[0] * np.exp(1j * carrier * grid)
         envelope = np.interp(along, grid, table)
         envelope *= np.sqrt(2 * power / np.mean(envelope.real**2 + envelope.imag**2))
-        turns = each.frequency * clock - carrier / (2 * np.pi) * along + generator.random()
+        turns = tone_modes.frequency * clock - carrier / (2 * np.pi) * along + generator.random()
         phase = (2 * np.pi * (turns - np.rint(turns))).astype(np.float32)
         sound += envelope.real * np.cos(phase) - envelope.imag * np.sin(phase)
     return sound

@@ -81,5 +81,5 @@ def describe_environment(dataset: xr.Dataset) -> dict[str, Any]:
     if "listed_frequency" in dataset:
         facts["frequencies"] = dataset["listed_frequency"].values.tolist()
     if unmodelled := dataset.attrs.get(UNMODELLED):
-        facts["unmodelled"] = [f"line {each}" for each in unmodelled.splitlines()]
+        facts["unmodelled"] = [f"line {cause}" for cause in unmodelled.splitlines()]
     return facts

@@ -227,7 +227,7 @@ def _speeds(value: Any, thickness: float, where: str) -> tuple[np.ndarray, np.nd
     else:
         pairs = value
     if len(pairs) < 2 or not all(
-        isinstance(pair, list) and len(pair) == 2 and all(type(each) in (int, float) for each in pair)
+        isinstance(pair, list) and len(pair) == 2 and all(type(number) in (int, float) for number in pair)
         for pair in pairs
     ):
         raise InputError(

@@ -286,7 +286,7 @@ class _Profile:
         if not options[0].isalpha():
             raise reader.fault("expected the bottom's option, such as 'A'. Check the number of layers.")
         bottom = self.choose(options[0], "bottom", {"A": None, **BOUNDARIES})
-        roughness, *law = (reader.number(each, what) for each in rest)
+        roughness, *law = (reader.number(word, what) for word in rest)
         if reader.position > line and options[0] == "A":
             raise reader.fault(f"{what} lacks the roughness. Write 'A' 0.0.")
         power_law = self.interface(roughness, law if bottom is None else [])
@@ -339,7 +339,9 @@ class _Profile:
         """A count and that many values, or only the first and last of evenly spaced ones."""
         count = self.reader.count(f"the number of {name}", MAX_LIST)
         values = [
-            each for each in self.reader.optional_numbers(count, f"the list of {name}") if each is not None
+            number
+            for number in self.reader.optional_numbers(count, f"the list of {name}")
+            if number is not None
         ]
         if len(values) == count:
             return np.sort(values)

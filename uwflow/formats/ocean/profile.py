@@ -204,15 +204,15 @@ def _guess_columns(table: Table) -> list[str]:
 
     names = [str(position) for position in range(table.width)]
     values = [table.named(names).numbers(name, allow="anything") for name in names]
-    shares = np.array([_share_of_speeds(each) for each in values])
+    shares = np.array([_share_of_speeds(column) for column in values])
     if table.width < 2 or shares.max() <= 0.5 or np.count_nonzero(shares == shares.max()) > 1:
         raise unclear("sound speed in m/s")
     speed = int(shares.argmax())
     depth, *others = (position for position in range(table.width) if position != speed)
     # Flags such as −999 would widen any column.
-    spans = [np.ptp(kept) if (kept := each[np.abs(each + 999) > 1]).size else 0 for each in values]
+    spans = [np.ptp(kept) if (kept := column[np.abs(column + 999) > 1]).size else 0 for column in values]
     # The first column may be a row number or a temperature. Pressure in dbar spans 2% more than depth.
-    if any(spans[each] > max(WIDEST_PROPERTY, 1.05 * spans[depth]) for each in others):
+    if any(spans[other] > max(WIDEST_PROPERTY, 1.05 * spans[depth]) for other in others):
         raise unclear("depth")
     names[depth], names[speed] = "depth", "speed"
     return names

@@ -70,7 +70,7 @@ def parse_cnv(text: str, file: str) -> Scans:
         sensors.append({name: primary[name] for name in ("depth", "pressure") if name in primary} | secondary)
     positions = (position for line in header if (position := _LATITUDE.fullmatch(line)))
     latitudes = ((int(at[1]) + float(at[2]) / 60) * (1 if at[3] in "Nn" else -1) for at in positions)
-    return Scans(tuple(sensors), next((each for each in latitudes if abs(each) <= 90), None))
+    return Scans(tuple(sensors), next((match for match in latitudes if abs(match) <= 90), None))
 
 
 def _sensor(names: list[re.Match[str]], table: Floats, suffix: str) -> dict[str, tuple[Floats, str]]:

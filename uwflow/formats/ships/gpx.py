@@ -43,7 +43,7 @@ def read_gpx(file: str, timezone: str | float | None) -> Fixes:
     if rows["time"].isna().all():
         raise InputError(f"{name} has no points with times. Export the recorded track, not a planned route.")
     latitude, longitude = (
-        pd.to_numeric(rows[each], errors="coerce").to_numpy(float) for each in rows.columns[2:]
+        pd.to_numeric(rows[heading], errors="coerce").to_numpy(float) for heading in rows.columns[2:]
     )
     fixes = Fixes(
         parse_times(rows["time"], name, timezone=timezone), latitude, longitude, np.full(len(rows), OWN_SHIP)

@@ -114,13 +114,13 @@ def _read_ais(log: _Log, number: int, cells: list[bytes], part: tuple[bytes, flo
             log.fragments[key] = parts
         if not len(parts) == index == count:
             return
-    payload = b"".join(each[0].split(b",")[5] for each in parts)
+    payload = b"".join(part[0].split(b",")[5] for part in parts)
     if payload[:1] not in REPORTS:
         return
     if len(payload) < REPORTS[payload[:1]]:
         raise ValueError
-    report = pyais.decode(*(each[0] for each in parts)).asdict()
-    _, seconds, stamp = next((each for each in parts if each[1] > 0 or each[2]), part)
+    report = pyais.decode(*(part[0] for part in parts)).asdict()
+    _, seconds, stamp = next((part for part in parts if part[1] > 0 or part[2]), part)
     position = float(report["lat"]), float(report["lon"])  # type: ignore[arg-type]
     log.reports.append(
         (number, seconds, stamp, int(str(report["mmsi"])), *position, report["msg_type"] == COARSE)

@@ -102,7 +102,9 @@ def _angles(table: Table, name: str, hemisphere: str) -> Floats:
     if (spelled := np.isnan(angles)).any():
         cells = table.column(name)[spelled].astype("string").fillna("").astype(str)
         parts = cells.str.upper().str.strip().str.replace(",", ".").str.extract(ANGLE)
-        degrees, minutes, seconds = (pd.to_numeric(parts[each]) for each in ("degrees", "minutes", "seconds"))
+        degrees, minutes, seconds = (
+            pd.to_numeric(parts[unit_name]) for unit_name in ("degrees", "minutes", "seconds")
+        )
         sign = np.where(parts[["before", "sign", "after"]].isin(["S", "W", "-"]).any(axis=1), -1, 1)
         angles[spelled] = sign * (degrees + minutes.fillna(0) / 60 + seconds.fillna(0) / 3600)
     if "rad" in table.unit(name):

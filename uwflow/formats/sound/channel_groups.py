@@ -110,14 +110,14 @@ def _without_copies(
     kept: list[tuple[SoundFile, NamedTime]] = []
     alike: dict[str, list[SoundFile]] = defaultdict(list)
     # Of two copies the longer is kept, since the other may have been cut short.
-    for sound, time in sorted(group, key=lambda each: (-each[0].frames, len(each[0].file), each[0].file)):
+    for sound, time in sorted(group, key=lambda pair: (-pair[0].frames, len(pair[0].file), pair[0].file)):
         namesakes = alike[COPY_MARK.sub("", time.label)]
-        if original := next((each for each in namesakes if _is_copy(each, sound)), None):
+        if original := next((namesake for namesake in namesakes if _is_copy(namesake, sound)), None):
             report(f"{shown(sound.file)} is a copy of {shown(original.file)}, and was left out.")
         else:
             namesakes.append(sound)
             kept.append((sound, time))
-    return sorted(kept, key=lambda each: (natural_order(each[1].label), natural_order(each[0].file)))
+    return sorted(kept, key=lambda pair: (natural_order(pair[1].label), natural_order(pair[0].file)))
 
 
 def _is_copy(original: SoundFile, sound: SoundFile) -> bool:

@@ -99,11 +99,13 @@ def read_recording(
     columns = [(at, column) for at, sound in enumerate(takes[0].sounds) for column in range(sound.channels)]
     kept = _kept_channels(channels, len(columns), takes[0].name)
     factors = _calibration(sensitivity, gain, full_scale, kept, len(columns))
-    pressure = LazyPressure(stretches, [columns[each] for each in kept], factors, unreadable == "gap")
+    pressure = LazyPressure(stretches, [columns[channel] for channel in kept], factors, unreadable == "gap")
 
-    firsts = [stretch.start for stretch, each in zip(stretches, placed, strict=True) if not each.follows]
-    starts = np.array([each.named for each in placed if not each.follows], "timedelta64[ns]")
-    starts += duration([each.skipped for each in placed if not each.follows], rate)
+    firsts = [
+        stretch.start for stretch, placement in zip(stretches, placed, strict=True) if not placement.follows
+    ]
+    starts = np.array([placement.named for placement in placed if not placement.follows], "timedelta64[ns]")
+    starts += duration([placement.skipped for placement in placed if not placement.follows], rate)
     named = takes[0].time or times[sounds.index(takes[0].sounds[0])]
     origin = _origin(start_time, timezone, named, starts[0]) + np.timedelta64(round(clock_offset * 1e9), "ns")
     units = "1" if sensitivity is None else "Pa"
@@ -111,11 +113,17 @@ def read_recording(
         LazilyIndexedArray(pressure), rate, origin + starts, firsts, channels=kept, units=units
     )
     recording["pressure"].attrs["full_scale"] = factors.tolist()
-    overlaps = [{"file": each.take.name, "seconds": -each.step / rate} for each in placed if each.step < 0]
+    overlaps = [
+        {"file": placement.take.name, "seconds": -placement.step / rate}
+        for placement in placed
+        if placement.step < 0
+    ]
     # Not attributes: those enter every piece's key, and these change when a file is added.
     recording.encoding["deployment"] = {"files": len(sounds), "overlaps": overlaps, "damaged": damaged}
     recording.encoding["source"] = shown_together([sound.file for sound in sounds])
-    _warn_of([f"{each['file']} {each['fault']}." for each in damaged], notes, list(dict.fromkeys(laid_out)))
+    _warn_of(
+        [f"{entry['file']} {entry['fault']}." for entry in damaged], notes, list(dict.fromkeys(laid_out))
+    )
     spans = tuple(
         Span(sound.file, stretch.start, stretch.stop, (stretch.first, place))
         for stretch in stretches
@@ -135,7 +143,7 @@ def _warn_of(*topics: list[str]) -> None:
 def _each_once(files: list[str], report: Callable[[str], None]) -> list[str]:
     once: dict[str, str] = {}
     # macOS leaves a "._" file of attributes beside each one on a memory card.
-    for file in [each for each in files if not base_name(each).startswith("._")] or files:
+    for file in [name for name in files if not base_name(name).startswith("._")] or files:
         if (key := file if "://" in file else os.path.abspath(file)) in once:
             report(f"{shown(file)} is listed twice, and was read once.")
         once.setdefault(key, file)
@@ -179,7 +187,7 @@ def _read_headers(files: list[str], skip: bool) -> tuple[list[SoundFile], list[d
 def _common_rate(sounds: Sequence[SoundFile], given: float | None) -> float:
     first = sounds[0]
     if other := next((sound for sound in sounds if sound.sample_rate != first.sample_rate), None):
-        rates = [f"{each.sample_rate:g} Hz" if each.sample_rate else "none" for each in (first, other)]
+        rates = [f"{sound.sample_rate:g} Hz" if sound.sample_rate else "none" for sound in (first, other)]
         raise InputError(
             f"The sample rate changes from {rates[0]} in {shown(first.file)} to {rates[1]} in "
             f"{shown(other.file)}. Give the files of each rate a catalog entry of their own."
@@ -233,10 +241,15 @@ def _check_takes(takes: Sequence[Take], rate: float, report: Callable[[str], Non
 
 def _stretches(placed: Sequence[Placed]) -> list[Stretch]:
     stretches: list[Stretch] = []
-    for each in placed:
+    for placement in placed:
         start = stretches[-1].stop if stretches else 0
         stretches.append(
-            Stretch(start, start + each.take.frames - each.skipped, each.skipped, each.take.sounds)
+            Stretch(
+                start,
+                start + placement.take.frames - placement.skipped,
+                placement.skipped,
+                placement.take.sounds,
+            )
         )
     return stretches
 
@@ -260,7 +273,7 @@ def _origin(
 
 def _kept_channels(channels: list[int] | int | None, count: int, name: str) -> list[int]:
     kept = list(range(count)) if channels is None else [channels] if isinstance(channels, int) else channels
-    if not kept or len(set(kept)) < len(kept) or not all(0 <= each < count for each in kept):
+    if not kept or len(set(kept)) < len(kept) or not all(0 <= channel < count for channel in kept):
         raise InputError(
             f"channels is {kept}, but must list different channels of {name}, from 0 to {count - 1}."
         )

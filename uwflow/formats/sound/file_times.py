@@ -75,7 +75,7 @@ def time_in_name(file: str, zone: tzinfo, time_format: str | None, year: int | N
         if not matches:
             continue
         # Of a start and an end, the start comes first. A match without seconds may be a serial number.
-        match = max(matches, key=lambda each: bool(each.groupdict().get("S")))
+        match = max(matches, key=lambda found: bool(found.groupdict().get("S")))
         if pattern is CALENDAR and match[0].isdigit() and SHORT_YEAR.fullmatch(match[0]):
             raise InputError(
                 f'{shown(file)}: "{match[0]}" could begin with a year of two digits or of four. Set '
@@ -130,14 +130,14 @@ def _since_1970(file: str, local: datetime, zone: tzinfo) -> int:
 @lru_cache
 def _format_pattern(time_format: str) -> re.Pattern[str]:
     directives = re.findall(r"%(.?)", time_format)
-    fields = [each for each in directives if each != "%"]
+    fields = [directive for directive in directives if directive != "%"]
     if not set(directives) <= DIRECTIVES.keys() or not fields or len(set(fields)) < len(fields):
         raise InputError(
-            f'time_format "{time_format}" must use some of {" ".join("%" + each for each in DIRECTIVES)}, '
+            f'time_format "{time_format}" must use some of {" ".join("%" + code for code in DIRECTIVES)}, '
             "each at most once."
         )
     pattern = re.sub(
-        r"%(.)|.", lambda each: DIRECTIVES[each[1]] if each[1] else re.escape(each[0]), time_format
+        r"%(.)|.", lambda token: DIRECTIVES[token[1]] if token[1] else re.escape(token[0]), time_format
     )
     return re.compile(
         r"(?<!\d)" * pattern.startswith(r"\d") + pattern + r"(?!\d)" * pattern.endswith(("d", "}")), re.I

@@ -81,7 +81,7 @@ def read_unpacked(file: str, start: int, stop: int, expected: int) -> bytes:
     runs = []
     with open_file(file) as stream:
         marks, _ = _current_index(file, stream, expected)
-        mark = marks[bisect.bisect_right(marks, start, key=lambda each: each.unpacked) - 1]
+        mark = marks[bisect.bisect_right(marks, start, key=lambda bookmark: bookmark.unpacked) - 1]
         for run, place in _unpack(stream, mark):
             first = place.unpacked - len(run)
             runs.append(run[max(start - first, 0) : stop - first])

@@ -71,14 +71,16 @@ class LazyPressure(BackendArray):
     def _gather(self, rows: Any, channels: Any) -> Samples:
         """These rows, which xarray gives in ascending order."""
         windows = rows // max(VALUES_PER_READ // self.shape[1], 1)
-        groups = [each for each in np.split(rows, np.flatnonzero(np.diff(windows)) + 1) if each.size]
-        parts = [self._read(int(each[0]), int(each[-1]) + 1, channels)[each - each[0]] for each in groups]
+        groups = [group for group in np.split(rows, np.flatnonzero(np.diff(windows)) + 1) if group.size]
+        parts = [
+            self._read(int(group[0]), int(group[-1]) + 1, channels)[group - group[0]] for group in groups
+        ]
         return np.concatenate(parts or [self._read(0, 0, channels)])
 
     def _read(self, start: int, stop: int, channels: Any) -> Samples:
         files, columns = self.sources[channels].T
         values = np.empty((stop - start, len(channels)), np.float32)
-        index = bisect.bisect_right(self.stretches, start, key=lambda each: each.stop)
+        index = bisect.bisect_right(self.stretches, start, key=lambda stretch: stretch.stop)
         position = start
         while position < stop:
             stretch = self.stretches[index]

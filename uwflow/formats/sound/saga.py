@@ -40,9 +40,9 @@ def read_saga(files: list[str]) -> xr.Dataset:
     if not blocks:
         raise InputError(f"{name} holds no covariance. Spectra are read from SAGA text, Zarr or NetCDF.")
     frequencies, depths, matrices = zip(*blocks, strict=True)
-    if any(len(each) != len(depths[0]) for each in depths):
+    if any(len(listed) != len(depths[0]) for listed in depths):
         raise InputError(f"{name} does not have the same number of hydrophones at every frequency.")
-    if any((each != depths[0]).any() for each in depths):
+    if any((listed != depths[0]).any() for listed in depths):
         warn(f"{name} does not give the same depths at every frequency.")
     labels, counts = np.unique(frequencies, return_counts=True)
     if (counts > 1).any():

@@ -57,7 +57,7 @@ class Records:
 
 def byte_order(head: bytes) -> str | None:
     """The byte order of an SIO header, or None if this is not one."""
-    return next((each for each in "<>" if head[28:32] == struct.pack(f"{each}I", BYTE_ORDER_MARK)), None)
+    return next((order for order in "<>" if head[28:32] == struct.pack(f"{order}I", BYTE_ORDER_MARK)), None)
 
 
 def read_sio_header(file: str, head: bytes, size: int | None) -> SoundFile:

@@ -102,8 +102,8 @@ def lay_out(
             _check_overlap(before.take, take, skipped, rate, tolerance, report)
         segments.append(_Segment([replace(placed, skipped=skipped)]))
     placed_takes = [placed for segment in segments for placed in segment.takes]
-    closed = [each for each in placed_takes if each.follows and not each.repeats]
-    widest = max(closed, key=lambda each: abs(each.step), default=None)
+    closed = [placement for placement in placed_takes if placement.follows and not placement.repeats]
+    widest = max(closed, key=lambda placement: abs(placement.step), default=None)
     if gap_tolerance is None and widest and abs(widest.step) > NOTABLE_GAP * rate:
         side, fault = ("after", "a gap") if widest.step > 0 else ("before", "an overlap")
         report(

@@ -47,7 +47,8 @@ def conform_arrivals(dataset: xr.Dataset) -> xr.Dataset:
         spread = xr.broadcast(*(dataset[name] for name in columns))
         heard = np.isfinite(spread[-1].values.ravel())
         rows = {
-            name: ("arrival", each.values.ravel()[heard]) for name, each in zip(columns, spread, strict=True)
+            name: ("arrival", column.values.ravel()[heard])
+            for name, column in zip(columns, spread, strict=True)
         }
         arrivals = xr.Dataset(rows, attrs=dataset.attrs)
         arrivals.encoding = dataset.encoding

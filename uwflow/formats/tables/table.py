@@ -198,12 +198,12 @@ def read_table(
             f"{name} holds no table: no line names a column such as {wanted} above rows of values."
         )
     for column, (position, _) in layout.found.items():
-        if [each.lower() for each in layout.headings].count(layout.headings[position].lower()) > 1:
+        if [heading.lower() for heading in layout.headings].count(layout.headings[position].lower()) > 1:
             raise InputError(f'{name} has two columns "{layout.headings[position]}". Keep one for {column}.')
     positions = sorted({position for position, _ in layout.found.values()} or range(layout.width))
     if decimal is None:
         rows = (split_cells(line, layout.separator) for line in lines[layout.first_row :][:1000])
-        decimal = decimal_mark(row[each] for row in rows for each in positions if each < len(row))
+        decimal = decimal_mark(row[position] for row in rows for position in positions if position < len(row))
     body = _body(content, layout, lines)
     if body.count(b"\n") * layout.width > max(MAX_CELLS_PER_BYTE * len(body), 10**6):
         raise InputError(
@@ -282,7 +282,9 @@ def _parse(name: str, body: bytes, layout: Layout, positions: list[int], decimal
         with read(io.BytesIO(content), chunksize=ROWS_PER_CHUNK) as reader:
             chunks = list(reader)
         # A column must be numbers or text throughout, or its decimal marks would be read in two ways.
-        texts = [each for each in chunks[0] if len({chunk[each].dtype.kind in "iuf" for chunk in chunks}) > 1]
+        texts = [
+            column for column in chunks[0] if len({chunk[column].dtype.kind in "iuf" for chunk in chunks}) > 1
+        ]
         if texts:
             with read(
                 io.BytesIO(content), chunksize=ROWS_PER_CHUNK, dtype=dict.fromkeys(texts, str)

@@ -95,7 +95,7 @@ def _blank_headings(line: str, width: int, columns: Columns) -> list[str]:
         return [heading.strip('"') for heading in wide]
     words = re.findall(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?', line)
     headings: list[str] = []
-    for index, word in enumerate(each.strip('"') for each in words):
+    for index, word in enumerate(word.strip('"') for word in words):
         spare = len(headings) + len(words) - index > width
         if headings and spare and _match([f"{headings[-1]} {word}"], columns):
             headings[-1] += f" {word}"
@@ -105,7 +105,7 @@ def _blank_headings(line: str, width: int, columns: Columns) -> list[str]:
 
 
 def _holds_values(cells: Sequence[str], positions: Iterable[int]) -> bool:
-    return any(re.match(r"[NSEW]?\W*\d", cells[each]) for each in positions if each < len(cells))
+    return any(re.match(r"[NSEW]?\W*\d", cells[position]) for position in positions if position < len(cells))
 
 
 def _under_header(lines: Sequence[str], header: int, separator: str, columns: Columns) -> Layout | None:
@@ -143,9 +143,11 @@ def find_layout(lines: Sequence[str], columns: Columns) -> Layout | None:
         if len(line) > 10_000 or not any(map(_key(line).__contains__, keys)):
             continue
         layouts = [
-            _under_header(lines, header, each, columns) for each in SEPARATORS if each in line + BLANKS
+            _under_header(lines, header, separator, columns)
+            for separator in SEPARATORS
+            if separator in line + BLANKS
         ]
-        layout = max(filter(None, layouts), key=lambda each: len(each.found), default=None)
+        layout = max(filter(None, layouts), key=lambda layout: len(layout.found), default=None)
         if layout is not None and _fits(layout, lines) and (best is None or _beats(layout, best, lines)):
             best = layout
     return best or _without_header(lines)

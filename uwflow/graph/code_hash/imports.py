@@ -168,7 +168,9 @@ def _imported(node: ast.AST, package: str) -> list[str]:
     if isinstance(node, ast.Assign) and package and getattr(node.targets[0], "id", "") == "__all__":
         # `from package import *` imports the modules that this names.
         return [
-            f"{package}.{each.value!s}" for each in ast.walk(node.value) if isinstance(each, ast.Constant)
+            f"{package}.{constant.value!s}"
+            for constant in ast.walk(node.value)
+            if isinstance(constant, ast.Constant)
         ]
     if not isinstance(node, ast.ImportFrom) or (node.level and not package):
         return []

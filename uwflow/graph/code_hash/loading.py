@@ -34,7 +34,7 @@ def import_module(name: str, code: Code) -> ModuleType:
         if name not in code.own:
             return importlib.import_module(name)
         root = "_uwflow_" + digest(
-            code.digest, sorted((key, *vars(each).values()) for key, each in code.own.items())
+            code.digest, sorted((key, *vars(module).values()) for key, module in code.own.items())
         )
         if root not in sys.modules:
             sys.modules[root] = ModuleType(root)

@@ -51,7 +51,7 @@ class Library:
             if not path.is_file():
                 known = registry.graphs()
                 if name not in known and (inside := _graph_files(path)):
-                    choices = [os.path.join(name, each) for each in inside]
+                    choices = [os.path.join(name, entry) for entry in inside]
                     raise InputError(f'"{name}" is a folder. Name a graph file. {suggest(name, choices)}')
                 if name not in known:
                     hint = suggest(path.name, [*known, *_graph_files(path.parent)])
@@ -72,7 +72,7 @@ class Library:
     def stage(self, name: str, folder: Path) -> Stage:
         if (name, folder) not in self._stages:
             modules = self._modules.setdefault(str(folder), {})
-            kept = {key: Module(**each) for key, each in modules.items()} if self.replaying else None
+            kept = {key: Module(**fields) for key, fields in modules.items()} if self.replaying else None
             stage = self._stages[name, folder] = find_stage(name, folder, kept)
             modules.update({key: dataclasses.asdict(module) for key, module in stage.code.own.items()})
         return self._stages[name, folder]
@@ -90,7 +90,7 @@ class Library:
             if entry := catalog.datasets.get(name):
                 if entry.path is not None:
                     paths = [entry.path] if isinstance(entry.path, str) else entry.path
-                    entry = entry.model_copy(update={"path": [_expanded(each, entry) for each in paths]})
+                    entry = entry.model_copy(update={"path": [_expanded(path, entry) for path in paths]})
                 self._datasets[key] = {
                     "catalog": str(catalog.path),
                     "entry": entry.model_dump(exclude_unset=True),
@@ -119,7 +119,7 @@ def _graph_files(folder: Path) -> list[str]:
 
 
 def _nearest(folder: Path) -> list[Path]:
-    return [path for each in (folder, *folder.parents) if (path := each / CATALOG_NAME).is_file()][:1]
+    return [path for parent in (folder, *folder.parents) if (path := parent / CATALOG_NAME).is_file()][:1]
 
 
 def _expanded(path: str, entry: CatalogEntry) -> str:

@@ -37,18 +37,18 @@ def expand(path: str, suffixes: tuple[str, ...]) -> list[str]:
         hint = suggest(name, beside) if beside else ""
         raise InputError(f"there is no file {path}. {hint if hint.startswith('Did') else ''}".strip())
     files = []
-    for each in found:
-        if os.path.isdir(each) and not is_zarr(each):
-            inside = sorted(glob.glob(os.path.join(glob.escape(each), "**"), recursive=True))
+    for match in found:
+        if os.path.isdir(match) and not is_zarr(match):
+            inside = sorted(glob.glob(os.path.join(glob.escape(match), "**"), recursive=True))
             files += _wanted([file for file in inside if os.path.isfile(file)], suffixes)
         else:
-            files.append(each)
+            files.append(match)
     return _some(files, path, suffixes)
 
 
 def _pattern(path: str) -> str:
     """A glob in which the folders that exist stand for themselves, though named like `Cruise [2021]`."""
-    root = next((each for each in Path(path).parents if os.path.isdir(each)), None)
+    root = next((parent for parent in Path(path).parents if os.path.isdir(parent)), None)
     return os.path.join(glob.escape(str(root)), Path(path).relative_to(root)) if root else path
 
 

@@ -53,8 +53,8 @@ def _keys(required: str = "", /, **properties: Schema) -> Schema:
     )
 
 
-def _named(each: Schema, description: str = "") -> Schema:
-    return {"type": ["object", "null"], "additionalProperties": each, "description": description}
+def _named(schema: Schema, description: str = "") -> Schema:
+    return {"type": ["object", "null"], "additionalProperties": schema, "description": description}
 
 
 def _graph() -> Schema:
@@ -106,7 +106,7 @@ def _node(graphs: Mapping[str, GraphFile]) -> Schema:
             "stage",
             name,
             inputs=_only({key: {"description": port.kind or "any"} for key, port in stage.inputs.items()}),
-            params=_only({key: _parameter(each) for key, each in stage.parameters.items()}),
+            params=_only({key: _parameter(parameter) for key, parameter in stage.parameters.items()}),
         )
         for name, stage in stages.items()
     ]
@@ -119,11 +119,11 @@ def _graph_rules(graphs: Mapping[str, GraphFile]) -> list[Schema]:
     rules = []
     for name, graph in graphs.items():
         inputs = {key: {"description": f"In place of the node {key}"} for key in graph.nodes}
-        inputs |= {key: {"description": each.description or each.kind} for key, each in graph.inputs.items()}
+        inputs |= {key: {"description": spec.description or spec.kind} for key, spec in graph.inputs.items()}
         params = {
-            key: {"description": each.description + f" ({each.units})" * bool(each.units)}
-            | ({} if each.required else {"default": plain(each.default)})
-            for key, each in graph.params.items()
+            key: {"description": spec.description + f" ({spec.units})" * bool(spec.units)}
+            | ({} if spec.required else {"default": plain(spec.default)})
+            for key, spec in graph.params.items()
         }
         dotted: Schema = {"patternProperties": {r"\.": {}}}
         rules.append(_when("graph", name, inputs=_only(inputs) | dotted, params=_only(params) | dotted))
@@ -144,7 +144,7 @@ def _entry(graphs: Mapping[str, GraphFile]) -> Schema:
     rules = _graph_rules(graphs)
     for kind in registry.kinds():
         if reader := registry.hook(kind, "read"):
-            options = {key: _parameter(each) for key, each in parameters_of(reader).items()}
+            options = {key: _parameter(parameter) for key, parameter in parameters_of(reader).items()}
             rules.append(_when("kind", kind) | {"then": _only({key: {} for key in keys} | options)})
     forms = [{"required": [form]} for form in ("path", "graph")]
     return {"type": "object", "properties": keys, "oneOf": forms, "allOf": rules}
@@ -169,7 +169,7 @@ def _parameter(parameter: Parameter) -> Schema:
     own = parameter.json_schema()
     forms = own.get("anyOf", [own])
     is_simple = all(
-        each.get("type") in ("number", "integer", "boolean", "null") or each.keys() & {"enum", "const"}
-        for each in forms
+        form.get("type") in ("number", "integer", "boolean", "null") or form.keys() & {"enum", "const"}
+        for form in forms
     )
     return described | ({"anyOf": [*forms, _LATER]} if is_simple else {})

@@ -15,5 +15,5 @@ def redact(value: Any) -> Any:
     if isinstance(value, str):
         return _QUERY.sub(r"\1", _USER.sub(r"\1", value)) if "://" in value else value
     if isinstance(value, dict):
-        return {redact(key): redact(each) for key, each in value.items()}
-    return [redact(each) for each in value] if isinstance(value, list | tuple) else value
+        return {redact(key): redact(item) for key, item in value.items()}
+    return [redact(item) for item in value] if isinstance(value, list | tuple) else value

@@ -33,7 +33,7 @@ def check_wiring(graph: GraphFile) -> None:
     for name, target in graph.outputs.items():
         _known(graph, target, f'{graph.where("outputs", name)}: output "{name}"')
     for section, values in (
-        ("params", {name: each.default for name, each in graph.params.items()}),
+        ("params", {name: spec.default for name, spec in graph.params.items()}),
         ("sweep", graph.sweep),
     ):
         for name, value in values.items():
@@ -48,7 +48,7 @@ def check_wiring(graph: GraphFile) -> None:
         ) from None
     depth: dict[str, int] = {}
     for name in order:
-        depth[name] = 1 + max((depth[each] for each in waits_for.get(name, ())), default=0)
+        depth[name] = 1 + max((depth[upstream] for upstream in waits_for.get(name, ())), default=0)
         if depth[name] > limits.CHAIN_LENGTH:
             raise InputError(
                 f"{graph.where('nodes', name)}: the chain passes the limit of {limits.CHAIN_LENGTH} nodes."
@@ -79,8 +79,8 @@ def _references(graph: GraphFile, value: Any, subject: str) -> Iterator[str]:
     if (target := directive(value, "from")) is not None:
         yield _known(graph, target, subject)
     elif isinstance(value, list | dict):
-        for each in value.values() if isinstance(value, dict) else value:
-            yield from _references(graph, each, subject)
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _references(graph, item, subject)
 
 
 def _known(graph: GraphFile, target: Any, subject: str) -> str:

@@ -69,7 +69,7 @@ def parse(text: str, file: str) -> Any:
         hint = ""
         if "nesting depth" in str(error.problem):  # libyaml looks ahead, and so meets its own limit first.
             hint = f" Keep within the limit of {limits.NESTING} levels."
-        elif any(each.lstrip(" ").startswith("\t") for each in text.splitlines()[line : line + 1]):
+        elif any(row.lstrip(" ").startswith("\t") for row in text.splitlines()[line : line + 1]):
             hint = " Indent with spaces, not tabs."
         elif error.context_mark and error.context_mark.line != line:
             hint = f" It is part of what starts on line {error.context_mark.line + 1}."
@@ -163,7 +163,7 @@ class _Builder:
                 )
             if key == "<<":
                 merged += value if isinstance(value, list) else [value]
-                if not all(isinstance(each, Located) for each in merged):
+                if not all(isinstance(other, Located) for other in merged):
                     raise self.fault(event, "<< merges only mappings")
             else:
                 mapping[key], mapping.lines[key] = value, event.start_mark.line + 1

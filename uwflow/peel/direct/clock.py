@@ -143,7 +143,7 @@ class _Trials:
         """The best two distinct points that any three first arrivals give."""
         triples = np.array(list(combinations(range(len(self.receivers)), 3)))
         triples = triples[np.random.default_rng(0).permutation(len(triples))[:TRIPLES]]
-        pairs = [_either_side(self.receivers[each], self.ranges[..., each]) for each in triples]
+        pairs = [_either_side(self.receivers[triple], self.ranges[..., triple]) for triple in triples]
         points, costs = np.concatenate(pairs), np.concatenate([self.costs(pair, 2) for pair in pairs])
         best = np.take_along_axis(points, costs.argmin(axis=0)[None, ..., None], 0)
         costs[norm(points - best) < 10 * self.error] = np.inf

@@ -25,7 +25,7 @@ class Routes:
         return len(self.ping)
 
     def __getitem__(self, which: Any) -> "Routes":
-        return Routes(*(getattr(self, each.name)[which] for each in fields(self)))
+        return Routes(*(getattr(self, field.name)[which] for field in fields(self)))
 
     @property
     def order(self) -> Integers:
@@ -108,7 +108,7 @@ def real_routes(emitters: Floats, receivers: Floats, planes: Planes, order: int)
         ping, channel, sequence = np.indices((len(some), len(receivers), len(sequences))).reshape(3, -1)
         routes = Routes(some[ping], channel, sequences[sequence])
         kept.append(routes[_is_real(routes, trace(routes, emitters, receivers, planes), planes)])
-    return Routes(*(np.concatenate([getattr(part, each.name) for part in kept]) for each in fields(Routes)))
+    return Routes(*(np.concatenate([getattr(part, field.name) for part in kept]) for field in fields(Routes)))
 
 
 def virtual_receivers(point: Floats, receivers: Floats, planes: Planes) -> tuple[Floats, Routes, Rays]:

@@ -38,7 +38,7 @@ def first_gains(responses: Responses, clock: Clock, emitters: Floats, receivers:
     if not direct.any():
         direct[:5] = True
     chosen = [levels[own, channel] if own.any() else levels[direct] for channel, own in enumerate(direct.T)]
-    gains = np.array([np.median(each.real) + 1j * np.median(each.imag) for each in chosen])
+    gains = np.array([np.median(values.real) + 1j * np.median(values.imag) for values in chosen])
     delays, power = np.arange(responses.traces.shape[-1]) * responses.step, np.abs(responses.traces) ** 2
     is_late = delays > arrivals[..., None] + 4 * responses.width
     echoes = np.sqrt(((power - responses.noise) * is_late).sum(axis=(0, 2)).clip(1e-300))
@@ -90,7 +90,7 @@ def _gain_changes(scene: Scene, found: Explanation, ratios: Complexes, with_phas
     order, own = found.routes.order, found.routes.channel == np.arange(len(scene.gains))[:, None]
     is_lit = np.abs(ratios) > SHADOW
     direct = own & (order == 0) & (is_lit | ~is_lit[order == 0].any())
-    changes = np.array([_typical(ratios[each], with_phase) for each in direct], complex)
+    changes = np.array([_typical(ratios[paths], with_phase) for paths in direct], complex)
     ceilings = np.abs(scene.gains * changes)[direct.any(axis=1)].max(initial=0) / np.abs(scene.gains)
     for channel, ceiling in enumerate(ceilings):
         echoes = _stacked(found, ratios, own[channel] & (order > 0) & (order < 3), with_phase)

@@ -93,7 +93,7 @@ def proposals(
     if not thorough:
         fresh = sorted(fresh, key=lambda plane: -_stack(scene, found, plane, 1)[0])[: 4 * count]
     stacks = [_stack(scene, found, plane, 2) for plane in fresh]
-    ranked = sorted(zip(stacks, fresh, strict=True), key=lambda each: -each[0][0])
+    ranked = sorted(zip(stacks, fresh, strict=True), key=lambda proposal: -proposal[0][0])
     return [(plane, reflection) for (energy, reflection), plane in ranked[:count] if energy > 0]
 
 

@@ -78,7 +78,7 @@ def _best_apart(tracks: list[tuple[float, Scene]], ping: int, apart: float) -> l
     Variants of one wrong track would otherwise crowd out the right one.
     """
     kept = list[tuple[float, Scene]]()
-    for score, track in sorted(tracks, key=lambda each: -each[0]):
+    for score, track in sorted(tracks, key=lambda candidate: -candidate[0]):
         if all(norm(track.emitters[ping] - other.emitters[ping]) > apart for _, other in kept):
             kept.append((score, track))
     return kept
@@ -102,11 +102,11 @@ def first_tracks(responses: Responses, scene: Scene, region: Floats, use_phase: 
                 points, sums, limit = search(ping=ping, box=cube(centre, reach), cells=2000, count=BRANCHES)
                 totals = total + sums / limit - (ping > 1) * SWERVE * (norm(points - centre) / reach) ** 2
                 grown += [
-                    (each, track.with_emitters(ping, at)) for each, at in zip(totals, points, strict=True)
+                    (total, track.with_emitters(ping, at)) for total, at in zip(totals, points, strict=True)
                 ]
             beam = _best_apart(grown, ping, responses.wavelength)[: max(BEAM // len(starts), 1)]
         finalists += beam
-    return [track for _, track in sorted(finalists, key=lambda each: -each[0])[:FINALISTS]]
+    return [track for _, track in sorted(finalists, key=lambda candidate: -candidate[0])[:FINALISTS]]
 
 
 def smoothed(numbers: Integers, emitters: Floats, scale: float) -> Floats:

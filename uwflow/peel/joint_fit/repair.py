@@ -48,7 +48,9 @@ def extended(responses: Responses, fit: Fit, known: Knowledge, patience: int) ->
 def _with_better_pings(responses: Responses, fit: Fit, known: Knowledge, other: Scene, pings: Flags) -> Fit:
     """Move each of these pings to its place in the other scene, if it leaves less sound there."""
     trial = refit(responses, other, known, fit.explanation.clutter, 1)
-    before, after = ((np.abs(each.explanation.residual) ** 2).sum(axis=(1, 2)) for each in (fit, trial))
+    before, after = (
+        (np.abs(candidate.explanation.residual) ** 2).sum(axis=(1, 2)) for candidate in (fit, trial)
+    )
     if not (better := pings & other.located & (after < before)).any():
         return fit
     mended = fit.scene.with_emitters(better, trial.scene.emitters[better])

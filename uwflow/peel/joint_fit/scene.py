@@ -141,7 +141,7 @@ class Explanation:
     @property
     def ping_agreement(self) -> Floats:
         """The share that each ping's paths give of the agreement that they could."""
-        given, most = (np.bincount(self.routes.ping, each, len(self.located)) for each in self.agreement)
+        given, most = (np.bincount(self.routes.ping, terms, len(self.located)) for terms in self.agreement)
         return np.asarray(given / np.maximum(most, 1e-300))
 
 
@@ -159,7 +159,7 @@ def explain(responses: Responses, scene: Scene, routes: Routes, clutter: Floats 
     _, channels, samples = responses.traces.shape
     if not (inside := (at >= 0) & (at < (samples - 1.001) * responses.step)).all():
         routes, window, at = routes[inside], window[inside], at[inside]
-        rays = Rays(*(each[inside] for each in vars(rays).values()))
+        rays = Rays(*(field[inside] for field in vars(rays).values()))
     expected, positions = scene.expected(routes, rays), at / responses.step
     variance = np.abs(AMPLITUDE_SPREAD * expected) ** 2
     freedom = variance / (variance + (responses.noise if clutter is None else clutter[positions.astype(int)]))

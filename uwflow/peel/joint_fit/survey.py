@@ -88,15 +88,19 @@ def _with_next_wall(
                 trials.append(trial)
         if trials:
             best = min(
-                trials, key=lambda each: (_real_walls(each)[-1] < HALF_HIDDEN, each.explanation.misfit)
+                trials,
+                key=lambda candidate: (
+                    _real_walls(candidate)[-1] < HALF_HIDDEN,
+                    candidate.explanation.misfit,
+                ),
             )
             best = refit(responses, best.scene, known, best.explanation.clutter)
             tried += best.scene.walls[-1]
             if _is_better(best, fit, is_short):
                 grown.append(best)
-        if not len(fit.scene.walls) or any(_real_walls(each)[-1] > BEYOND_DOUBT for each in grown):
+        if not len(fit.scene.walls) or any(_real_walls(candidate)[-1] > BEYOND_DOUBT for candidate in grown):
             break
-    return min(grown, key=lambda each: each.explanation.misfit, default=None), tried
+    return min(grown, key=lambda candidate: candidate.explanation.misfit, default=None), tried
 
 
 def _pruned(responses: Responses, fit: Fit, known: Knowledge) -> Fit:

@@ -105,7 +105,9 @@ def fly_numpy(
     levels, points = problem.levels, problem.points
     bests, scores, metrics = positions.copy(), np.full(particles, -1), np.zeros(iterations, np.int64)
     for iteration in range(iterations):
-        now = np.array([_metric(problem, levels, points, problem.walls_of(each)).max() for each in positions])
+        now = np.array(
+            [_metric(problem, levels, points, problem.walls_of(position)).max() for position in positions]
+        )
         bests[now > scores] = positions[now > scores]
         scores = np.maximum(now, scores)
         metrics[iteration] = scores.max()
@@ -226,26 +228,26 @@ def _fly(
     champion = 0
     for iteration in range(len(metrics)):
         champion = 0
-        for each in range(particles):
-            score = _score(positions[each], scores[each], geometry, grid, sound, images, tops)
-            if score > scores[each]:
-                scores[each] = score
+        for particle in range(particles):
+            score = _score(positions[particle], scores[particle], geometry, grid, sound, images, tops)
+            if score > scores[particle]:
+                scores[particle] = score
                 for axis in range(unknowns):
-                    bests[each, axis] = positions[each, axis]
-            champion = each if scores[each] > scores[champion] else champion
+                    bests[particle, axis] = positions[particle, axis]
+            champion = particle if scores[particle] > scores[champion] else champion
         metrics[iteration] = scores[champion]
         for draw in range(len(pulls)):
             pulls[draw] = ACCELERATION * rng.random()
-        for each in range(particles):
-            leader = each
-            for other in neighbours[each]:
+        for particle in range(particles):
+            leader = particle
+            for other in neighbours[particle]:
                 leader = other if scores[other] > scores[leader] else leader
             for axis in range(unknowns):
-                here, draw = positions[each, axis], each * unknowns + axis
-                velocity = INERTIA * velocities[each, axis] + pulls[draw] * (bests[each, axis] - here)
+                here, draw = positions[particle, axis], particle * unknowns + axis
+                velocity = INERTIA * velocities[particle, axis] + pulls[draw] * (bests[particle, axis] - here)
                 velocity += pulls[positions.size + draw] * (bests[leader, axis] - here)
                 here += velocity
                 if abs(here) > 1:
                     here, velocity = min(max((2.0 if here > 0 else -2.0) - here, -1.0), 1.0), -velocity
-                positions[each, axis], velocities[each, axis] = here, velocity
+                positions[particle, axis], velocities[particle, axis] = here, velocity
     return np.asarray(bests[champion])

@@ -38,24 +38,24 @@ def _look_up(table: Floats, x: float) -> float:
 def _fitted(weighted: Floats, energy: float) -> float:
     """The part of log ℓ that depends on a, at its greatest. `weighted` is b z, and `energy` Σ b²."""
     amplitude, power = 0.0, 0.0
-    for each in weighted:
-        amplitude += each / energy
-        power += each * each
+    for sample in weighted:
+        amplitude += sample / energy
+        power += sample * sample
     if power <= 2 * energy:
         return 0.0
     for _ in range(MOST_STEPS):
         slope, curvature = -amplitude * energy, -energy
-        for each in weighted:
-            ratio = _look_up(_RATIO, amplitude * each)
-            slope += each * ratio
-            curvature += each * (each * (1 - ratio * ratio) - ratio / amplitude)
+        for sample in weighted:
+            ratio = _look_up(_RATIO, amplitude * sample)
+            slope += sample * ratio
+            curvature += sample * (sample * (1 - ratio * ratio) - ratio / amplitude)
         step = slope / min(curvature, -1e-3 * energy)
         amplitude = max(amplitude - step, amplitude / 4)
         if abs(step) < TOLERANCE * amplitude:
             break
     total = -amplitude * amplitude * energy / 2
-    for each in weighted:
-        x = amplitude * each
+    for sample in weighted:
+        x = amplitude * sample
         total += x + _look_up(_LOG_SCALED, x) - np.log(1 + x) / 2
     return total
 

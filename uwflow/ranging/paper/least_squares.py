@@ -49,7 +49,7 @@ def iterate_position(
         first = trilaterate(sources[known], ranges[known], path[-1], scale)
         second = trilaterate(sources[known], ranges[known], mirrored(first[0], sources), scale)
         (point, covariance, misfit), (mirror, _, other_misfit) = sorted(
-            [first, second], key=lambda each: np.hypot(*each[0])
+            [first, second], key=lambda fix: np.hypot(*fix[0])
         )
         converged = bool(np.hypot(*(point - path[-1])) < tolerance)
         path.append(point)

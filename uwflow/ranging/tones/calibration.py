@@ -20,9 +20,9 @@ def doubt_in_beta(striations: Striations, ranges: Floats, beta: float) -> float:
     """
     changes, leeway = np.linspace(-0.1, 0.1, 21), np.linspace(-0.03, 0.03, 13)
     likelihood = striations.likelihood(
-        (ranges + ranges.mean() * np.expm1(change + each), beta * np.exp(change))
+        (ranges + ranges.mean() * np.expm1(change + shift), beta * np.exp(change))
         for change in changes
-        for each in leeway
+        for shift in leeway
     ).reshape(len(changes), -1)
     posterior = scipy.special.softmax(likelihood - (changes[:, None] / USUAL_SPREAD) ** 2 / 2)
     return float(abs(changes @ posterior.sum(axis=1)) / np.sqrt(2))

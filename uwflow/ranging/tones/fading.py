@@ -50,23 +50,25 @@ def fading_along(level: Floats, noise: Floats, travel: Floats, frequencies: Floa
     terms = np.array([np.ones_like(level), np.sqrt(level), level, noise]) * sound
     sums = np.array(
         [
-            np.bincount(below, each * (1 - share), count) + np.bincount(below + 1, each * share, count)
-            for each in terms.reshape(-1, len(travel))
+            np.bincount(below, term * (1 - share), count) + np.bincount(below + 1, term * share, count)
+            for term in terms.reshape(-1, len(travel))
         ]
     ).reshape(4, len(level), count)
     fine, middle, slow = (
-        scipy.ndimage.gaussian_filter1d(each, width * wavelength / spacing, mode="constant", truncate=3)
-        for each, width in ((sums[:2], SMOOTHING), (sums[:2], SLOW_BEATS), (sums, TREND))
+        scipy.ndimage.gaussian_filter1d(series, width * wavelength / spacing, mode="constant", truncate=3)
+        for series, width in ((sums[:2], SMOOTHING), (sums[:2], SLOW_BEATS), (sums, TREND))
     )
     with np.errstate(invalid="ignore", divide="ignore"):
-        detail, beats, trend = (each[1] / each[0] for each in (fine, middle, slow))
+        detail, beats, trend = (smoothed[1] / smoothed[0] for smoothed in (fine, middle, slow))
         fading = detail / beats - 1 + SLOW_WEIGHT * (beats / trend - 1)
         fading *= np.clip(1 - slow[3] / slow[2], 0, 1)
     return travel[0] + spacing * np.arange(count), np.where(fine[0] > 0.3, fading, np.nan)
 
 
 def _usual(noise: Floats) -> Floats:
-    return np.array([scipy.ndimage.median_filter(each, TRANSIENT_FRAMES, mode="mirror") for each in noise])
+    return np.array(
+        [scipy.ndimage.median_filter(tone_noise, TRANSIENT_FRAMES, mode="mirror") for tone_noise in noise]
+    )
 
 
 def tone_pairs(frequencies: Floats) -> Integers:

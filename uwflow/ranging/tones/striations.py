@@ -115,6 +115,6 @@ def jackknife_covariance(estimates: Floats) -> Floats:
     Blocks show the noise, and how β drifts with range. Tones show how it differs between frequencies. With
     only two tones none can be left out, and the blocks count for both.
     """
-    groups = [each for each in (estimates[:BLOCKS], estimates[BLOCKS:]) if len(each) > 1]
-    parts = [np.atleast_2d(np.cov(each.T, ddof=0)) * (len(each) - 1) for each in groups]
+    groups = [half for half in (estimates[:BLOCKS], estimates[BLOCKS:]) if len(half) > 1]
+    parts = [np.atleast_2d(np.cov(group.T, ddof=0)) * (len(group) - 1) for group in groups]
     return np.asarray(2 * np.mean(parts, axis=0) / LEFT_OUT**2)

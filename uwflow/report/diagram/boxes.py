@@ -64,15 +64,17 @@ def of_file(graph: GraphFile) -> Diagram:
             name, role, node.stage or node.graph or f"by {selector}", note=", ".join(notes)
         )
     for name, node in graph.nodes.items():
-        swept = {each for key in node.sweep for each in swept_names(key)}
-        datasets = [each for argument, each in node.inputs.items() if argument not in swept]
-        datasets = [directive(each, "if_available") or each for each in datasets]
+        swept = {swept_name for key in node.sweep for swept_name in swept_names(key)}
+        datasets = [reference for argument, reference in node.inputs.items() if argument not in swept]
+        datasets = [directive(reference, "if_available") or reference for reference in datasets]
         datasets += [*node.cases.values(), node.otherwise]
         for key in node.sweep.keys() & node.inputs.keys():
             sources = node.sweep[key].values() if isinstance(node.sweep[key], dict) else node.sweep[key]
-            datasets += [each for each in sources if str(each).partition(".")[0] in diagram.boxes]
+            datasets += [source for source in sources if str(source).partition(".")[0] in diagram.boxes]
         values = _computed([node.params, node.sweep, node.select], defaults)
-        diagram.connect(name, [each for each in datasets if isinstance(each, str)], list(values))
+        diagram.connect(
+            name, [reference for reference in datasets if isinstance(reference, str)], list(values)
+        )
     diagram.add_outputs(graph.outputs)
     return diagram
 
@@ -102,10 +104,12 @@ def of_run(record: dict[str, Any]) -> Diagram:
 def _computed(value: Any, defaults: dict[str, Any]) -> Iterator[str]:
     """What each `{from: ...}` in a value names, in the defaults of its `$parameters` too."""
     if name := parameter_named(value):
-        yield from _computed(defaults.get(name), {key: each for key, each in defaults.items() if key != name})
+        yield from _computed(
+            defaults.get(name), {key: default for key, default in defaults.items() if key != name}
+        )
     elif isinstance(target := directive(value, "from"), str):
         yield target
     elif isinstance(value, list | dict):
-        for each in value.values() if isinstance(value, dict) else value:
-            if not isinstance(each, int | float):
-                yield from _computed(each, defaults)
+        for item in value.values() if isinstance(value, dict) else value:
+            if not isinstance(item, int | float):
+                yield from _computed(item, defaults)

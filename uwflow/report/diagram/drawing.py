@@ -38,15 +38,15 @@ def svg(diagram: Diagram) -> str:
     """It has no ids and no style sheet, so that several can share a page."""
     lines = {key: _lines(box) for key, box in diagram.boxes.items()}
     widths = {
-        key: 24 + max([TITLE_LETTER * len(title), *(SMALL_LETTER * len(each) for each in others)])
+        key: 24 + max([TITLE_LETTER * len(title), *(SMALL_LETTER * len(line) for line in others)])
         for key, (title, *others) in lines.items()
     }
-    heights = {key: LINE * len(each) + 2 * PADDING for key, each in lines.items()}
+    heights = {key: LINE * len(texts) + 2 * PADDING for key, texts in lines.items()}
     layout = lay_out(widths, diagram.arrows)
     tallest = [0] * (max(layout.rows.values()) + 1)
     for key, row in layout.rows.items():
         tallest[row] = max(tallest[row], heights[key])
-    tops = list(itertools.accumulate((each + ROW_GAP for each in tallest), initial=MARGIN))
+    tops = list(itertools.accumulate((row_height + ROW_GAP for row_height in tallest), initial=MARGIN))
 
     def top_of(key: str) -> float:
         return tops[layout.rows[key]] + (tallest[layout.rows[key]] - heights[key]) / 2
@@ -55,8 +55,8 @@ def svg(diagram: Diagram) -> str:
     for (source, target), is_value in diagram.arrows.items():
         first, last = layout.rows[source], layout.rows[target]
         arriving = sorted(
-            (each for each, end in diagram.arrows if end == target),
-            key=lambda each: layout.middles[each, last - 1],
+            (start for start, end in diagram.arrows if end == target),
+            key=lambda source: layout.middles[source, last - 1],
         )
         slot = (arriving.index(source) - (len(arriving) - 1) / 2) * min(
             14, (widths[target] - 24) / len(arriving)
@@ -93,7 +93,7 @@ def svg(diagram: Diagram) -> str:
 
 def _lines(box: Box) -> list[str]:
     detail = "" if box.detail == box.title else box.detail
-    return [brief(each, 44) for each in (box.title, detail, box.note) if each]
+    return [brief(line, 44) for line in (box.title, detail, box.note) if line]
 
 
 def _box(box: Box, middle: float, top: float, width: float, height: float) -> str:
@@ -119,7 +119,7 @@ def mermaid(diagram: Diagram) -> str:
     lines = ["flowchart TD"]
     for key, box in diagram.boxes.items():
         label = "<br>".join(
-            re.sub(r"[^\w ,./-]", lambda mark: f"#{ord(mark[0])};", each) for each in _lines(box)
+            re.sub(r"[^\w ,./-]", lambda mark: f"#{ord(mark[0])};", line) for line in _lines(box)
         )
         lines.append(ids[key] + _MERMAID_SHAPES[box.role].format(f'"{label}"'))
     for (source, target), is_value in diagram.arrows.items():

@@ -49,8 +49,8 @@ def lay_out(widths: Mapping[str, float], arrows: Iterable[tuple[str, str]]) -> L
     middles = dict.fromkeys(above, 0.0)
     pulls = {
         place: {
-            each: STIFFNESS if room[place] == room[each] == LANE_GAP else 1
-            for each in above[place] + below[place]
+            neighbour: STIFFNESS if room[place] == room[neighbour] == LANE_GAP else 1
+            for neighbour in above[place] + below[place]
         }
         or {place: 1}
         for place in above
@@ -59,7 +59,7 @@ def lay_out(widths: Mapping[str, float], arrows: Iterable[tuple[str, str]]) -> L
         for row in rows[:: -1 if sweep % 2 else 1]:
             weights = [sum(pulls[place].values()) for place in row]
             wanted = [
-                sum(middles[each] * pull for each, pull in pulls[at].items()) / weight
+                sum(middles[neighbour] * pull for neighbour, pull in pulls[at].items()) / weight
                 for at, weight in zip(row, weights, strict=True)
             ]
             middles.update(zip(row, _apart(wanted, weights, [room[place] for place in row]), strict=True))
@@ -83,10 +83,10 @@ def _rows(names: Iterable[str], arrows: list[tuple[str, str]]) -> dict[str, int]
         ) from None
     rows: dict[str, int] = {}
     for name in order:
-        rows[name] = max((rows[each] + 1 for each in sources[name]), default=0)
+        rows[name] = max((rows[source] + 1 for source in sources[name]), default=0)
     for name in reversed(order):
         if targets[name] and len(sources[name]) <= 1:
-            rows[name] = min(rows[each] for each in targets[name]) - 1
+            rows[name] = min(rows[target] for target in targets[name]) - 1
     return rows
 
 
@@ -99,23 +99,25 @@ def _untangled(
     def crossings() -> int:
         links = [[(rank[upper], rank[place]) for place in row for upper in above[place]] for row in rows]
         return sum(
-            (a - c) * (b - d) < 0 for each in links for (a, b), (c, d) in itertools.combinations(each, 2)
+            (a - c) * (b - d) < 0 for link in links for (a, b), (c, d) in itertools.combinations(link, 2)
         )
 
     tried = []
     for sweep in range(SWEEPS):
         neighbours = below if sweep % 2 else above
         for row in rows[:: -1 if sweep % 2 else 1]:
-            wanted = {place: fmean(rank[each] for each in neighbours[place] or [place]) for place in row}
+            wanted = {
+                place: fmean(rank[neighbour] for neighbour in neighbours[place] or [place]) for place in row
+            }
             row.sort(key=wanted.__getitem__)
             rank.update({place: (index + 0.5) / len(row) for index, place in enumerate(row)})
         tried.append((crossings(), [list(row) for row in rows]))
-    return min(tried, key=lambda each: each[0])[1]
+    return min(tried, key=lambda pair: pair[0])[1]
 
 
 def _apart(wanted: list[float], weights: list[int], room: list[float]) -> list[float]:
     """The middles nearest to those wanted, in order and with room for each, by pooling neighbours."""
-    offsets = [end - each / 2 for end, each in zip(itertools.accumulate(room), room, strict=True)]
+    offsets = [end - width / 2 for end, width in zip(itertools.accumulate(room), room, strict=True)]
     pools: list[tuple[float, int, int]] = []
     for middle, weight, offset in zip(wanted, weights, offsets, strict=True):
         shift, count = middle - offset, 1

@@ -57,21 +57,23 @@ def draw(name: str, outputs: Outputs) -> list[Figure]:
     if not (swept := swept_dims(dataset)):
         drawn = function(dataset, **companions(function, name, outputs))
         figures = list(drawn) if isinstance(drawn, list | tuple) else [drawn]
-        if not all(isinstance(each, Figure) for each in figures):
+        if not all(isinstance(figure, Figure) for figure in figures):
             raise TypeError(f"{function.__name__} must return a Matplotlib figure, or a list of them.")
         return figures
     curves = [
         key
-        for key, each in dataset.data_vars.items()
-        if sum(each.sizes[dim] > 1 for dim in set(each.dims) - set(swept)) < 2
+        for key, variable in dataset.data_vars.items()
+        if sum(variable.sizes[dim] > 1 for dim in set(variable.dims) - set(swept)) < 2
     ]
     figures = overview(dataset[curves], **companions(overview, name, outputs))
     shape = [dataset.sizes[dim] for dim in swept]
     for number in spread(math.prod(shape), POINTS_DRAWN):
         point = dict(zip(swept, map(int, np.unravel_index(number, shape)), strict=True))
-        labels = [each[index] for dim, index in point.items() for each in labels_along(dataset, dim)]
-        for figure in draw(name, {key: _at(each, point) for key, each in outputs.items()}):
-            figure.suptitle(literal(", ".join(f"{each.name} = {text_of(each.values)}" for each in labels)))
+        labels = [
+            coordinate[index] for dim, index in point.items() for coordinate in labels_along(dataset, dim)
+        ]
+        for figure in draw(name, {key: _at(output, point) for key, output in outputs.items()}):
+            figure.suptitle(literal(", ".join(f"{label.name} = {text_of(label.values)}" for label in labels)))
             figures.append(figure)
     return figures
 
@@ -88,7 +90,9 @@ def shown_in(name: str, outputs: Outputs) -> str | None:
         return None
     for other, dataset in outputs.items():
         function = None if other == name or swept_dims(dataset) else function_for(dataset)
-        if function and any(each is outputs[name] for each in companions(function, other, outputs).values()):
+        if function and any(
+            companion is outputs[name] for companion in companions(function, other, outputs).values()
+        ):
             return other
     return None
 
@@ -98,11 +102,11 @@ def companions(function: Callable[..., Any], name: str, outputs: Outputs) -> dic
 
     Where a run has two tracks and two maps, a track goes with the maps that share most of its lineage.
     """
-    unswept = {key: each for key, each in outputs.items() if not swept_dims(each)}
+    unswept = {key: output for key, output in outputs.items() if not swept_dims(output)}
 
     def of_kind(kind: str | None) -> list[str]:
         return [
-            key for key, each in unswept.items() if each.attrs.get("uwflow_kind") == kind and key != TRUTH
+            key for key, output in unswept.items() if output.attrs.get("uwflow_kind") == kind and key != TRUTH
         ]
 
     def shared(first: str, second: str) -> int:
@@ -135,10 +139,14 @@ def _at(dataset: xr.Dataset, point: Mapping[str, int]) -> xr.Dataset:
     dataset = dataset.isel(taken, drop=True)
     for dim in dataset.indexes:
         held = np.zeros(dataset.sizes[dim], bool)
-        for each in dataset.data_vars.values():
-            if dim in each.dims:
-                others = [other for other in each.dims if other != dim]
-                sample = each.isel(dict.fromkeys(others, slice(1))) if each.size > MOST_VALUES else each
+        for variable in dataset.data_vars.values():
+            if dim in variable.dims:
+                others = [other for other in variable.dims if other != dim]
+                sample = (
+                    variable.isel(dict.fromkeys(others, slice(1)))
+                    if variable.size > MOST_VALUES
+                    else variable
+                )
                 held |= sample.notnull().any(others).values
         dataset = dataset.isel({dim: held}) if held.any() and not held.all() else dataset
     return dataset

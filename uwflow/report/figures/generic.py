@@ -38,7 +38,7 @@ class _Scale:
         axis.set_label_text(self.title)
         if self.names:
             named = spread(len(self.names), NAMED_POINTS)
-            names = [self.names[each] for each in named]
+            names = [self.names[index] for index in named]
             axis.set_ticks(named, names)
             if isinstance(axis, XAxis) and len(names) * max(map(len, names)) > 40:
                 axis.set_ticklabels(names, rotation=30, ha="right")
@@ -53,11 +53,17 @@ def overview(dataset: xr.Dataset, truth: xr.Dataset | None = None) -> list[Figur
     Up to three dimensions are shown, the longest and the swept ones first. Others stay at their first label.
     """
     swept = swept_dims(dataset)
-    variables = [each for each in dataset.data_vars.values() if each.size > 1 and each.dtype.kind in "biufcm"]
+    variables = [
+        variable
+        for variable in dataset.data_vars.values()
+        if variable.size > 1 and variable.dtype.kind in "biufcm"
+    ]
     if swept:
         # What is one number a point comes first, since that is what a sweep is usually for.
-        variables.sort(key=lambda each: any(each.sizes[dim] > 1 for dim in each.dims if dim not in swept))
-    rows = [_views(each, swept) for each in variables[:MOST_VARIABLES]]
+        variables.sort(
+            key=lambda variable: any(variable.sizes[dim] > 1 for dim in variable.dims if dim not in swept)
+        )
+    rows = [_views(variable, swept) for variable in variables[:MOST_VARIABLES]]
     if not rows:
         return []
     columns = max(map(len, rows))
@@ -65,7 +71,7 @@ def overview(dataset: xr.Dataset, truth: xr.Dataset | None = None) -> list[Figur
         columns = min(len(rows), 2)
         places = [[number] for number in range(len(rows))]
     else:
-        places = [[row * columns + each for each in range(len(views))] for row, views in enumerate(rows)]
+        places = [[row * columns + column for column in range(len(views))] for row, views in enumerate(rows)]
     height = places[-1][0] // columns + 1
     figure = new_figure(3.6 if height == 1 else 2.9 * height)
     explained: set[tuple[Hashable, ...]] = set()
@@ -129,7 +135,7 @@ def _numbers(values: xr.DataArray) -> tuple[NDArray[np.float64], str]:
 
 
 def _names(dataset: xr.Dataset, dim: Hashable, size: int | None = None) -> list[str]:
-    columns = [each.values[:size] for each in labels_along(dataset, dim)]
+    columns = [label.values[:size] for label in labels_along(dataset, dim)]
     return [literal(brief(", ".join(map(text_of, row)), 28)) for row in zip(*columns, strict=True)]
 
 
@@ -185,8 +191,8 @@ def _heat_map(panel: Axes, numbers: NDArray[Any], across: _Scale, up: _Scale, ti
         centres, starts = scale.positions[order].astype(float), spread(len(order) + 1, MOST_CELLS + 1)
         numbers = numbers.take(order, axis)
         sums, counts = (
-            np.add.reduceat(each, starts[:-1], axis, float)
-            for each in (np.nan_to_num(numbers), np.isfinite(numbers))
+            np.add.reduceat(terms, starts[:-1], axis, float)
+            for terms in (np.nan_to_num(numbers), np.isfinite(numbers))
         )
         numbers = sums / np.where(counts, counts, np.nan)
         if is_geometric(centres):

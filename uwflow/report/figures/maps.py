@@ -72,11 +72,13 @@ class _Section:
         places: list[tuple[list[Any], str | None]] = []
         for times, *columns in self.true:
             at, known = seconds(now, origin)[0], seconds(times, origin)
-            places.append(([np.interp(at, known, each, np.nan, np.nan) for each in columns], None))
+            places.append(([np.interp(at, known, column, np.nan, np.nan) for column in columns], None))
         if self._exact is not None and self.found:
             here = self._exact.isel(time=np.flatnonzero(self._exact["time"].values == now)[:1])
             for number, source in enumerate(paths(here, *self.names) if here.sizes["time"] else []):
-                places.append(([each[0] for each in source], SOURCE_COLOURS[number % len(SOURCE_COLOURS)]))
+                places.append(
+                    ([values[0] for values in source], SOURCE_COLOURS[number % len(SOURCE_COLOURS)])
+                )
         return [(at[0], [*at, 0.95][1], colour) for at, colour in places if np.isfinite(at).all()]
 
     def frame(self, picture: NDArray[Any]) -> tuple[Figure, Axes, QuadMesh]:
@@ -131,7 +133,7 @@ def slides(
 ) -> tuple[Figure, Axes, list[Slide]]:
     """`map_at` with its panel left empty, and evenly spread blocks to show in it."""
     section = _Section(maps, track, truth)
-    figure, panel, mesh = section.frame(np.zeros([len(each) - 1 for each in section.edges]))
+    figure, panel, mesh = section.frame(np.zeros([len(edges) - 1 for edges in section.edges]))
     mesh.set_visible(False)
     (left, right), (bottom, top) = panel.get_xlim(), panel.get_ylim()
     across, down = (_cells(edges, most) for edges, most in zip(section.edges, MOST_PIXELS, strict=True))

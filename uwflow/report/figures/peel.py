@@ -61,7 +61,7 @@ def _draw_occluder(panel: Axes, occluder: xr.Dataset, view: Floats) -> None:
         np.stack([occluder[axis].values[cells[:, index]] for index, axis in enumerate(AXES)], axis=1) @ view.T
     )
     side = 1.5 * float(occluder["x"][1] - occluder["x"][0])
-    edges = [np.arange(each.min() - side / 3, each.max() + side, side) for each in seen.T]
+    edges = [np.arange(coordinate.min() - side / 3, coordinate.max() + side, side) for coordinate in seen.T]
     counts = np.histogram2d(seen[:, 0], seen[:, 1], edges)[0].T
     panel.pcolormesh(*edges, np.where(counts > 0, 1, np.nan), cmap=ListedColormap(["#ffd9a0"]), zorder=0)
     panel.fill([], [], color="#ffd9a0", label="where the occluder may be")
@@ -212,7 +212,9 @@ def tank_views(
         "occluder": occluder,
         "tank": _tank(truth),
     }
-    parts = {"trajectory": trajectory} | {kind: each for kind, each in given.items() if each is not None}
+    parts = {"trajectory": trajectory} | {
+        kind: dataset for kind, dataset in given.items() if dataset is not None
+    }
     points = np.vstack([_points(parts[kind]) for kind in ("trajectory", "array") if kind in parts])
     middle = np.nanmean(points, axis=0)
     return _views(parts, middle, np.nanmax(np.linalg.norm(points - middle, axis=1)))

@@ -23,7 +23,9 @@ def varying(dataset: xr.Dataset) -> list[str]:
     """The coordinates of position that take more than one value, or else the first."""
     present = [name for name in COORDINATES if name in dataset.variables]
     values = {name: dataset[name].values for name in present}
-    several = [name for name, each in values.items() if np.unique(each[np.isfinite(each)]).size > 1]
+    several = [
+        name for name, positions in values.items() if np.unique(positions[np.isfinite(positions)]).size > 1
+    ]
     return several or present[:1]
 
 

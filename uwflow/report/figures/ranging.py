@@ -44,7 +44,7 @@ def striation_picture(striations: xr.Dataset) -> Figure:
         frames, across = np.arange(len(times)), clock(times)
     levels = striations["level"].transpose("frequency", "time").values[:, frames]
     columns = np.linspace(across[0], across[-1], COLUMNS)
-    picture = np.array([np.interp(columns, across, each) for each in levels])
+    picture = np.array([np.interp(columns, across, level) for level in levels])
     reach = min(np.diff(hertz).min(initial=np.inf) * 0.45, hertz[-1] / 25)
     low, high = np.percentile(picture, [10, 99.5])
     for tone, row in zip(hertz, picture, strict=True):
@@ -141,7 +141,7 @@ def ship_chart(position: xr.Dataset, truth: xr.Dataset | None = None) -> Figure:
         points = plane.points(dataset[f"{prefix}latitude"].values, dataset[f"{prefix}longitude"].values)
         return np.where(np.isfinite(points), points, np.nan)
 
-    point, mirror, track, steps = (at(position, each) for each in ("", "mirror_", "ship_", "iteration_"))
+    point, mirror, track, steps = (at(position, prefix) for prefix in ("", "mirror_", "ship_", "iteration_"))
     true = at(truth) if truth is not None and "latitude" in truth and not truth["latitude"].ndim else None
     figure, decided = new_figure(5.2), bool(np.isfinite(point).all())
     panels = figure.subplots(1, 1 + decided, squeeze=False)[0]

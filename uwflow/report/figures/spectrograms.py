@@ -86,6 +86,6 @@ def spectrum_curves(mean: xr.Dataset) -> Figure:
     panel.xaxis.set_major_formatter("{x:g}")
     panel.tick_params(which="minor", labelbottom=False)
     panel.set(xlabel=title_of(level["frequency"]), ylabel=title_of(level))
-    labels = [literal(each) for each in level["channel"].values]
+    labels = [literal(channel) for channel in level["channel"].values]
     figure.legend(lines, labels, loc="outside right upper", title="channel", ncols=-(-len(labels) // 12))
     return figure

@@ -73,7 +73,7 @@ def paths(track: xr.Dataset | None, *names: str) -> list[list[NDArray[Any]]]:
         return []
     track = track.isel(time=spread(track.sizes["time"], MOST_POINTS))
     _, *columns = xr.broadcast(track["time"], *(track[name] for name in names))
-    arrays = [each.transpose(..., "time").values.reshape(-1, track.sizes["time"]) for each in columns]
+    arrays = [column.transpose(..., "time").values.reshape(-1, track.sizes["time"]) for column in columns]
     return [list(source) for source in zip(*arrays, strict=True)]
 
 
@@ -115,7 +115,9 @@ def _shade(figure: Figure, panels: dict[str, Axes], maps: xr.Dataset, clock: Tim
     blocks = spread(maps.sizes["time"], max(MOST_VALUES // maps.sizes["location"], 2))
     edges, column_of = _columns(clock(maps["time"].values)[blocks])
     projections = {name: Projection(maps, [name]) for name in panels}
-    histories = {name: np.full((len(edges) - 1, *each.shape), np.nan) for name, each in projections.items()}
+    histories = {
+        name: np.full((len(edges) - 1, *projection.shape), np.nan) for name, projection in projections.items()
+    }
     for column, block in zip(column_of, scaled_blocks(maps, blocks), strict=True):
         for name, history in histories.items():
             history[column] = np.fmax(history[column], projections[name](block))

@@ -40,8 +40,8 @@ def mode_shapes(modes: xr.Dataset) -> Figure:
         speeds.plot(group["frequency"].values, group.values, color=COLOURS[1], linewidth=1)
         speeds.set(xlabel=title_of(group["frequency"]), title=f"the first {group.sizes['mode']} modes")
     else:
-        for each in group:
-            speeds.plot(each["mode"].values, each.values, ".-", label=f"{each['frequency'].item():g} Hz")
+        for curve in group:
+            speeds.plot(curve["mode"].values, curve.values, ".-", label=f"{curve['frequency'].item():g} Hz")
         speeds.set_xlabel("mode number")
         speeds.locator_params(axis="x", integer=True)
         speeds.legend()
@@ -55,7 +55,9 @@ def transmission_loss(field: xr.Dataset) -> Figure:
     """Transmission loss by range and depth at up to three frequencies, or as curves along a line."""
     loss = field["transmission_loss"].transpose("frequency", "depth", "range")
     most = {"frequency": MOST_FREQUENCIES, "depth": MOST_DEPTHS, "range": MOST_RANGES}
-    chosen = {dim: np.argsort(loss[dim].values)[spread(loss.sizes[dim], each)] for dim, each in most.items()}
+    chosen = {
+        dim: np.argsort(loss[dim].values)[spread(loss.sizes[dim], count)] for dim, count in most.items()
+    }
     loss = loss.isel(chosen).load()
     if min(loss.sizes["depth"], loss.sizes["range"]) <= 2:
         return _loss_curves(loss)
@@ -64,11 +66,11 @@ def transmission_loss(field: xr.Dataset) -> Figure:
     figure = new_figure(1.0 + 2.3 * len(loss))
     panels = figure.subplots(len(loss), sharex=True, squeeze=False)[:, 0]
     edges = edges_of(loss["range"].values), edges_of(loss["depth"].values)
-    for panel, each in zip(panels, loss, strict=True):
+    for panel, section in zip(panels, loss, strict=True):
         mesh = panel.pcolormesh(
-            *edges, each.values, cmap="viridis_r", vmin=low, vmax=min(high, low + LOSS_SPAN)
+            *edges, section.values, cmap="viridis_r", vmin=low, vmax=min(high, low + LOSS_SPAN)
         )
-        panel.set(ylabel=title_of(loss["depth"]), title=f"{each['frequency'].item():g} Hz")
+        panel.set(ylabel=title_of(loss["depth"]), title=f"{section['frequency'].item():g} Hz")
         panel.invert_yaxis()
     panels[-1].set_xlabel(title_of(loss["range"]))
     figure.colorbar(mesh, ax=panels, label=title_of(loss), aspect=35, pad=0.015).ax.invert_yaxis()

@@ -46,7 +46,7 @@ def report_html(
 ) -> str:
     """The report as one element, whose styles stay inside it. An `earlier` page may hold its figures."""
     # From the record alone: making the outputs' datasets would slow a run that has nothing to do.
-    code = {stage: each["digest"] for stage, each in record["code"].items()}
+    code = {stage: entry["digest"] for stage, entry in record["code"].items()}
     shown = [list(record["digests"].items()), record["graph"]["outputs"], code]
     identity = digest(shown, __version__, registry.figure_plug_ins())
     before = None
@@ -62,7 +62,7 @@ def report_html(
         picture=_picture(record),
         nodes=list(nodes.items())[:MOST_NODES],
         statuses=Counter(node["status"] for node in nodes.values() if "inputs" in node),
-        failures=[(name, each) for name, node in nodes.items() for each in node.get("failures", ())],
+        failures=[(name, failure) for name, node in nodes.items() for failure in node.get("failures", ())],
         meanings=_meanings(record),
         seconds=(ended - started).total_seconds(),
         listed=LISTED,

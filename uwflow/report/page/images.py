@@ -45,7 +45,7 @@ def slider_of(maps: xr.Dataset, **others: xr.Dataset) -> dict[str, Any]:
     box = panel.get_position()
     return {
         "frame": frame,
-        "place": [100 * each for each in (box.x0, 1 - box.y1, box.width, box.height)],
+        "place": [100 * share for share in (box.x0, 1 - box.y1, box.width, box.height)],
         "slides": [{"image": images[at], "label": made[at].label, "marks": made[at].marks} for at in kept],
     }
 

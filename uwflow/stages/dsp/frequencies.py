@@ -33,7 +33,7 @@ def frequency_list(
             wanted = np.array(frequencies, float)
             tones = held[np.abs(held - wanted[:, None]).argmin(axis=1)]
             if (missing := wanted[np.abs(tones - wanted) > SAME_TONE * wanted]).size:
-                listed = ", ".join(f"{each:g}" for each in held[:20]) + ", ..." * (len(held) > 20)
+                listed = ", ".join(f"{frequency:g}" for frequency in held[:20]) + ", ..." * (len(held) > 20)
                 raise InputError(
                     f"{source_of(spectra, 'The input spectra')} has nothing at {missing[0]:g} Hz. "
                     f"Choose from {listed} Hz."

@@ -124,7 +124,7 @@ def long_term_average(
             keep = True if usable[rows].all() else usable[rows, :, None]
             total += spectrogram["power"].variable[rows].values.sum(axis=0, dtype=np.float64, where=keep)
     counted = {"all": np.ones_like(usable), "averaged": usable} | {
-        name: faults == each for each, name in FAULTS.items()
+        name: faults == fault for fault, name in FAULTS.items()
     }
     counts = {name: np.add.reduceat(flags, starts, dtype=np.int64) for name, flags in counted.items()}
     ends = np.append(starts[1:], len(times)) - 1

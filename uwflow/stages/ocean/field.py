@@ -56,7 +56,9 @@ def modal_field(
         warn(f"The source, {source_depth:g} m deep, is buried: the seabed is at {seabed:g} m.")
     depth = np.linspace(surface, seabed, DEFAULT_DEPTHS) if depths is None else np.array(depths, float)
 
-    pressure = np.array([pressure_field(each, source_depth, ranges, depth) for each in solved], np.complex64)
+    pressure = np.array(
+        [pressure_field(tone_modes, source_depth, ranges, depth) for tone_modes in solved], np.complex64
+    )
     magnitude = np.abs(pressure)
     loss = -20 * np.log10(np.where(magnitude > 0, magnitude, np.nan))
     dims = ("frequency", "depth", "range")

@@ -62,7 +62,7 @@ def pulse_train(
             raise _no_pulses(
                 recording, "None repeat at least three times in the band. Give `period`, or check `band`."
             )
-        opens, lead, length = (each * step for each in ping_window(power, steps))
+        opens, lead, length = (count * step for count in ping_window(power, steps))
         opens, seconds = opens + times[longest], period or steps * step
     return xr.Dataset(
         {
@@ -134,7 +134,9 @@ def _heard(frames: list[NDArray[Any]], baseband: Baseband, synchronised: bool) -
         # Echoes may fill most of the window, so the noise is taken from its quietest quarter.
         quarters = np.array_split(power[:, first : max(last, first + 3) + 1], 4, axis=1)
         peaks[index] = power.max(axis=1).sum()
-        floors[index] = min(np.median(each, axis=1).sum() for each in quarters if each.size) / np.log(2)
+        floors[index] = min(
+            np.median(quarter, axis=1).sum() for quarter in quarters if quarter.size
+        ) / np.log(2)
     # The highest of n exponential variables has a mean of ln n + 0.58, and a standard deviation of 1.28.
     loud = peaks > floors * (
         np.log(2 * len(baseband.bins)) + 0.58 + LEAST_CREST * 1.28 / np.sqrt(len(frames[0]))

@@ -51,7 +51,7 @@ def measured_frequencies(tones: xr.Dataset) -> Floats:
 
 def striations_of(fading: xr.Dataset) -> Striations:
     """What `tone_fading` made."""
-    held = {name: each.values for name, each in fading.variables.items()}
+    held = {name: variable.values for name, variable in fading.variables.items()}
     pairs = np.stack([held["lower_tone"], held["upper_tone"]], axis=-1).astype(np.int64)
     return Striations(np.array(held["fading"], float), held["frequency"], pairs, held["correlation_length"])
 

@@ -119,7 +119,8 @@ def range_likelihood(
     """How well the tones fade together in each window, for each hypothesis of its mean range."""
     means = hypotheses["hypothesis"].values
     curves = [
-        likelihood_curve(each, meaning, means) for each, meaning, _ in _in_windows(fading, windows, beta)
+        likelihood_curve(striations, meaning, means)
+        for striations, meaning, _ in _in_windows(fading, windows, beta)
     ]
     return results.likelihood_dataset(hypotheses, np.array(curves), LIKELIHOOD)
 
@@ -150,12 +151,12 @@ def range_estimates(
     parts, means = _in_windows(fading, windows, beta), likelihood["hypothesis"].values
     overall = _overall_offset(fading, beta, means) if len(parts) > 1 else np.nan
     estimates = [
-        peak_near(level + overall, each, meaning, means, curve)
+        peak_near(level + overall, striations, meaning, means, curve)
         if level + overall > 0
-        else striation_peak(each, meaning, means, curve, RANGE)
-        for (each, meaning, level), curve in zip(parts, likelihood["likelihood"].values, strict=True)
+        else striation_peak(striations, meaning, means, curve, RANGE)
+        for (striations, meaning, level), curve in zip(parts, likelihood["likelihood"].values, strict=True)
     ]
-    mean, scatter = np.array([(each.value, each.uncertainty) for each in estimates]).T
+    mean, scatter = np.array([(estimate.value, estimate.uncertainty) for estimate in estimates]).T
     offsets, doubt = mean - [level for _, _, level in parts], (beta_uncertainty or 0) / beta
     if np.isfinite(offsets).any():
         history = fading["range"].values + np.nanmedian(offsets)

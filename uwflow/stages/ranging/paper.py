@@ -76,8 +76,8 @@ def _curves(
     )
     return np.array(
         [
-            paper_likelihood(level[:, frames], *scales, hertz[kept], history[frames], each)
-            for frames, each in parts
+            paper_likelihood(level[:, frames], *scales, hertz[kept], history[frames], hypotheses)
+            for frames, hypotheses in parts
         ]
     )
 
@@ -113,7 +113,7 @@ def _range_curves(
     beta: float,
 ) -> xr.Dataset:
     starts = hypotheses["hypothesis"].values
-    parts = [(each, [(start - history[each.start], beta) for start in starts]) for each in frames]
+    parts = [(frame, [(start - history[frame.start], beta) for start in starts]) for frame in frames]
     return results.likelihood_dataset(hypotheses, _curves(measured, history, parts), LIKELIHOOD)
 
 
@@ -150,7 +150,7 @@ def paper_ranges(
 ) -> xr.Dataset:
     """The likeliest range at each window's start (Eq. 23). Its uncertainty is the peak's width, and β's."""
     estimates = _peaks(likelihood, ratios)
-    ranges, widths = np.array([(each.value, each.uncertainty) for each in estimates]).T
+    ranges, widths = np.array([(estimate.value, estimate.uncertainty) for estimate in estimates]).T
     uncertainty = np.hypot(widths, ranges * (beta_uncertainty or 0) / beta)
     dataset = results.ranges_dataset(windows["window_start"].values, ranges, uncertainty)
     return dataset.assign(results.window_variables(estimates, windows, likelihood, START_RANGE))
@@ -179,9 +179,9 @@ def paper_position(
     def ranges_for(point: Floats) -> Floats:
         history = ranges_from(sources, point)
         surfaces.append(_range_curves((tones, noise, ratios), history, frames, hypotheses, beta))
-        return np.array([each.value for each in _peaks(surfaces[-1], ratios)])
+        return np.array([peak.value for peak in _peaks(surfaces[-1], ratios)])
 
-    at_starts = sources[[each.start for each in frames]]
+    at_starts = sources[[frame.start for frame in frames]]
     position, ranges = iterate_position(ranges_for, at_starts, outlier, iterations, tolerance)
     if (verdict := verdicts.of_tone_count(int(ratios["heard"].values.sum()))) != verdicts.DECIDED:
         position = Position(verdict=verdict)
@@ -189,7 +189,7 @@ def paper_position(
         if not position.converged:
             warn(f"The position did not converge to {tolerance:g} m in {iterations} iterations.")
         # Overlapping windows share their errors, so they are worth only as many as would fit end to end.
-        overlap = max(sum(each.stop - each.start for each in frames) / len(sources), 1)
+        overlap = max(sum(frame.stop - frame.start for frame in frames) / len(sources), 1)
         scaling = np.eye(2) * (np.nanmean(ranges) * (beta_uncertainty or 0) / beta) ** 2
         drift = results.dead_reckoning_covariance(track, position.point, velocity_uncertainty)
         position = replace(position, covariance=overlap * position.covariance + scaling + drift)

@@ -65,7 +65,7 @@ def window_variables(
     return {
         "window_start": windows.variables["window_start"],
         "window_end": windows.variables["window_end"],
-        "verdict": stated("window", [each.verdict for each in estimates], "the range"),
+        "verdict": stated("window", [estimate.verdict for estimate in estimates], "the range"),
         "likelihood": likelihood.variables["likelihood"],
         "hypothesis": labelled("hypothesis", likelihood["hypothesis"].values, hypothesis, "m"),
     }

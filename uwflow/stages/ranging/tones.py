@@ -72,7 +72,7 @@ def _period(
     low, high = clock.segment_bounds(recording)
     low = np.maximum(low, 0)
     rate = float(recording["sample_rate"])
-    before = [np.clip(seconds(each, begins) * rate, 0, high - low).sum() for each in (first, last)]
+    before = [np.clip(seconds(moment, begins) * rate, 0, high - low).sum() for moment in (first, last)]
     return origin, round(before[0]), round(before[1])
 
 
@@ -227,7 +227,7 @@ def _nearest_lines(wanted: Floats, paths: Floats, first_bin: float) -> dict[int,
     """For each wanted position that has one, the line within a Doppler shift of it. No line serves two."""
     distances = abs(paths[None] - wanted[:, None, None]).mean(axis=2)
     matches: dict[int, int] = {}
-    for tone, line in sorted(np.ndindex(distances.shape), key=lambda each: distances[each]):
+    for tone, line in sorted(np.ndindex(distances.shape), key=lambda index: distances[index]):
         near = distances[tone, line] <= dsp.GREATEST_SHIFT * (first_bin + wanted[tone]) + 2
         if near and tone not in matches and line not in matches.values():
             matches[tone] = line
@@ -260,10 +260,10 @@ def tone_levels(
         matches = _nearest_lines(wanted, found, hertz[0] / spacing)
         paths = np.repeat(wanted[:, None], len(times), axis=1)
         paths[list(matches)] = found[list(matches.values())]
-        if missing := [f"{each:g}" for tone, each in enumerate(labels) if tone not in matches]:
+        if missing := [f"{frequency:g}" for tone, frequency in enumerate(labels) if tone not in matches]:
             warn(f"No line stands out of the noise near {', '.join(missing)} Hz.")
     else:
-        depths = [dsp.fading_depth(each[0], each[2].mean()) for each in map(levels_of, found)]
+        depths = [dsp.fading_depth(measured[0], measured[2].mean()) for measured in map(levels_of, found)]
         paths = found[np.array(depths) > LEAST_FADING][:most_tones]
         paths = paths[np.argsort(paths.mean(axis=1))]
         labels = hertz[0] + spacing * paths.mean(axis=1)

@@ -107,7 +107,7 @@ def _wall_errors(found: Planes, truth: xr.Dataset) -> dict[str, xr.Variable]:
     """Each found wall is paired with one true one, and compared at the middle of the array."""
     angles, gaps = found.differences(planes_of(truth), truth["receiver"].values.mean(axis=0))
     pairs = linear_sum_assignment(angles)
-    angles, gaps = (each[pairs] if each.size else np.array([np.nan]) for each in (angles, gaps))
+    angles, gaps = (errors[pairs] if errors.size else np.array([np.nan]) for errors in (angles, gaps))
     return {
         "walls": labelled((), len(found), "walls found", "1"),
         "wall_error": labelled((), np.sqrt(np.mean(gaps**2)), "rms error of the walls' distances", "m"),

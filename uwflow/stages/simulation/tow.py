@@ -40,8 +40,8 @@ def straight_tow(
 ) -> xr.Dataset:
     """The truth of a scene, second by second: sources on straight courses. `level` is NaN in a silence."""
     given = range, depth, speed, azimuth, azimuth if course is None else course, level, start
-    lists = [np.atleast_1d(each).astype(float) for each in (*given, duration if stop is None else stop)]
-    if len({len(each) for each in lists} - {1}) > 1:
+    lists = [np.atleast_1d(values).astype(float) for values in (*given, duration if stop is None else stop)]
+    if len({len(values) for values in lists} - {1}) > 1:
         raise InputError(
             "The lists that describe a tow must have one entry for each source, but their lengths differ."
         )
@@ -92,7 +92,7 @@ def simulate_tow(
 ) -> xr.Dataset:
     """The sound of the sources in `truth`, at the modes' frequencies, in white noise of variance 1."""
     tones, hydrophones = modes_by_frequency(modes), hydrophones_of(array)
-    highest = max(each.frequency for each in tones)
+    highest = max(tone.frequency for tone in tones)
     rate = sample_rate or 100 * int(np.ceil(OVERSAMPLING * highest / 100))
     if highest >= rate / 2:
         raise InputError(f"A tone at {highest:g} Hz needs a sample_rate above {2 * highest:g} Hz.")

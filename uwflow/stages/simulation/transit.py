@@ -88,7 +88,7 @@ def transit_sound(
 ) -> xr.Dataset:
     """What one hydrophone records of the passage: a tone at each of the modes' frequencies, and noise."""
     solved, times = _solved(modes, source_depth, receiver_depth), truth["time"].values
-    elapsed, highest = seconds(times, times[0]), max(each.frequency for each in solved)
+    elapsed, highest = seconds(times, times[0]), max(tone_modes.frequency for tone_modes in solved)
     if sample_rate <= 2.05 * highest:
         raise InputError(f"A tone at {highest:g} Hz needs a sample_rate above {2.05 * highest:g} Hz.")
     if elapsed[-1] * sample_rate > MOST_SAMPLES:
@@ -127,7 +127,7 @@ def radial_run(
     """The field of each tone, frame by frame, as a ship heads straight away, and its true range."""
     along = np.arange(ranges[0], ranges[1] + spacing / 2, spacing)
     solved = _solved(modes, source_depth, receiver_depth)
-    field = [pressure_field(each, source_depth, along, receiver_depth)[0] for each in solved]
+    field = [pressure_field(tone_modes, source_depth, along, receiver_depth)[0] for tone_modes in solved]
     time = {"time": labelled("time", after(EPOCH, (along - along[0]) / speed), "time")}
     pressure = labelled(BY_TONE, field, "pressure relative to that at 1 m", "1")
     truth = {
