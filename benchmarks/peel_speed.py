@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 import uwflow
 from uwflow.peel.paper.swarm import Problem, fly, fly_numpy
-from uwflow.stages.peel.datasets import leaves_of, margins_of, planes_of, points_of, responses_of
+from uwflow.stages.peel.datasets import emission_offsets_of, margins_of, planes_of, points_of, responses_of
 from uwflow.stages.peel.pings import compress_pings, cut_pings, pulse_train
 from uwflow.stages.peel.priors import given_clock, given_walls
 from uwflow.stages.simulation.tank import simulate_tank
@@ -24,12 +24,12 @@ def swarm_problem(grid=13):
     train = pulse_train(recording, period=float(truth["period"]), first_emission=first_emission)
     responses = compress_pings(cut_pings(recording, train), sound_speed=float(truth["sound_speed"]))
     walls = given_walls(responses, scene["array"], scene["first_walls"], surface=float(truth["surface"]))
-    leaves = leaves_of(given_clock(responses, first_emission=first_emission), responses)[0]
+    emission_offset = emission_offsets_of(given_clock(responses, first_emission=first_emission), responses)[0]
     axes = points_of(truth)[0, :, None] + 0.0007 + 0.0005 * (np.arange(grid) - grid // 2)
     tables, step = responses_of(responses).rectified(0)
     receivers = points_of(scene["array"])
     return Problem(
-        tables, step, leaves, receivers, np.ones(4, bool), planes_of(walls), margins_of(walls), axes
+        tables, step, emission_offset, receivers, np.ones(4, bool), planes_of(walls), margins_of(walls), axes
     )
 
 

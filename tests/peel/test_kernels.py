@@ -13,7 +13,9 @@ from uwflow.peel.paper.kalman import Motion
 from uwflow.peel.paper.swarm import fly, fly_numpy
 
 
-@pytest.mark.parametrize("change", [{}, {"heard": np.array([True, False, False, True])}, {"leaves": 0.5}])
+@pytest.mark.parametrize(
+    "change", [{}, {"heard": np.array([True, False, False, True])}, {"emission_offset": 0.5}]
+)
 def test_the_compiled_swarm_equals_the_plain_one_at_every_iteration(change):
     problem = replace(swarm_problem(grid=5), **change)
     fast, plain = (each(problem, np.zeros(12), 12, 30, np.random.default_rng(1)) for each in (fly, fly_numpy))

@@ -12,7 +12,7 @@ from uwflow.report.figures import generic
 from uwflow.report.figures.generic import overview
 from uwflow.report.page.images import image_of
 from uwflow.report.page.long_sweeps import curves_of
-from uwflow.report.tables import is_told_by_numbers, numbers_of, table_of
+from uwflow.report.tables import needs_no_figure, numbers_of, table_of
 from uwflow.report.text import units_of
 
 
@@ -113,7 +113,7 @@ def test_single_values_are_the_answer_with_the_digits_that_they_need():
         ("range", "123457", "m"),
         ("at", "2020-01-01 00:00:00 UTC", ""),
     ]
-    assert is_told_by_numbers(position)
+    assert needs_no_figure(position)
 
 
 def test_a_short_further_dimension_becomes_columns():

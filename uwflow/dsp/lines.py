@@ -85,7 +85,7 @@ def find_lines(power: Power, first_bin: float, after_gap: NDArray[np.bool_]) -> 
             centres = np.interp(np.arange(frames), steps + (counts - 1) / 2, _centred(original, path))
             lines.append(Line(centres, float(along.mean() - 1)))
         before = average[peak]
-        touched = _rub_out(left, path, along)
+        touched = _erase_line(left, path, along)
         average[touched] = left[:, touched].mean(axis=0)
         candidate[peak] = average[peak] > 0.9 * before and abs(path - peak).min() > MAIN_LOBE
     return sorted(lines, key=lambda line: -line.strength)
@@ -132,7 +132,7 @@ def _centred(whitened: Power, path: Integers) -> Floats:
     return np.asarray(moment / mass)
 
 
-def _rub_out(whitened: Power, path: Integers, along: Power) -> slice:
+def _erase_line(whitened: Power, path: Integers, along: Power) -> slice:
     """Put the floor in place of a line and its skirts, which fall as 1 / (π d³) in amplitude."""
     widths = np.maximum(1 + np.maximum(along, 0) ** (1 / 6), MAIN_LOBE - 1).round()
     reach = int(widths.max())

@@ -13,11 +13,13 @@ UNSEEN, CLEAR, BLOCKED = 0, 1, 2
 LEAST_GAIN = 0.7
 
 
-def direct_levels(responses: Responses, emitters: Floats, leaves: Floats, receivers: Floats) -> Floats:
+def direct_levels(
+    responses: Responses, emitters: Floats, emission_offsets: Floats, receivers: Floats
+) -> Floats:
     """Each direct arrival as a share of what 1/R predicts, by (ping, channel). NaN for an emitter at NaN."""
     located = np.flatnonzero(np.isfinite(emitters[:, 0]))
     ranges = norm(emitters[located, None] - receivers)
-    at = (leaves[located, None] + ranges)[..., None] + np.linspace(-0.5, 0.5, 5) * responses.width
+    at = (emission_offsets[located, None] + ranges)[..., None] + np.linspace(-0.5, 0.5, 5) * responses.width
     heard = responses.read(responses.traces, located[:, None, None], np.arange(len(receivers))[:, None], at)
     emitted = np.abs(heard).max(axis=-1) * ranges
     clear = np.quantile(emitted, 0.85, axis=0)

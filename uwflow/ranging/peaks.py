@@ -120,7 +120,7 @@ def peak_near(
         return Estimate(verdict=verdicts.AMBIGUOUS)
     if striations.samples(*meaning(expected)).max() < LEAST_SAMPLES:
         return Estimate(verdict=verdicts.TOO_LITTLE_CHANGE)
-    if np.nanmax(near) < chance_level(1) or _is_at_edge(near):
+    if np.nanmax(near) < chance_level(hypotheses=1) or _is_at_edge(near):
         return Estimate(verdict=verdicts.NO_PATTERN)
     return _with_uncertainty(striations, meaning, hypotheses, near)
 

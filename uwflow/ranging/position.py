@@ -118,7 +118,7 @@ class _Posterior:
         return float(prior + self.passage.likelihood_of(self.hypothesis(state), part))
 
     def covariance(self, peak: Floats) -> Floats:
-        """Of the position: the peak's own width, the jackknife's scatter, and a doubt abeam.
+        """Of the position: the peak's own width, the jackknife's scatter, and an error abeam.
 
         One β is fitted to the whole track, but near the closest approach β differs from it about as much as
         it does between tracks. That scales the ranges there, and moves the position to or from the track.
@@ -134,8 +134,8 @@ class _Posterior:
         parts = range(self.passage.striations.parts)
         left_out = np.array([_climb(partial(self.height, part=part), peak).point for part in parts])
         ranges = ranges_from(self.passage.track, peak)
-        doubt = self.spread * (self.passage.track[ranges.argmin()] - peak[:2])
-        return np.asarray(width[:2, :2] + jackknife_covariance(left_out) + np.outer(doubt, doubt))
+        error_abeam = self.spread * (self.passage.track[ranges.argmin()] - peak[:2])
+        return np.asarray(width[:2, :2] + jackknife_covariance(left_out) + np.outer(error_abeam, error_abeam))
 
 
 def locate(passage: Passage, beta: float, beta_spread: float, axis: Floats, surface: Floats) -> Position:
@@ -160,7 +160,7 @@ def locate(passage: Passage, beta: float, beta_spread: float, axis: Floats, surf
 
     image = _climb(posterior.height, np.append(mirrored(best.point, track), best.state[2]))
 
-    def outdone(height: float, rivals: list[_Peak]) -> bool:
+    def is_outranked(height: float, rivals: list[_Peak]) -> bool:
         """Whether a peak is this high that is neither the best one nor its mirror image."""
         return any(
             rival.height > height and rival.is_apart_from(best, track) and rival.is_apart_from(image, track)
@@ -170,9 +170,11 @@ def locate(passage: Passage, beta: float, beta_spread: float, axis: Floats, surf
     odds = passage.log_odds(posterior.hypothesis(best.state), posterior.hypothesis(image.state))
     prefers_image = odds < 0 if abs(odds) > TELLING_ODDS else np.hypot(*image.point) < np.hypot(*best.point)
     chosen, other = (image, best) if prefers_image else (best, image)
-    if abs(chosen.point).max() > axis[-2] or outdone(SIDELOBE * best.height, [_peak_beyond(posterior, axis)]):
+    if abs(chosen.point).max() > axis[-2] or is_outranked(
+        SIDELOBE * best.height, [_peak_beyond(posterior, axis)]
+    ):
         return Position(verdict=verdicts.AT_EDGE)
-    if outdone(best.height - RIVAL_ODDS, others):
+    if is_outranked(best.height - RIVAL_ODDS, others):
         return Position(verdict=verdicts.AMBIGUOUS)
     has_mirror = abs(odds) < DECISIVE_ODDS and np.hypot(*(other.point - chosen.point)) > FIRST_STEP
     return Position(

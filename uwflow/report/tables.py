@@ -69,7 +69,7 @@ def swept_dims(dataset: xr.Dataset) -> list[str]:
     return [dim for dim in dataset.attrs.get("uwflow_swept", "").split() if dim in dataset.dims]
 
 
-def is_told_by_numbers(dataset: xr.Dataset) -> bool:
+def needs_no_figure(dataset: xr.Dataset) -> bool:
     """Whether a picture would add nothing to the numbers and the table."""
     largest = max((variable.size for variable in dataset.data_vars.values()), default=0)
     return largest <= 1 or (

@@ -89,7 +89,9 @@ def paper_tank(rng: np.random.Generator, random_receivers: bool = False) -> Tank
 
     With `random_receivers`, all but the one at the origin are drawn from the box that the usual ones span.
     """
-    emitters = _curve(np.array([0.062, -0.004, -0.006]), np.linspace(0.6, 1.5, PINGS - 1), 0.0058, -0.1)
+    emitters = _curve(
+        np.array([0.062, -0.004, -0.006]), np.linspace(0.6, 1.5, PINGS - 1), step=0.0058, climbs=-0.1
+    )
     receivers = np.array([[0, 0, 0], [-0.02, 0.05, -0.04], [0.012, 0.09, 0.022], [0.04, -0.035, -0.032]])
     tank = Tank(
         walls=box(np.array([-0.1, -0.14, -0.12]), np.array([0.225, 0.2, 0.06])),
@@ -97,7 +99,7 @@ def paper_tank(rng: np.random.Generator, random_receivers: bool = False) -> Tank
         receivers=receivers,
         emitters=emitters,
         occluders=np.array([[0.062, 0.065, 0.012]]),
-        region=around(emitters[0], 0.03, rng),
+        region=around(emitters[0], reach=0.03, rng=rng),
         first_emission=rng.uniform(3e-5, 2e-4),
     )
     while random_receivers:
@@ -167,7 +169,7 @@ def harbour(rng: np.random.Generator) -> Tank:
             walls=Planes(normals, np.array([0, 12, *rng.uniform(20, 30, 2)])),
             reflections=np.array([-1, 0.45, 0.7, 0.7]),
             receivers=rng.uniform([-9, -9, -10], [9, 9, -2], (4, 3)),
-            emitters=_curve(start, headings, 0.5, rng.uniform(-0.1, 0.1)),
+            emitters=_curve(start, headings, step=0.5, climbs=rng.uniform(-0.1, 0.1)),
             occluders=np.empty((0, 3)),
             region=around(start, np.array([10, 10, 4]), rng),
             pulse=Pulse(10e3, duration=5e-3, bandwidth=6e3),
@@ -175,6 +177,6 @@ def harbour(rng: np.random.Generator) -> Tank:
             first_emission=rng.uniform(0.01, 0.2),
             sample_rate=48e3,
         )
-        tank = _occluded(tank, 0.5, rng)
+        tank = _occluded(tank, radius=0.5, rng=rng)
         if _is_usable(tank, thickness=1.5, spacing=1.5):
             return tank

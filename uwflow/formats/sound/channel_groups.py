@@ -1,4 +1,4 @@
-"""Group a deployment's files into takes: the files that start together and hold its channels side by side."""
+"""Sort a deployment's files into channel groups: files that start together, with channels side by side."""
 
 import re
 from collections import Counter, defaultdict
@@ -25,8 +25,8 @@ COPY_MARK = re.compile(r"^copy of |[-_ ]*(?:copy(?: \d+)?|\(\d+\))")
 
 
 @dataclass(frozen=True, slots=True)
-class Take:
-    """Files side by side. Without a `time`, it follows the take before it."""
+class ChannelGroup:
+    """Files side by side. Without a `time`, it follows the group before it."""
 
     sounds: tuple[SoundFile, ...]
     time: NamedTime | None
@@ -71,27 +71,27 @@ def repeated_frames(earlier: SoundFile, later: SoundFile) -> int:
     return int(count - starts[0]) if np.ptp(tail[starts[0] :], axis=0).any() else 0
 
 
-def timed_takes(
+def group_by_time(
     sounds: Sequence[tuple[SoundFile, NamedTime]], report: Callable[[str], None], skip_incomplete: bool
-) -> list[Take]:
-    """Takes in order of time, without copies. One that lacks a channel is refused, or else left out."""
+) -> list[ChannelGroup]:
+    """Groups in order of time, without copies. One that lacks a channel is refused, or else left out."""
     together: dict[int, list[tuple[SoundFile, NamedTime]]] = defaultdict(list)
     for sound, time in sounds:
         together[time.nanoseconds].append((sound, time))
-    groups = [_without_copies(together[start], report) for start in sorted(together)]
-    fullest = max(groups, key=len)
+    candidates = [_without_copies(together[start], report) for start in sorted(together)]
+    fullest = max(candidates, key=len)
     places = {time.label: place for place, (_, time) in enumerate(fullest)}
     distinct = len(places) == len(fullest)
-    takes = []
-    for group in groups:
-        take = Take(tuple(sound for sound, _ in group), group[0][1])
-        moved = distinct and any(places.get(time.label, at) != at for at, (_, time) in enumerate(group))
-        if len(group) == len(fullest) and not moved:
-            takes.append(take)
+    groups = []
+    for members in candidates:
+        group = ChannelGroup(tuple(sound for sound, _ in members), members[0][1])
+        moved = distinct and any(places.get(time.label, at) != at for at, (_, time) in enumerate(members))
+        if len(members) == len(fullest) and not moved:
+            groups.append(group)
             continue
         names = ", ".join(base_name(sound.file) for sound, _ in fullest[:8])
         fault = (
-            f"{take.name} does not have the {len(fullest)} files of channels that start together in {names}"
+            f"{group.name} does not have the {len(fullest)} files of channels that start together in {names}"
         )
         if not skip_incomplete:
             raise InputError(
@@ -99,18 +99,18 @@ def timed_takes(
                 "unreadable: gap in the catalog entry."
             )
         report(f"{fault}, so its time is a gap.")
-    return takes
+    return groups
 
 
 def _without_copies(
-    group: list[tuple[SoundFile, NamedTime]], report: Callable[[str], None]
+    members: list[tuple[SoundFile, NamedTime]], report: Callable[[str], None]
 ) -> list[tuple[SoundFile, NamedTime]]:
-    if len(group) == 1:
-        return group
+    if len(members) == 1:
+        return members
     kept: list[tuple[SoundFile, NamedTime]] = []
     alike: dict[str, list[SoundFile]] = defaultdict(list)
     # Of two copies the longer is kept, since the other may have been cut short.
-    for sound, time in sorted(group, key=lambda pair: (-pair[0].frames, len(pair[0].file), pair[0].file)):
+    for sound, time in sorted(members, key=lambda pair: (-pair[0].frames, len(pair[0].file), pair[0].file)):
         namesakes = alike[COPY_MARK.sub("", time.label)]
         if original := next((namesake for namesake in namesakes if _is_copy(namesake, sound)), None):
             report(f"{shown(sound.file)} is a copy of {shown(original.file)}, and was left out.")
@@ -128,10 +128,10 @@ def _is_copy(original: SoundFile, sound: SoundFile) -> bool:
     )
 
 
-def untimed_takes(
+def group_by_name(
     sounds: Sequence[SoundFile], layout: Layout | None, report: Callable[[str], None]
-) -> list[Take]:
-    """Takes of files whose names hold no time, in the order of those names."""
+) -> list[ChannelGroup]:
+    """Groups of files whose names hold no time, in the order of those names."""
     ordered = sorted(sounds, key=lambda sound: natural_order(sound.file))
     if layout is None and len(ordered) > 1:
         layout = _guess_layout(ordered)
@@ -142,8 +142,8 @@ def untimed_takes(
             "say otherwise."
         )
     if layout == "channels":
-        return [Take(tuple(ordered), None)]
-    return [Take((sound,), None) for sound in ordered]
+        return [ChannelGroup(tuple(ordered), None)]
+    return [ChannelGroup((sound,), None) for sound in ordered]
 
 
 def _guess_layout(sounds: Sequence[SoundFile]) -> Layout:

@@ -15,12 +15,12 @@ from uwflow.errors import InputError, warn
 from uwflow.formats.dates import ClockOffset, TimeFormat, Timezone, Year, parse_times, parse_zone
 from uwflow.formats.files import GZIP, base_name, open_file, read_bytes, shown, shown_together
 from uwflow.formats.sound import sio, wav
-from uwflow.formats.sound.channel_groups import Layout, Take, timed_takes, untimed_takes
+from uwflow.formats.sound.channel_groups import ChannelGroup, Layout, group_by_name, group_by_time
 from uwflow.formats.sound.file_times import NamedTime, time_in_name
 from uwflow.formats.sound.flac import read_compressed_header
 from uwflow.formats.sound.lazy_pressure import LazyPressure, Stretch
 from uwflow.formats.sound.sound_file import MAX_SAMPLE_RATE, Samples, SoundFile
-from uwflow.formats.sound.timeline import Placed, lay_out
+from uwflow.formats.sound.timeline import Placement, lay_out
 from uwflow.graph.stages.kind_spec import Source, Span
 from uwflow.kinds.clock import duration, make_recording
 
@@ -88,16 +88,16 @@ def read_recording(
     zone = parse_zone(timezone)
     by_name = not (start_time is not None and len(files) == 1)
     times = [time_in_name(sound.file, zone, time_format, year) if by_name else None for sound in sounds]
-    takes = _takes(sounds, times, layout, notes.append, unreadable == "gap")
-    if takes[0].time is None and len(takes) > 1 and len(sounds) < len(files) and damaged:
+    groups = _channel_groups(sounds, times, layout, notes.append, unreadable == "gap")
+    if groups[0].time is None and len(groups) > 1 and len(sounds) < len(files) and damaged:
         notes.append("The files' names hold no times, so those left out shift the times of those after them.")
-    _check_takes(takes, rate, notes.append)
+    _check_groups(groups, rate, notes.append)
     laid_out: list[str] = []
-    placed = lay_out(takes, rate, gap_tolerance, laid_out.append)
+    placed = lay_out(groups, rate, gap_tolerance, laid_out.append)
     stretches = _stretches(placed)
 
-    columns = [(at, column) for at, sound in enumerate(takes[0].sounds) for column in range(sound.channels)]
-    kept = _kept_channels(channels, len(columns), takes[0].name)
+    columns = [(at, column) for at, sound in enumerate(groups[0].sounds) for column in range(sound.channels)]
+    kept = _kept_channels(channels, len(columns), groups[0].name)
     factors = _calibration(sensitivity, gain, full_scale, kept, len(columns))
     pressure = LazyPressure(stretches, [columns[channel] for channel in kept], factors, unreadable == "gap")
 
@@ -106,7 +106,7 @@ def read_recording(
     ]
     starts = np.array([placement.named for placement in placed if not placement.follows], "timedelta64[ns]")
     starts += duration([placement.skipped for placement in placed if not placement.follows], rate)
-    named = takes[0].time or times[sounds.index(takes[0].sounds[0])]
+    named = groups[0].time or times[sounds.index(groups[0].sounds[0])]
     origin = _origin(start_time, timezone, named, starts[0]) + np.timedelta64(round(clock_offset * 1e9), "ns")
     units = "1" if sensitivity is None else "Pa"
     recording = make_recording(
@@ -114,7 +114,7 @@ def read_recording(
     )
     recording["pressure"].attrs["full_scale"] = factors.tolist()
     overlaps = [
-        {"file": placement.take.name, "seconds": -placement.step / rate}
+        {"file": placement.group.name, "seconds": -placement.step / rate}
         for placement in placed
         if placement.step < 0
     ]
@@ -201,18 +201,18 @@ def _common_rate(sounds: Sequence[SoundFile], given: float | None) -> float:
     return rate
 
 
-def _takes(
+def _channel_groups(
     sounds: list[SoundFile],
     times: list[NamedTime | None],
     layout: Layout | None,
     report: Callable[[str], None],
     skip_incomplete: bool,
-) -> list[Take]:
+) -> list[ChannelGroup]:
     timed = [(sound, time) for sound, time in zip(sounds, times, strict=True) if time]
     if not timed or layout == "sequence":
-        return untimed_takes(sounds, layout, report)
+        return group_by_name(sounds, layout, report)
     if layout == "channels" and len({time.label for _, time in timed}) == len(sounds):
-        return [Take(untimed_takes(sounds, layout, report)[0].sounds, timed[0][1])]
+        return [ChannelGroup(group_by_name(sounds, layout, report)[0].sounds, timed[0][1])]
     for sound, time in zip(sounds, times, strict=True):
         if time is None or time.has_year != timed[0][1].has_year:
             raise InputError(
@@ -220,35 +220,35 @@ def _takes(
                 f"{base_name(timed[0][0].file)}, so its place is unknown. Rename it, leave it out of the "
                 "path, or set time_format."
             )
-    return timed_takes(timed, report, skip_incomplete)
+    return group_by_time(timed, report, skip_incomplete)
 
 
-def _check_takes(takes: Sequence[Take], rate: float, report: Callable[[str], None]) -> None:
-    for take in takes:
-        for sound, first in zip(take.sounds, takes[0].sounds, strict=True):
+def _check_groups(groups: Sequence[ChannelGroup], rate: float, report: Callable[[str], None]) -> None:
+    for group in groups:
+        for sound, first in zip(group.sounds, groups[0].sounds, strict=True):
             if sound.channels != first.channels:
                 raise InputError(
                     f"The number of channels changes from {first.channels} in {shown(first.file)} to "
                     f"{sound.channels} in {shown(sound.file)}. Give each set of files a catalog entry of its "
                     "own."
                 )
-        if (lost := max(sound.frames for sound in take.sounds) - take.frames) > rate:
-            shortest = min(take.sounds, key=lambda sound: sound.frames)
+        if (lost := max(sound.frames for sound in group.sounds) - group.frames) > rate:
+            shortest = min(group.sounds, key=lambda sound: sound.frames)
             report(
                 f"{shown(shortest.file)} ends {lost / rate:.6g} s before another channel, so all end with it."
             )
 
 
-def _stretches(placed: Sequence[Placed]) -> list[Stretch]:
+def _stretches(placed: Sequence[Placement]) -> list[Stretch]:
     stretches: list[Stretch] = []
     for placement in placed:
         start = stretches[-1].stop if stretches else 0
         stretches.append(
             Stretch(
                 start,
-                start + placement.take.frames - placement.skipped,
+                start + placement.group.frames - placement.skipped,
                 placement.skipped,
-                placement.take.sounds,
+                placement.group.sounds,
             )
         )
     return stretches
@@ -260,7 +260,7 @@ def _origin(
     named: NamedTime | None,
     first: np.timedelta64,
 ) -> np.datetime64 | np.timedelta64:
-    """What to add to the takes' times, of which the earliest is `first`."""
+    """What to add to the groups' times, of which the earliest is `first`."""
     if start_time is not None:
         start: np.datetime64 = parse_times(pd.Series([str(start_time)]), "start_time", timezone=timezone)[0]
         if np.isnat(start):

@@ -47,7 +47,7 @@ def _unpack(stream: IO[bytes], mark: Bookmark) -> Iterator[tuple[bytes, Bookmark
 @lru_cache(maxsize=8)
 def _index(file: str, version: tuple[int, bytes], at_most: int) -> tuple[list[Bookmark], int]:
     """Bookmarks and the unpacked size, from one pass that also tests the checksum."""
-    marks, size = [Bookmark(0, 0, zlib.decompressobj(GZIP_WINDOW))], 0
+    marks, size = [Bookmark(unpacked=0, packed=0, state=zlib.decompressobj(GZIP_WINDOW))], 0
     with open_file(file) as stream:
         for _, place in _unpack(stream, marks[0]):
             size = place.unpacked

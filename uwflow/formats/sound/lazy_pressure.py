@@ -16,7 +16,7 @@ from uwflow.formats.sound.sound_file import Samples, SoundFile
 # Scattered samples are gathered from reads of at most this many values.
 VALUES_PER_READ = 2**22
 # Damage inside a file is marked out in steps of this many frames, so that it is the same for any piece.
-SALVAGE_FRAMES = 2**14
+DAMAGE_STEP = 2**14
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,7 +36,7 @@ class LazyPressure(BackendArray):
         stretches: In order, with no holes.
         sources: For each channel, which of a stretch's files holds it, and in which column.
         factors: What each channel's samples are multiplied by.
-        salvage: Give NaN for what cannot be decoded, with a warning.
+        skip_damage: Give NaN for what cannot be decoded, with a warning.
     """
 
     def __init__(
@@ -44,10 +44,10 @@ class LazyPressure(BackendArray):
         stretches: Sequence[Stretch],
         sources: Sequence[tuple[int, int]],
         factors: Samples,
-        salvage: bool,
+        skip_damage: bool,
     ) -> None:
         self.stretches, self.sources, self.factors = stretches, np.array(sources), factors
-        self.salvage = salvage
+        self.skip_damage = skip_damage
         self.shape = (stretches[-1].stop, len(sources))
         self.dtype = np.dtype(np.float32)
 
@@ -101,23 +101,25 @@ class LazyPressure(BackendArray):
         return values
 
     def _frames(self, sound: SoundFile, start: int, stop: int) -> Samples:
-        if not self.salvage:
+        if not self.skip_damage:
             try:
                 return sound.read(start, stop)
             except InputError as error:
                 raise InputError(
                     f"{error} To go on without it, set unreadable: gap in the catalog entry."
                 ) from None
-        low, high = start - start % SALVAGE_FRAMES, min(stop + -stop % SALVAGE_FRAMES, sound.frames)
-        return _salvage(sound, low, high)[start - low : stop - low]
+        low, high = start - start % DAMAGE_STEP, min(stop + -stop % DAMAGE_STEP, sound.frames)
+        return _read_around_damage(sound, low, high)[start - low : stop - low]
 
 
-def _salvage(sound: SoundFile, start: int, stop: int) -> Samples:
+def _read_around_damage(sound: SoundFile, start: int, stop: int) -> Samples:
     try:
         return sound.read(start, stop)
     except InputError:
-        if stop - start > SALVAGE_FRAMES:
-            middle = start + max((stop - start) // SALVAGE_FRAMES // 2, 1) * SALVAGE_FRAMES
-            return np.concatenate([_salvage(sound, start, middle), _salvage(sound, middle, stop)])
+        if stop - start > DAMAGE_STEP:
+            middle = start + max((stop - start) // DAMAGE_STEP // 2, 1) * DAMAGE_STEP
+            return np.concatenate(
+                [_read_around_damage(sound, start, middle), _read_around_damage(sound, middle, stop)]
+            )
     warn(f"Part of {shown(sound.file)} cannot be decoded, and was read as missing values.")
     return np.full((stop - start, sound.channels), np.nan, np.float32)

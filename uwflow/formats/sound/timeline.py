@@ -1,6 +1,6 @@
-"""Lay a deployment's takes on one clock: which follow on, which leave a gap, and which overlap.
+"""Lay a deployment's channel groups on one clock: which follow on, which leave a gap, and which overlap.
 
-A name gives its time only to its last digit, usually a second. Takes are therefore one segment for as long as
+A name gives its time only to its last digit, usually a second. Groups are thus one segment for as long as
 a single unbroken count of samples agrees with all their names to within that. Samples that one file repeats
 from the one before are found by comparing them, and are kept once.
 """
@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 from uwflow.errors import InputError
-from uwflow.formats.sound.channel_groups import REPEATED_FRAMES, Take, repeated_frames, same_sound
+from uwflow.formats.sound.channel_groups import REPEATED_FRAMES, ChannelGroup, repeated_frames, same_sound
 
 # The default tolerance for names that give only minutes, which would otherwise hide a duty cycle.
 MAX_DEFAULT_TOLERANCE = 1.0
@@ -20,19 +20,19 @@ NOTABLE_GAP = 0.1
 
 
 @dataclass(frozen=True, slots=True)
-class Placed:
-    """A take on the clock.
+class Placement:
+    """A group on the clock.
 
     Attributes:
-        take: Its files.
+        group: Its files.
         named: Its start by its name, in nanoseconds.
         skipped: Frames left out at its start.
-        step: Frames from the end of the take before it to its start, by their names. Negative is an overlap.
+        step: Frames from the end of the group before it to its start, by their names. Negative is an overlap.
         repeats: Whether the overlap holds the same samples in both.
         follows: Whether it continues a segment.
     """
 
-    take: Take
+    group: ChannelGroup
     named: int
     skipped: int = 0
     step: int = 0
@@ -42,53 +42,53 @@ class Placed:
 
 @dataclass
 class _Segment:
-    """Takes that follow on, and the least and most by which their names lead the count of samples."""
+    """Groups that follow on, and the least and most by which their names lead the count of samples."""
 
-    takes: list[Placed]
+    groups: list[Placement]
     lead: float = 0.0
     leads: list[float] = field(default_factory=lambda: [0.0, 0.0])
 
 
 def lay_out(
-    takes: Sequence[Take], rate: float, gap_tolerance: float | None, report: Callable[[str], None]
-) -> list[Placed]:
-    """Place each take. `gap_tolerance` is how far, in seconds, a name's time may be from the truth."""
-    if takes[0].time is None:
-        return [Placed(take, 0, follows=index > 0) for index, take in enumerate(takes)]
-    resolution = min(take.time.resolution for take in takes if take.time)
+    groups: Sequence[ChannelGroup], rate: float, gap_tolerance: float | None, report: Callable[[str], None]
+) -> list[Placement]:
+    """Place each group. `gap_tolerance` is how far, in seconds, a name's time may be from the truth."""
+    if groups[0].time is None:
+        return [Placement(group, named=0, follows=index > 0) for index, group in enumerate(groups)]
+    resolution = min(group.time.resolution for group in groups if group.time)
     seconds = min(resolution, MAX_DEFAULT_TOLERANCE) if gap_tolerance is None else gap_tolerance
     tolerance = max(seconds * rate, 1.0) - 1e-6
-    segments = [_Segment([Placed(takes[0], takes[0].time.nanoseconds)])]
-    for take in takes[1:]:
+    segments = [_Segment([Placement(groups[0], groups[0].time.nanoseconds)])]
+    for group in groups[1:]:
         segment = segments[-1]
-        before = segment.takes[-1]
-        assert take.time is not None
-        step = (take.time.nanoseconds - before.named) * rate / 1e9 - before.take.frames
-        placed = Placed(take, take.time.nanoseconds, step=round(step))
+        before = segment.groups[-1]
+        assert group.time is not None
+        step = (group.time.nanoseconds - before.named) * rate / 1e9 - before.group.frames
+        placed = Placement(group, group.time.nanoseconds, step=round(step))
         if placed.step < 0 and same_sound(
-            before.take.sounds[0], before.take.frames + placed.step, take.sounds[0]
+            before.group.sounds[0], before.group.frames + placed.step, group.sounds[0]
         ):
-            if take.frames > -placed.step:
-                segment.takes.append(replace(placed, skipped=-placed.step, repeats=True, follows=True))
+            if group.frames > -placed.step:
+                segment.groups.append(replace(placed, skipped=-placed.step, repeats=True, follows=True))
             else:
-                report(f"{take.name} repeats part of {before.take.name}, and was left out.")
+                report(f"{group.name} repeats part of {before.group.name}, and was left out.")
             continue
         # A name that is rounded does not say where the repeat begins.
         is_near = placed.step != 0 and -tolerance - REPEATED_FRAMES[-1] < step < tolerance
-        if is_near and (repeated := repeated_frames(before.take.sounds[0], take.sounds[0])):
-            segment.takes.append(
+        if is_near and (repeated := repeated_frames(before.group.sounds[0], group.sounds[0])):
+            segment.groups.append(
                 replace(placed, skipped=repeated, step=-repeated, repeats=True, follows=True)
             )
             segment.lead += step + repeated
             continue
         lead = segment.lead + step
         leads = [min(segment.leads[0], lead), max(segment.leads[1], lead)]
-        lost_its_end = step >= 1 and any(sound.damage for sound in before.take.sounds)
+        lost_its_end = step >= 1 and any(sound.damage for sound in before.group.sounds)
         if leads[1] - leads[0] < tolerance and not lost_its_end:
-            segment.takes.append(replace(placed, follows=True))
+            segment.groups.append(replace(placed, follows=True))
             segment.lead, segment.leads = lead, leads
             continue
-        elapsed = (placed.named - segment.takes[0].named) * rate / 1e9
+        elapsed = (placed.named - segment.groups[0].named) * rate / 1e9
         if (
             gap_tolerance is None
             and not lost_its_end
@@ -96,32 +96,37 @@ def lay_out(
             and abs(lead) > MAX_DRIFT * elapsed
         ):
             # The small steps add up too fast to be rounding, so the names are exact.
-            return lay_out(takes, rate, 0.0, report)
+            return lay_out(groups, rate, gap_tolerance=0.0, report=report)
         skipped = max(-round(lead), 0)
         if skipped:
-            _check_overlap(before.take, take, skipped, rate, tolerance, report)
+            _check_overlap(before.group, group, skipped, rate, tolerance, report)
         segments.append(_Segment([replace(placed, skipped=skipped)]))
-    placed_takes = [placed for segment in segments for placed in segment.takes]
-    closed = [placement for placement in placed_takes if placement.follows and not placement.repeats]
+    placements = [placed for segment in segments for placed in segment.groups]
+    closed = [placement for placement in placements if placement.follows and not placement.repeats]
     widest = max(closed, key=lambda placement: abs(placement.step), default=None)
     if gap_tolerance is None and widest and abs(widest.step) > NOTABLE_GAP * rate:
         side, fault = ("after", "a gap") if widest.step > 0 else ("before", "an overlap")
         report(
-            f"By its name, {widest.take.name} starts {abs(widest.step) / rate:.3g} s {side} the end of the "
+            f"By its name, {widest.group.name} starts {abs(widest.step) / rate:.3g} s {side} the end of the "
             f"file before it. That was taken for rounding. If it is {fault}, set gap_tolerance: 0 in the "
             "catalog entry."
         )
-    return placed_takes
+    return placements
 
 
 def _check_overlap(
-    before: Take, take: Take, frames: int, rate: float, tolerance: float, report: Callable[[str], None]
+    before: ChannelGroup,
+    group: ChannelGroup,
+    frames: int,
+    rate: float,
+    tolerance: float,
+    report: Callable[[str], None],
 ) -> None:
     assert before.time is not None
-    assert take.time is not None
-    fault = f"{take.name} starts {frames / rate:.6g} s before {before.name} ends, but holds other sound"
-    two_recorders = before.time.label != take.time.label and frames > 2 * max(tolerance, rate)
-    if two_recorders or frames >= min(take.frames, before.frames) * 0.9:
+    assert group.time is not None
+    fault = f"{group.name} starts {frames / rate:.6g} s before {before.name} ends, but holds other sound"
+    two_recorders = before.time.label != group.time.label and frames > 2 * max(tolerance, rate)
+    if two_recorders or frames >= min(group.frames, before.frames) * 0.9:
         raise InputError(
             f"{fault}. Narrow the path to one recorder's files. If they are channels of one array, set "
             "layout: channels in the catalog entry; if the names are misread, set time_format."

@@ -85,14 +85,14 @@ class Chunks:
             position += head + size + -size % self.alignment
 
 
-RIFF = Chunks(12, "little")
+RIFF = Chunks(first=12, order="little")
 CONTAINERS = {
     b"RIFF": RIFF,
     b"RF64": RIFF,
     b"BW64": RIFF,
-    b"RIFX": Chunks(12, "big"),
-    b"FORM": Chunks(12, "big"),
-    b"riff": Chunks(40, "little", 16, 8, 8, counts_itself=True),
+    b"RIFX": Chunks(first=12, order="big"),
+    b"FORM": Chunks(first=12, order="big"),
+    b"riff": Chunks(first=40, order="little", name_bytes=16, size_bytes=8, alignment=8, counts_itself=True),
 }
 
 

@@ -127,7 +127,11 @@ def _is_checkout(spec: machinery.ModuleSpec) -> bool:
 
 def _read(spec: machinery.ModuleSpec) -> Module:
     if spec.origin is None:
-        return Module(str(Path(next(iter(spec.submodule_search_locations or [])), "__init__.py")), "", True)
+        return Module(
+            str(Path(next(iter(spec.submodule_search_locations or [])), "__init__.py")),
+            text="",
+            is_package=True,
+        )
     try:
         text = util.decode_source(Path(spec.origin).read_bytes())
     except (OSError, SyntaxError, UnicodeDecodeError) as error:

@@ -161,15 +161,20 @@ class _Trials:
 
 
 def _trials(
-    responses: Responses, receivers: Floats, surface: Planes, pings: Integers, leaves: Floats, error: float
+    responses: Responses,
+    receivers: Floats,
+    surface: Planes,
+    pings: Integers,
+    emission_offsets: Floats,
+    error: float,
 ) -> tuple[Floats, Floats]:
     """Positions and costs by (choice, ping, trial), if pings leave so far into their windows."""
     arrivals, amplitudes = responses.first_arrivals[0][pings], responses.first_arrivals[1][pings]
-    ranges = np.maximum(arrivals[:, None] - leaves[..., None], 1e-3 * error)
+    ranges = np.maximum(arrivals[:, None] - emission_offsets[..., None], 1e-3 * error)
     levels = np.maximum(np.abs(amplitudes)[:, None] * ranges, 1e-300)
     # Where the direct path is blocked, the first arrival may itself be the surface's echo.
     places, heights = responses.peaks(responses.traces[pings], 6, arrivals - responses.width)
-    echoes = np.moveaxis(places, -1, 0)[:, :, None] - leaves[..., None]
+    echoes = np.moveaxis(places, -1, 0)[:, :, None] - emission_offsets[..., None]
     # The surface reflects nearly everything, so a weak peak is not its echo.
     is_strong = np.moveaxis(heights, -1, 0)[:, :, None] * echoes > 0.4 * levels
     echoes = np.where(is_strong, echoes, 1e3 * ranges.max())

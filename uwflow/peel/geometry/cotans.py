@@ -115,7 +115,7 @@ def candidates(
     votes = accumulate(echoes, normals, origin, step, int(reach / step) + 1)
     nearest = (normals @ (points - origin).T).max(axis=1)
     votes[np.arange(votes.shape[1]) * step <= nearest[:, None]] = 0
-    best = np.append(np.arange(len(hunches)), _distinct(normals, votes.max(axis=1), count, 6.0))
+    best = np.append(np.arange(len(hunches)), _distinct(normals, votes.max(axis=1), count, degrees=6.0))
     found = Planes(normals[best], votes[best].argmax(axis=1) * step + normals[best] @ origin)
     found = refine(found, echoes, 2 * SPREAD * step, tolerance, level)
     return found[found.clearance(points).min(axis=0) > 0]

@@ -119,6 +119,6 @@ def virtual_receivers(point: Floats, receivers: Floats, planes: Planes) -> tuple
     for wall in range(len(planes)):
         clearance = planes.clearance(point)[wall] - 0.05 * planes.clearance(receivers)[:, wall].min()
         point = point + min(clearance, 0) * planes.normals[wall]
-    routes = real_routes(point[None], receivers, planes, 2)
+    routes = real_routes(point[None], receivers, planes, order=2)
     rays = trace(routes, point[None], receivers, planes)
     return point + rays.lengths[:, None] * rays.leaving, routes, rays

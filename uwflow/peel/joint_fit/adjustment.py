@@ -12,7 +12,7 @@ from uwflow.arrays import Floats
 from uwflow.peel.direct.clock import Clock
 from uwflow.peel.geometry.images import NO_WALL, Routes
 from uwflow.peel.geometry.planes import Flags, Planes, dot, norm
-from uwflow.peel.joint_fit.amplitudes import SHADOW, deaf_channels, recalibrated, with_heard_orders
+from uwflow.peel.joint_fit.amplitudes import SHADOW, deaf_channels, recalibrate, with_heard_orders
 from uwflow.peel.joint_fit.scene import Explanation, Scene, explain
 from uwflow.peel.responses import Responses
 
@@ -23,7 +23,7 @@ CHANNEL_PHASE = 0.3
 
 
 @dataclass(frozen=True)
-class Knowledge:
+class Priors:
     """What was known beforehand, with standard deviations in metres and radians.
 
     Attributes:
@@ -31,7 +31,7 @@ class Knowledge:
         wall_errors: By (wall, step of `Planes.moved`).
         clock_errors: Of the first emission and of the period.
         blocked: Direct paths to leave out, by (ping, channel).
-        leash: The furthest that a receiver may move.
+        receiver_shift_limit: The furthest that a receiver may move.
     """
 
     receivers: Floats
@@ -41,7 +41,7 @@ class Knowledge:
     clock: Clock
     clock_errors: tuple[float, float]
     blocked: Flags | None = None
-    leash: float = np.inf
+    receiver_shift_limit: float = np.inf
 
     @property
     def pivot(self) -> Floats:
@@ -90,7 +90,7 @@ def _slopes(scene: Scene, found: Explanation, layout: _Layout, pivot: Floats) ->
     return slopes, phase_slopes
 
 
-def _measure(found: Explanation, known: Knowledge, slack: float) -> tuple[Floats, Floats]:
+def _measure(found: Explanation, priors: Priors, slack: float) -> tuple[Floats, Floats]:
     """How late each path is, and the weight of that, by (envelope or phase, path)."""
     responses, seen, expected = found.responses, found.seen, found.expected
     width, size = responses.width, np.maximum(np.abs(expected), 1e-150)
@@ -109,26 +109,26 @@ def _measure(found: Explanation, known: Knowledge, slack: float) -> tuple[Floats
         height < 2 * size + 3 * np.sqrt(found.path_clutter)
     )
     usable &= ~deaf_channels(found)[found.routes.channel]
-    if known.blocked is not None:
-        usable &= ~(known.blocked[found.routes.ping, found.routes.channel] & (found.routes.order == 0))
+    if priors.blocked is not None:
+        usable &= ~(priors.blocked[found.routes.ping, found.routes.channel] & (found.routes.order == 0))
     scales = 4 * variances + (slack * np.array([[width], [1 / responses.wavenumber]])) ** 2
     return lateness, usable / variances / (1 + lateness**2 / scales)
 
 
-def _prior(scene: Scene, known: Knowledge, layout: _Layout, responses: Responses) -> tuple[Floats, Floats]:
+def _prior(scene: Scene, priors: Priors, layout: _Layout, responses: Responses) -> tuple[Floats, Floats]:
     """How far each shared unknown is from what was known, and the precision of that knowledge."""
-    tiny, given = 1e-4 * responses.wavelength, len(known.walls)
+    tiny, given = 1e-4 * responses.wavelength, len(priors.walls)
     errors, offsets = np.ones(layout.size), np.zeros(layout.size)
-    errors[layout.clock] = np.clip(known.clock_errors, tiny / 100, np.array([5, 0.5]) * responses.width)
-    offsets[layout.clock] = known.clock.first - scene.clock.first, known.clock.period - scene.clock.period
-    errors[layout.receivers] = max(known.receiver_error, tiny)
-    offsets[layout.receivers] = (known.receivers - scene.receivers).ravel()
+    errors[layout.clock] = np.clip(priors.clock_errors, tiny / 100, np.array([5, 0.5]) * responses.width)
+    offsets[layout.clock] = priors.clock.first - scene.clock.first, priors.clock.period - scene.clock.period
+    errors[layout.receivers] = max(priors.receiver_error, tiny)
+    offsets[layout.receivers] = (priors.receivers - scene.receivers).ravel()
     # Walls that nothing is known of are only damped.
     wall_errors = np.tile([0.2, 0.2, 30 * responses.width], (len(scene.walls), 1))
-    wall_errors[:given] = np.maximum(known.wall_errors, [1e-6, 1e-6, tiny])
+    wall_errors[:given] = np.maximum(priors.wall_errors, [1e-6, 1e-6, tiny])
     wall_offsets, now = np.zeros_like(wall_errors), scene.walls[:given]
-    wall_offsets[:given, :2] = dot(now.tangents(), known.walls.normals[:, None])
-    wall_offsets[:given, 2] = known.walls.clearance(known.pivot) - now.clearance(known.pivot)
+    wall_offsets[:given, :2] = dot(now.tangents(), priors.walls.normals[:, None])
+    wall_offsets[:given, 2] = priors.walls.clearance(priors.pivot) - now.clearance(priors.pivot)
     errors[layout.walls], offsets[layout.walls] = wall_errors.ravel(), wall_offsets.ravel()
     # Squaring forgives a hydrophone that is wired backwards.
     squares = scene.gains**2
@@ -136,11 +136,11 @@ def _prior(scene: Scene, known: Knowledge, layout: _Layout, responses: Responses
     return offsets, errors**-2
 
 
-def _step(scene: Scene, found: Explanation, known: Knowledge, slack: float, use_phase: bool) -> Fit:
+def _step(scene: Scene, found: Explanation, priors: Priors, slack: float, use_phase: bool) -> Fit:
     """One step. Emitters are eliminated ping by ping, so the work grows only as their number."""
     responses, layout = found.responses, _Layout(len(scene.receivers), len(scene.walls))
-    lateness, weights = _measure(found, known, slack)
-    slopes = _slopes(scene, found, layout, known.pivot)
+    lateness, weights = _measure(found, priors, slack)
+    slopes = _slopes(scene, found, layout, priors.pivot)
     bounds = np.searchsorted(found.routes.ping, np.arange(len(scene.emitters) + 1))
     normal = np.zeros((len(scene.emitters), 3 + layout.size, 3 + layout.size))
     pull = np.zeros(normal.shape[:2])
@@ -150,7 +150,7 @@ def _step(scene: Scene, found: Explanation, known: Knowledge, slack: float, use_
             weighted = slopes[kind][own].T * weights[kind, own]
             normal[ping] += weighted @ slopes[kind][own]
             pull[ping] += weighted @ lateness[kind, own]
-    offsets, precisions = _prior(scene, known, layout, responses)
+    offsets, precisions = _prior(scene, priors, layout, responses)
     inverses = np.linalg.inv(normal[:, :3, :3] + np.eye(3) / (10 * responses.width) ** 2)
     follows = inverses @ normal[:, :3, 3:]
     reduced = (normal[:, 3:, 3:] - normal[:, 3:, :3] @ follows).sum(axis=0)
@@ -159,7 +159,7 @@ def _step(scene: Scene, found: Explanation, known: Knowledge, slack: float, use_
         scale = np.outer(*[(np.diag(reduced) + precisions) ** -0.5] * 2)
         covariance = np.linalg.inv((reduced + np.diag(precisions)) * scale) * scale
         shared = covariance @ (pulled + precisions * offsets)
-        strayed = norm((shared - offsets)[layout.receivers].reshape(-1, 3)) > known.leash
+        strayed = norm((shared - offsets)[layout.receivers].reshape(-1, 3)) > priors.receiver_shift_limit
         if not strayed.any():
             break
         precisions[layout.receivers] *= np.repeat(1 + 2 * strayed, 3)
@@ -168,7 +168,7 @@ def _step(scene: Scene, found: Explanation, known: Knowledge, slack: float, use_
         scene.emitters + moves,
         scene.receivers + shared[layout.receivers].reshape(-1, 3),
         scene.gains * np.exp(1j * shared[layout.gains]),
-        scene.walls.moved(shared[layout.walls].reshape(-1, 3), known.pivot),
+        scene.walls.moved(shared[layout.walls].reshape(-1, 3), priors.pivot),
         scene.reflections * np.exp(1j * shared[layout.reflections]),
         Clock(scene.clock.first + shared[0], scene.clock.period + shared[1]),
         scene.orders,
@@ -185,20 +185,21 @@ def _step(scene: Scene, found: Explanation, known: Knowledge, slack: float, use_
 def adjust(
     responses: Responses,
     scene: Scene,
-    known: Knowledge,
+    priors: Priors,
     routes: Routes,
-    coarse: int,
-    fine: int,
     clutter: Floats | None = None,
+    *,
+    envelope_steps: int,
+    phase_steps: int,
 ) -> Fit:
-    """Take `coarse` steps on envelopes alone, then `fine` ones with phases too, as the loss narrows."""
-    for index in range(coarse + fine):
+    """Take `envelope_steps` on envelopes alone, then `phase_steps` with phases too, as the loss narrows."""
+    for index in range(envelope_steps + phase_steps):
         found = explain(responses, scene, routes, clutter)
-        if index in (0, coarse, coarse + fine - 1):
-            scene = recalibrated(scene, found, with_phase=index <= coarse)
-            scene = with_heard_orders(scene, found) if index > coarse else scene
+        if index in (0, envelope_steps, envelope_steps + phase_steps - 1):
+            scene = recalibrate(scene, found, with_phase=index <= envelope_steps)
+            scene = with_heard_orders(scene, found) if index > envelope_steps else scene
             found = explain(responses, scene, routes, found.clutter)
-        slack = 0.6 ** (index if index < coarse else index - coarse)
-        fit = _step(scene, found, known, slack, use_phase=index >= coarse)
+        slack = 0.6 ** (index if index < envelope_steps else index - envelope_steps)
+        fit = _step(scene, found, priors, slack, use_phase=index >= envelope_steps)
         scene, clutter = fit.scene, found.clutter
     return replace(fit, explanation=explain(responses, scene, routes, clutter))

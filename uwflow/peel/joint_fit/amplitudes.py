@@ -99,7 +99,7 @@ def _gain_changes(scene: Scene, found: Explanation, ratios: Complexes, with_phas
     return changes
 
 
-def recalibrated(scene: Scene, found: Explanation, with_phase: bool) -> Scene:
+def recalibrate(scene: Scene, found: Explanation, with_phase: bool) -> Scene:
     """With gains from the direct paths and reflections from the single bounces, or if blocked from echoes."""
     routes, order = found.routes, found.routes.order
     ratios = found.seen / np.where(found.expected == 0, 1, found.expected)

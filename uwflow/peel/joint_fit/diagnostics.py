@@ -9,19 +9,21 @@ from uwflow.peel.geometry.planes import Flags
 from uwflow.peel.joint_fit.adjustment import Fit
 
 # A right scene's pings give well over this share of the agreement that they could.
-DOUBTFUL_AGREEMENT = 0.4
+POOR_AGREEMENT = 0.4
 # Its early pings, lost ones included, average more than this unless the shadow is heavy.
 SETTLED_AGREEMENT = 0.55
 # It leaves a few hundredths of the echoes unexplained, and a scene from a wrong start about half or more.
-SETTLED_LEFT = 0.2
+SETTLED_UNEXPLAINED = 0.2
 # A lone receiver's wrong track may leave only a tenth, if a wall that was not given supplies its echoes.
-LONE_LEFT = 0.05
+LONE_UNEXPLAINED = 0.05
 
 
 def is_settled(fit: Fit) -> bool:
     """Whether the scene explains the sound well enough for its start to be trusted."""
     found = fit.explanation
-    return bool(found.ping_agreement[:PINGS].mean() > SETTLED_AGREEMENT and found.unexplained < SETTLED_LEFT)
+    return bool(
+        found.ping_agreement[:PINGS].mean() > SETTLED_AGREEMENT and found.unexplained < SETTLED_UNEXPLAINED
+    )
 
 
 def confirmed(fit: Fit) -> Flags:
@@ -31,7 +33,7 @@ def confirmed(fit: Fit) -> Flags:
     return np.asarray(is_due.sum(axis=1) >= 4)
 
 
-def doubts(fit: Fit) -> Iterator[str]:
+def reliability_warnings(fit: Fit) -> Iterator[str]:
     """A sentence for each reason to distrust the result."""
     scene, found = fit.scene, fit.explanation
     numbers, located = found.responses.numbers, scene.located
@@ -40,9 +42,9 @@ def doubts(fit: Fit) -> Iterator[str]:
         yield f"The track is lost at {len(lost)} of {len(located)} pings ({shown}). They are NaN."
     if (leapt := leaps(numbers[located], scene.emitters[located], APART * found.responses.width)).any():
         yield f"The track leaps at ping {numbers[located][leapt.argmax()]}, so one side may be wrong."
-    if np.median(found.ping_agreement[located]) < DOUBTFUL_AGREEMENT or (lost and not is_settled(fit)):
+    if np.median(found.ping_agreement[located]) < POOR_AGREEMENT or (lost and not is_settled(fit)):
         yield "The scene explains the arrivals poorly, so the whole track may be wrong. Check the inputs."
-    elif found.unexplained > (SETTLED_LEFT if len(scene.receivers) > 1 else LONE_LEFT):
+    elif found.unexplained > (SETTLED_UNEXPLAINED if len(scene.receivers) > 1 else LONE_UNEXPLAINED):
         yield (
             f"The scene leaves {found.unexplained:.0%} of the echoes' power unexplained. Walls are missing, "
             "or the track is wrong."

@@ -20,9 +20,11 @@ PINGS = 24
 def unexplained_echoes(scene: Scene, found: Explanation, thorough: bool) -> Echoes:
     """The residual's peaks. Each votes with the geometric mean of its height and its implied reflection."""
     responses, pings = found.responses, spread_out(np.flatnonzero(scene.located), PINGS)
-    leaves = scene.clock.into_windows(responses)[pings, None]
+    emission_offsets = scene.clock.into_windows(responses)[pings, None]
     direct = norm(scene.emitters[pings, None] - scene.receivers)
-    places, heights = responses.peaks(found.residual[pings], PEAKS, leaves + direct + responses.width)
+    places, heights = responses.peaks(
+        found.residual[pings], PEAKS, emission_offsets + direct + responses.width
+    )
     if thorough and responses.traces.shape[-1] * responses.step > 0.9 * responses.period:
         # A far wall's echo may come after the next ping has left.
         later, head = np.minimum(pings + 1, len(scene.emitters) - 1), responses.traces.shape[-1] // 3
@@ -31,7 +33,7 @@ def unexplained_echoes(scene: Scene, found: Explanation, thorough: bool) -> Echo
         more += (responses.starts[later] - responses.starts[pings])[:, None, None]
         places, heights = np.dstack([places, more]), np.dstack([heights, tops])
     row, channel, _ = np.nonzero(heights)
-    lengths = (places - leaves[..., None])[heights > 0]
+    lengths = (places - emission_offsets[..., None])[heights > 0]
     reflections = np.minimum(heights[heights > 0] * lengths / np.abs(scene.gains[channel]), 1)
     weights = reflections * np.sqrt(lengths.min(initial=np.inf) / lengths)
     return Echoes(scene.emitters[pings[row]], scene.receivers[channel], lengths, weights)
@@ -91,8 +93,8 @@ def proposals(
             fresh.append(planes[index])
             taken += planes[index]
     if not thorough:
-        fresh = sorted(fresh, key=lambda plane: -_stack(scene, found, plane, 1)[0])[: 4 * count]
-    stacks = [_stack(scene, found, plane, 2) for plane in fresh]
+        fresh = sorted(fresh, key=lambda plane: -_stack(scene, found, plane, order=1)[0])[: 4 * count]
+    stacks = [_stack(scene, found, plane, order=2) for plane in fresh]
     ranked = sorted(zip(stacks, fresh, strict=True), key=lambda proposal: -proposal[0][0])
     return [(plane, reflection) for (energy, reflection), plane in ranked[:count] if energy > 0]
 

@@ -142,7 +142,9 @@ def follow(responses: Responses, traces: Complexes, clutter: Floats, scene: Scen
         for ping in order:
             if not scene.located[ping] and failures < patience:
                 box, cells = cube(*predict(responses, scene.emitters, ping)), 4000 * min(failures + 1, 5)
-                points, sums, limit = likely_points(responses, traces, clutter, scene, ping, box, cells, True)
+                points, sums, limit = likely_points(
+                    responses, traces, clutter, scene, ping, box, cells, use_phase=True
+                )
                 lead = LEAST_LEAD * min(len(scene.receivers) / 4, 1)
                 if sums[0] > max(LEAST_AGREEMENT * limit, sums[1:].max(initial=0) + lead):
                     scene = scene.with_emitters(ping, points[0])

@@ -9,12 +9,19 @@ import numpy as np
 from uwflow.arrays import Floats
 from uwflow.peel.direct.clock import Clock
 from uwflow.peel.geometry.planes import Planes
-from uwflow.peel.joint_fit.adjustment import Fit, Knowledge, adjust
+from uwflow.peel.joint_fit.adjustment import Fit, Priors, adjust
 from uwflow.peel.joint_fit.amplitudes import first_gains
 from uwflow.peel.joint_fit.diagnostics import confirmed, is_settled
 from uwflow.peel.joint_fit.discovery import proposals, wall_evidence
 from uwflow.peel.joint_fit.following import first_tracks
-from uwflow.peel.joint_fit.repair import extended, mended, refit, retraced, unslipped, without_strays
+from uwflow.peel.joint_fit.repair import (
+    drop_outlying_pings,
+    extend_track,
+    fix_cycle_slips,
+    refit,
+    retrace_track,
+    smooth_kinks,
+)
 from uwflow.peel.joint_fit.scene import Scene, explain
 from uwflow.peel.responses import Responses
 
@@ -29,29 +36,33 @@ LEAST_STACK = 50.0
 HALF_HIDDEN = 0.78
 LEFT_BY_A_WALL = 0.9
 # With this many times that evidence, no wider search is made for a better wall.
-BEYOND_DOUBT = 1.2
+CONCLUSIVE = 1.2
 # Above this excess power there are echoes still to explain, and a refused wall earns a second search.
 COMPLETE = 1.2
 # A scene that is not settled may have grown from a wrong start, so this many others are tried.
-RIVALS = 4
+OTHER_STARTS = 4
 # Fewer pings than this give a wall too few votes.
-FEWEST_WARY = 3
+FEWEST_CONFIRMED = 3
 # Any added wall takes up a little sound, so a rival must leave less by this factor to win.
 TIE = 1.03
 # While walls are missing, their echoes can drag a shadowed receiver away. It is held within so many errors.
-LEASH = 4.0
+RECEIVER_SHIFT_LIMIT = 4.0
 
 
-def first_scene(responses: Responses, known: Knowledge, emitters: Floats, region: Floats) -> Scene:
+def first_scene(responses: Responses, priors: Priors, emitters: Floats, region: Floats) -> Scene:
     """Gains from the direct arrivals. With no ping located yet, the first is sought on the known walls."""
-    gains = first_gains(responses, known.clock, emitters, known.receivers)
+    gains = first_gains(responses, priors.clock, emitters, priors.receivers)
     # Until they are measured, a level plane overhead is taken for water's surface and the rest for solids.
-    reflections = np.where(known.walls.normals[:, 2] > 0.99, -0.9, 0.5).astype(complex)
-    scene = Scene(emitters, known.receivers, gains, known.walls, reflections, known.clock)
+    reflections = np.where(priors.walls.normals[:, 2] > 0.99, -0.9, 0.5).astype(complex)
+    scene = Scene(emitters, priors.receivers, gains, priors.walls, reflections, priors.clock)
     if scene.located.any():
         return scene
     fits = [
-        mended(responses, adjust(responses, track, known, track.routes(), 3, 3), known)
+        smooth_kinks(
+            responses,
+            adjust(responses, track, priors, track.routes(), envelope_steps=3, phase_steps=3),
+            priors,
+        )
         for use_phase in (False, True)
         for track in first_tracks(responses, scene, region, use_phase)
     ]
@@ -72,8 +83,8 @@ def _is_better(grown: Fit, fit: Fit, is_short: bool) -> bool:
     )
 
 
-def _with_next_wall(
-    responses: Responses, fit: Fit, known: Knowledge, refused: Planes, is_short: bool
+def _add_next_wall(
+    responses: Responses, fit: Fit, priors: Priors, refused: Planes, is_short: bool
 ) -> tuple[Fit | None, Planes]:
     """Try the best proposals. Return the real one that leaves the least sound, and all that were tried."""
     grown, tried = list[Fit](), Planes.surface(None)
@@ -81,10 +92,18 @@ def _with_next_wall(
         trials = []
         for plane, reflection in proposals(fit.scene, fit.explanation, TRIALS - thorough, refused, thorough):
             scene, tried = fit.scene.with_wall(plane, reflection), tried + plane
-            trial = adjust(responses, scene, known, scene.routes(2 + thorough), 2, 3, fit.explanation.clutter)
+            trial = adjust(
+                responses,
+                scene,
+                priors,
+                scene.routes(order=2 + thorough),
+                fit.explanation.clutter,
+                envelope_steps=2,
+                phase_steps=3,
+            )
             # A proposal that slides onto a known wall takes that wall's evidence for its own.
             walls = trial.scene.walls
-            if not walls[-1].is_among(walls[:-1], known.pivot, responses.width):
+            if not walls[-1].is_among(walls[:-1], priors.pivot, responses.width):
                 trials.append(trial)
         if trials:
             best = min(
@@ -94,43 +113,43 @@ def _with_next_wall(
                     candidate.explanation.misfit,
                 ),
             )
-            best = refit(responses, best.scene, known, best.explanation.clutter)
+            best = refit(responses, best.scene, priors, best.explanation.clutter)
             tried += best.scene.walls[-1]
             if _is_better(best, fit, is_short):
                 grown.append(best)
-        if not len(fit.scene.walls) or any(_real_walls(candidate)[-1] > BEYOND_DOUBT for candidate in grown):
+        if not len(fit.scene.walls) or any(_real_walls(candidate)[-1] > CONCLUSIVE for candidate in grown):
             break
     return min(grown, key=lambda candidate: candidate.explanation.misfit, default=None), tried
 
 
-def _pruned(responses: Responses, fit: Fit, known: Knowledge) -> Fit:
+def _prune_walls(responses: Responses, fit: Fit, priors: Priors) -> Fit:
     """Without the walls that prove to be multiples or twins, or that hide more than they explain."""
     walls, found, keep = fit.scene.walls, fit.explanation, _real_walls(fit) >= HALF_HIDDEN
-    keep[: len(known.walls)] = True
-    for wall in range(len(known.walls), len(walls)):
+    keep[: len(priors.walls)] = True
+    for wall in range(len(priors.walls), len(walls)):
         others = fit.scene.keeping_walls(np.arange(len(walls)) != wall)
-        is_twin = walls[wall].is_among(walls[:wall][keep[:wall]], known.pivot, responses.width)
+        is_twin = walls[wall].is_among(walls[:wall][keep[:wall]], priors.pivot, responses.width)
         keep[wall] &= (
             not is_twin and explain(responses, others, others.routes(), found.clutter).misfit > found.misfit
         )
-    return fit if keep.all() else refit(responses, fit.scene.keeping_walls(keep), known, found.clutter)
+    return fit if keep.all() else refit(responses, fit.scene.keeping_walls(keep), priors, found.clutter)
 
 
-def _with_all_walls(
-    responses: Responses, fit: Fit, known: Knowledge, walls: int | None, follows: bool
+def _add_all_walls(
+    responses: Responses, fit: Fit, priors: Priors, walls: int | None, follows: bool
 ) -> tuple[Fit, list[float]]:
     """Add walls until no more are real, with the excess power after each. One receiver finds none.
 
     If it `follows`, it locates more pings after each wall.
     """
-    fit = extended(responses, fit, known, patience=1) if follows else fit
+    fit = extend_track(responses, fit, priors, patience=1) if follows else fit
     history, refused, refusals = [fit.explanation.excess], Planes.surface(None), 0
-    while len(known.receivers) > 1 and len(history) <= 2 * max(MOST_WALLS, walls or 0):
+    while len(priors.receivers) > 1 and len(history) <= 2 * max(MOST_WALLS, walls or 0):
         is_short = len(fit.scene.walls) < (walls or 0)
-        grown, tried = _with_next_wall(responses, fit, known, refused, is_short)
+        grown, tried = _add_next_wall(responses, fit, priors, refused, is_short)
         if grown is not None:
-            fit = _pruned(responses, grown, known)
-            fit = extended(responses, fit, known, patience=1) if follows else fit
+            fit = _prune_walls(responses, grown, priors)
+            fit = extend_track(responses, fit, priors, patience=1) if follows else fit
             history.append(fit.explanation.excess)
             continue
         refused, refusals = refused + tried, refusals + 1
@@ -140,47 +159,57 @@ def _with_all_walls(
 
 
 def survey(
-    responses: Responses, scene: Scene, known: Knowledge, walls: int | None, is_wary: bool = False
+    responses: Responses, scene: Scene, priors: Priors, walls: int | None, is_cautious: bool = False
 ) -> tuple[Fit, Floats]:
     """Grow a scene until no further wall is real, and return it with the excess power after each round.
 
-    A count of `walls` only makes the search try harder while it has fewer. A wary survey first seeks walls
-    on the pings that four receivers hear directly, since three cannot tell a ping from its mirror image.
+    A count of `walls` only makes the search try harder while it has fewer. A cautious survey first seeks
+    walls on the pings that four receivers hear directly, since three cannot tell a ping from its mirror
+    image.
     """
-    leashed = replace(known, leash=LEASH * known.receiver_error + 1e-3 * responses.wavelength)
-    fit = adjust(responses, scene, leashed, scene.routes(1), 5, 4)
-    if is_wary and FEWEST_WARY <= (sure := confirmed(fit)).sum() < len(sure):
-        fit = refit(responses, fit.scene.with_emitters(~sure, np.nan), leashed, None)
-        fit, _ = _with_all_walls(responses, fit, leashed, walls, follows=False)
-    fit, history = _with_all_walls(responses, fit, leashed, walls, follows=True)
+    bounded = replace(
+        priors,
+        receiver_shift_limit=RECEIVER_SHIFT_LIMIT * priors.receiver_error + 1e-3 * responses.wavelength,
+    )
+    fit = adjust(responses, scene, bounded, scene.routes(order=1), envelope_steps=5, phase_steps=4)
+    if is_cautious and FEWEST_CONFIRMED <= (sure := confirmed(fit)).sum() < len(sure):
+        fit = refit(responses, fit.scene.with_emitters(~sure, np.nan), bounded, None)
+        fit, _ = _add_all_walls(responses, fit, bounded, walls, follows=False)
+    fit, history = _add_all_walls(responses, fit, bounded, walls, follows=True)
     if len(scene.receivers) > 1:
-        fit = _pruned(responses, unslipped(responses, fit, known), known)
+        fit = _prune_walls(responses, fix_cycle_slips(responses, fit, priors), priors)
     for _ in range(2):
-        fit = mended(responses, extended(responses, fit, known, patience=6), known)
+        fit = smooth_kinks(responses, extend_track(responses, fit, priors, patience=6), priors)
     # With few receivers even a wrong position meets many echoes, so agreement alone does not show it.
     if len(scene.receivers) < 4:
         for _ in range(2):
-            fit = mended(responses, retraced(responses, fit, known), known)
-        fit = without_strays(responses, fit, known)
+            fit = smooth_kinks(responses, retrace_track(responses, fit, priors), priors)
+        fit = drop_outlying_pings(responses, fit, priors)
     return fit, np.array([*history, fit.explanation.excess])
 
 
 def best_survey(
     responses: Responses,
     starts: Iterable[tuple[Clock, Floats]],
-    known: Knowledge,
+    priors: Priors,
     region: Floats,
     walls: int | None,
 ) -> tuple[Fit, Floats]:
     """Survey from each clock and first track until one explains the sound, or else keep the best."""
-    surveys, lefts = list[tuple[Fit, Floats]](), []
-    for clock, emitters in islice(starts, 1 + RIVALS):
-        told = replace(known, clock=clock)
+    surveys, residual_powers = list[tuple[Fit, Floats]](), []
+    for clock, emitters in islice(starts, 1 + OTHER_STARTS):
+        with_clock = replace(priors, clock=clock)
         surveys.append(
-            survey(responses, first_scene(responses, told, emitters, region), told, walls, bool(surveys))
+            survey(
+                responses,
+                first_scene(responses, with_clock, emitters, region),
+                with_clock,
+                walls,
+                bool(surveys),
+            )
         )
-        lefts.append(np.mean(np.abs(surveys[-1][0].explanation.residual) ** 2))
-        best = surveys[np.argmax(np.array(lefts) < TIE * min(lefts))]
+        residual_powers.append(np.mean(np.abs(surveys[-1][0].explanation.residual) ** 2))
+        best = surveys[np.argmax(np.array(residual_powers) < TIE * min(residual_powers))]
         if is_settled(best[0]):
             break
     return best

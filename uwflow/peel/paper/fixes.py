@@ -24,12 +24,12 @@ def tdoa_fix(
         return np.asarray(ranges[:, pairs[:, 0]] - ranges[:, pairs[:, 1]] + correlations.shape[1] // 2 * step)
 
     return np.asarray(
-        best_points(correlations, step, differences, box, wavelength / GRID_FINENESS, 40_000)[0][0]
+        best_points(correlations, step, differences, box, wavelength / GRID_FINENESS, cells=40_000)[0][0]
     )
 
 
 def toa_fix(
-    responses: Responses, ping: int, leaves: float, receivers: Floats, walls: Planes, box: Floats
+    responses: Responses, ping: int, emission_offset: float, receivers: Floats, walls: Planes, box: Floats
 ) -> Floats:
     """The point that maximises Eq. 6, for a ping that leaves so many metres into its window.
 
@@ -38,7 +38,11 @@ def toa_fix(
     foci, routes, _ = virtual_receivers(box.mean(axis=1), receivers, walls)
     tables, step = responses.rectified(ping)
     points = best_points(
-        tables[routes.channel], step, ranges_to(foci, leaves), box, responses.wavelength / GRID_FINENESS
+        tables[routes.channel],
+        step,
+        ranges_to(foci, emission_offset),
+        box,
+        responses.wavelength / GRID_FINENESS,
     )[0]
     return np.asarray(points[(walls.clearance(points) > 0).all(axis=1).argmax()])
 
@@ -62,10 +66,12 @@ def clock_from_fixes(
     responses: Responses, receivers: Floats, fixes: Floats, period_is_known: bool
 ) -> tuple[Clock, Flags]:
     """The clock from first arrivals less travel times, and the pings that keep to it."""
-    leaves = responses.first_arrivals[0] + responses.starts[:, None] - norm(fixes[:, None] - receivers)
-    spread = np.nan_to_num(np.ptp(leaves, axis=1), nan=np.inf)
+    emission_offsets = (
+        responses.first_arrivals[0] + responses.starts[:, None] - norm(fixes[:, None] - receivers)
+    )
+    spread = np.nan_to_num(np.ptp(emission_offsets, axis=1), nan=np.inf)
     agree = spread <= max(responses.wavelength / 2, spread.min())
-    numbers, times, period = responses.numbers, leaves.mean(axis=1), responses.period
+    numbers, times, period = responses.numbers, emission_offsets.mean(axis=1), responses.period
     if not period_is_known and agree.sum() > 1:
         early, late = np.flatnonzero(agree)[np.array(np.triu_indices(agree.sum(), 1))]
         period = float(np.median((times[late] - times[early]) / (numbers[late] - numbers[early])))

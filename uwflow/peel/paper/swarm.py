@@ -25,7 +25,7 @@ class Problem:
 
     Attributes:
         tables: |r| by (channel, sample), `step` metres apart.
-        leaves: The emission, in metres after their first sample.
+        emission_offset: The emission, in metres after their first sample.
         heard: The direct paths to count.
         walls: The middle of the search.
         margins: How far each wall may move, by (wall, step of `Planes.moved`). A particle is in these units.
@@ -34,7 +34,7 @@ class Problem:
 
     tables: Floats
     step: float
-    leaves: float
+    emission_offset: float
     receivers: Floats
     heard: Flags
     walls: Planes
@@ -82,7 +82,7 @@ def _metric(problem: Problem, levels: Integers, points: Floats, walls: Planes) -
     foci, channels = problem.fixed_paths
     foci = np.vstack([foci, walls.images(problem.receivers).reshape(-1, 3)])
     channels = np.append(channels, np.repeat(np.arange(len(problem.receivers)), len(walls)))
-    samples = (norm(points[:, None] - foci) + problem.leaves) / problem.step + 1.5
+    samples = (norm(points[:, None] - foci) + problem.emission_offset) / problem.step + 1.5
     return np.asarray(levels[channels, np.clip(samples, 0, levels.shape[1] - 1).astype(int)].sum(axis=1))
 
 
@@ -146,7 +146,7 @@ def fly(problem: Problem, start: Floats, particles: int, iterations: int, rng: n
     frames = np.concatenate([walls.tangents(), walls.normals[:, None]], axis=1)
     geometry = (frames, walls.clearance(pivot), problem.margins[problem.free], problem.receivers - pivot)
     grid = (points[order] - pivot, shared[order], middle - pivot)
-    sound = (levels, ceilings, float(problem.leaves), float(problem.step))
+    sound = (levels, ceilings, float(problem.emission_offset), float(problem.step))
     metrics = np.zeros(iterations, np.int64)
     return _best(problem, _fly(*_launch(start, particles, rng), geometry, grid, sound, metrics, rng), metrics)
 
@@ -157,8 +157,8 @@ Sound = tuple[Integers, Integers, float, float]
 
 
 @numba.njit(nogil=True, cache=True, inline="always")
-def _sample(x: float, y: float, z: float, leaves: float, step: float, last: int) -> int:
-    return min(max(int((np.sqrt(x * x + y * y + z * z) + leaves) / step + 1.5), 0), last)
+def _sample(x: float, y: float, z: float, emission_offset: float, step: float, last: int) -> int:
+    return min(max(int((np.sqrt(x * x + y * y + z * z) + emission_offset) / step + 1.5), 0), last)
 
 
 @numba.njit(nogil=True, cache=True)
@@ -174,7 +174,7 @@ def _score(
     """The particle's best metric, or `to_beat` if it does no better. The last two are scratch space."""
     frames, clearances, margins, receivers = geometry
     points, shared, middle = grid
-    levels, ceilings, leaves, step = sound
+    levels, ceilings, emission_offset, step = sound
     channels, last, hope = len(receivers), levels.shape[1] - 1, 0
     for wall in range(len(frames)):
         first, second = particle[3 * wall] * margins[wall, 0], particle[3 * wall + 1] * margins[wall, 1]
@@ -189,7 +189,7 @@ def _score(
             a, b, c = a + twice * x, b + twice * y, c + twice * z
             images[path, 0], images[path, 1], images[path, 2] = a, b, c
             tops[path] = ceilings[
-                channel, _sample(a - middle[0], b - middle[1], c - middle[2], leaves, step, last)
+                channel, _sample(a - middle[0], b - middle[1], c - middle[2], emission_offset, step, last)
             ]
             hope += tops[path]
     for point in range(len(points)):
@@ -201,7 +201,7 @@ def _score(
             for channel in range(channels):
                 path = wall * channels + channel
                 at = _sample(
-                    images[path, 0] - x, images[path, 1] - y, images[path, 2] - z, leaves, step, last
+                    images[path, 0] - x, images[path, 1] - y, images[path, 2] - z, emission_offset, step, last
                 )
                 bound += levels[channel, at] - tops[path]
             if bound <= to_beat:

@@ -12,7 +12,12 @@ ROUNDS = 4
 
 
 def best_along_track(
-    responses: Responses, emitters: Floats, leaves: Floats, receivers: Floats, walls: Planes, margins: Floats
+    responses: Responses,
+    emitters: Floats,
+    emission_offsets: Floats,
+    receivers: Floats,
+    walls: Planes,
+    margins: Floats,
 ) -> Planes:
     """Each wall within its margins, by a lattice of trials that closes in on the best."""
     pings = spread_out(np.arange(len(emitters)), PINGS)
@@ -25,7 +30,7 @@ def best_along_track(
                 steps[wall] + lattice * margins[wall] / 2.5**level, -margins[wall], margins[wall]
             )
             planes = walls[np.full(len(trials), wall)].moved(trials, pivot)
-            at = leaves[pings, None, None] + echo_lengths(planes, emitters[pings, None], receivers)
+            at = emission_offsets[pings, None, None] + echo_lengths(planes, emitters[pings, None], receivers)
             heard = responses.read(responses.traces, pings[:, None, None], channels, at)
             # |r| has peaks half a wavelength apart, so the first lattice reads its envelope.
             steps[wall] = trials[np.abs(heard.real if level else heard).sum(axis=(0, 1)).argmax()]

@@ -11,7 +11,7 @@ from uwflow.ranging.tones.striations import Striations
 USUAL_SPREAD, LEAST_SPREAD = 0.03, 0.01
 
 
-def doubt_in_beta(striations: Striations, ranges: Floats, beta: float) -> float:
+def relative_beta_error(striations: Striations, ranges: Floats, beta: float) -> float:
     """The relative error in β that a ship's own striations suggest, or about zero if they cannot tell.
 
     The shift between two tones is r ((f_j / f_i)^(1/β) − 1). Its size gives only r / β, but its growth

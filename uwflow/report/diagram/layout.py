@@ -43,7 +43,7 @@ def lay_out(widths: Mapping[str, float], arrows: Iterable[tuple[str, str]]) -> L
     rows: list[list[Place]] = [[] for _ in range(max(row_of.values()) + 1)]
     for place in above:
         rows[place[1]].append(place)
-    rows = _untangled(rows, above, below)
+    rows = _reduce_crossings(rows, above, below)
 
     room = {(name, row): widths[name] + BOX_GAP if row == row_of[name] else LANE_GAP for name, row in above}
     middles = dict.fromkeys(above, 0.0)
@@ -90,7 +90,7 @@ def _rows(names: Iterable[str], arrows: list[tuple[str, str]]) -> dict[str, int]
     return rows
 
 
-def _untangled(
+def _reduce_crossings(
     rows: list[list[Place]], above: dict[Place, list[Place]], below: dict[Place, list[Place]]
 ) -> list[list[Place]]:
     """The order with the fewest crossings, of those met in sorting each row by its neighbours' places."""

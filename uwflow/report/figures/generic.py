@@ -73,7 +73,7 @@ def overview(dataset: xr.Dataset, truth: xr.Dataset | None = None) -> list[Figur
     else:
         places = [[row * columns + column for column in range(len(views))] for row, views in enumerate(rows)]
     height = places[-1][0] // columns + 1
-    figure = new_figure(3.6 if height == 1 else 2.9 * height)
+    figure = new_figure(height=3.6 if height == 1 else 2.9 * height)
     explained: set[tuple[Hashable, ...]] = set()
     for views, numbers in zip(rows, places, strict=True):
         first = None

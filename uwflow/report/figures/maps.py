@@ -83,7 +83,7 @@ class _Section:
 
     def frame(self, picture: NDArray[Any]) -> tuple[Figure, Axes, QuadMesh]:
         """The figure around a picture, with the whole track and truth as faint lines."""
-        figure = new_figure(4.0 if len(self.names) == 2 else 3.0)
+        figure = new_figure(height=4.0 if len(self.names) == 2 else 3.0)
         panel = figure.subplots()
         mesh = panel.pcolormesh(*self.edges, picture.T, cmap=SHADES, vmin=self.floor, vmax=1)
         figure.colorbar(mesh, ax=panel, label=self.title, aspect=28, pad=0.015)

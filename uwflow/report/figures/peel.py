@@ -89,7 +89,7 @@ def _views(parts: Mapping[str, xr.Dataset], middle: Floats, radius: float) -> Fi
         ("From above", np.eye(3)[:2], "x (m)", "y (m)"),
         ("From the side", np.stack([right, [0, 0, 1]]), across, "z (m)"),
     )
-    figure = new_figure(5.4)
+    figure = new_figure(height=5.4)
     for panel, (title, view, xlabel, ylabel) in zip(figure.subplots(1, 2), views, strict=True):
         for dataset, style in (
             (walls, {"colors": FOUND, "linewidths": 3, "alpha": 0.6, "label": "walls"}),
@@ -147,7 +147,7 @@ def accumulator_slices(
     ]
     if votes.sizes["polar"] > 1:
         pictures.append(("Most at any distance", votes.max("distance"), "polar", "angle from +z (degrees)"))
-    figure = new_figure(4.2)
+    figure = new_figure(height=4.2)
     marks = (boundaries, "o", BLOCKED, "walls"), (_tank(truth), "+", TRUE, "truth")
     for panel, (title, picture, up, label) in zip(
         figure.subplots(1, len(pictures), squeeze=False)[0], pictures, strict=True
@@ -192,7 +192,7 @@ def walls_alone(
     if trajectory is not None or not boundaries.sizes["boundary"]:
         return []
     middle = np.zeros(3) if accumulator is None else accumulator["origin"].values
-    return [_views({"boundaries": boundaries}, middle, 0.0)]
+    return [_views({"boundaries": boundaries}, middle, radius=0.0)]
 
 
 @styled

@@ -29,7 +29,7 @@ def striation_picture(striations: xr.Dataset) -> Figure:
 
     A track that passes its closest approach is shown along its longer leg. With no range, time is shown.
     """
-    figure = new_figure(3.8)
+    figure = new_figure(height=3.8)
     panel, hertz = figure.add_subplot(ylabel="frequency (Hz)"), striations["frequency"].values
     if not len(hertz):
         _say_undecided(panel, "No tone was heard")
@@ -74,7 +74,7 @@ def _fades(ranges: Floats, level: Floats) -> Floats:
 @styled
 def beta_curve(beta: xr.Dataset) -> Figure:
     """The likelihood of each β, with the estimate and its 95% interval."""
-    figure = new_figure(3.2)
+    figure = new_figure(height=3.2)
     panel = figure.add_subplot(xlabel=title_of(beta["hypothesis"]), ylabel=title_of(beta["likelihood"]))
     panel.plot(beta["hypothesis"], beta["likelihood"], color=COLOURS[1])
     value, reach = float(beta["beta"]), INTERVAL * float(beta["beta_uncertainty"])
@@ -91,7 +91,7 @@ def beta_curve(beta: xr.Dataset) -> Figure:
 @styled
 def range_history(ranges: xr.Dataset, truth: xr.Dataset | None = None) -> Figure:
     """Range against time with its 95% interval, and the likelihood of each window's range."""
-    figure = new_figure(3.6)
+    figure = new_figure(height=3.6)
     panels = figure.subplots(1, 1 + ("likelihood" in ranges), squeeze=False)[0]
     clock = TimeAxis.of(ranges["time"].values)
     times, values = clock(ranges["time"].values), ranges["range"].values
@@ -143,7 +143,7 @@ def ship_chart(position: xr.Dataset, truth: xr.Dataset | None = None) -> Figure:
 
     point, mirror, track, steps = (at(position, prefix) for prefix in ("", "mirror_", "ship_", "iteration_"))
     true = at(truth) if truth is not None and "latitude" in truth and not truth["latitude"].ndim else None
-    figure, decided = new_figure(5.2), bool(np.isfinite(point).all())
+    figure, decided = new_figure(height=5.2), bool(np.isfinite(point).all())
     panels = figure.subplots(1, 1 + decided, squeeze=False)[0]
     for panel in panels:
         panel.plot(*track.T, color=INK, linewidth=1, label="ship, from ○")

@@ -20,7 +20,7 @@ def waveforms(recording: xr.Dataset) -> Figure:
     unbroken = [*recording["segment_sample"].values[1:2], samples][0]
     shown = pressure[: min(unbroken, MOST_VALUES // channels), spread(channels, MOST_CHANNELS)]
     seconds, values = extremes(np.arange(len(shown)) / rate, shown.values, PIXELS)
-    figure = new_figure(1.6 + 1.0 * values.shape[1])
+    figure = new_figure(height=1.6 + 1.0 * values.shape[1])
     panels = figure.subplots(values.shape[1], sharex=True, sharey=True, squeeze=False)[:, 0]
     for panel, trace, channel in zip(panels, values.T, shown["channel"].values, strict=True):
         panel.plot(seconds, trace, color=COLOURS[1], linewidth=0.6)

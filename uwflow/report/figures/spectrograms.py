@@ -32,7 +32,7 @@ def spectrogram_panels(spectrogram: xr.Dataset) -> Figure:
         levels = np.ma.masked_invalid(10 * np.log10(_pixels(power.variable, column_of)) + 120 * calibrated)
     low, high = np.percentile(levels.compressed(), [2, 99.9]) if levels.count() else (0, 1)
 
-    figure = new_figure(1.4 + 1.8 * power.sizes["channel"])
+    figure = new_figure(height=1.4 + 1.8 * power.sizes["channel"])
     panels = figure.subplots(power.sizes["channel"], sharex=True, squeeze=False)[:, 0]
     for index, panel in enumerate(panels):
         extent = (*span, hertz[0], hertz[-1])
@@ -77,7 +77,7 @@ def _pixels(power: xr.Variable, column_of: NDArray[np.int64]) -> NDArray[np.floa
 def spectrum_curves(mean: xr.Dataset) -> Figure:
     """Each channel's level against frequency, on a logarithmic axis."""
     level = mean["level"].transpose("frequency", "channel")[1:, :MOST_CURVES]
-    figure = new_figure(3.8)
+    figure = new_figure(height=3.8)
     panel = figure.subplots()
     if level.sizes["channel"] > len(COLOURS):
         panel.set_prop_cycle(color=colormaps["viridis"](np.linspace(0, 0.9, level.sizes["channel"])))

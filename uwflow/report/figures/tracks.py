@@ -47,7 +47,7 @@ def track_over_time(
     names, clock = varying(first), TimeAxis.of(first["time"].values)
     if maps is None and "range" in first and "depth" in first:
         names = list(dict.fromkeys(["range", "depth", *names]))
-    figure = new_figure(1.2 + 2.2 * len(names) + 0.8 * (len(names) == 1))
+    figure = new_figure(height=1.2 + 2.2 * len(names) + 0.8 * (len(names) == 1))
     panels = dict(zip(names, figure.subplots(len(names), sharex=True, squeeze=False)[:, 0], strict=True))
     if maps is not None:
         _shade(figure, panels, maps, clock)

@@ -19,7 +19,7 @@ def mode_shapes(modes: xr.Dataset) -> Figure:
     """The first modes' shapes at the lowest frequency, and each mode's group speed."""
     hertz = modes["frequency"].values
     solved = modes_at(modes, int(hertz.argmin()))
-    figure = new_figure(4.0)
+    figure = new_figure(height=4.0)
     shapes, speeds = figure.subplots(1, 2, width_ratios=[3, 2])
 
     bottom = 1.15 * solved.water_depth
@@ -63,7 +63,7 @@ def transmission_loss(field: xr.Dataset) -> Figure:
         return _loss_curves(loss)
     known = loss.values[np.isfinite(loss.values)]
     low, high = np.percentile(known, [1, 98]) if known.size else (0, 1)
-    figure = new_figure(1.0 + 2.3 * len(loss))
+    figure = new_figure(height=1.0 + 2.3 * len(loss))
     panels = figure.subplots(len(loss), sharex=True, squeeze=False)[:, 0]
     edges = edges_of(loss["range"].values), edges_of(loss["depth"].values)
     for panel, section in zip(panels, loss, strict=True):
@@ -79,7 +79,7 @@ def transmission_loss(field: xr.Dataset) -> Figure:
 
 def _loss_curves(loss: xr.DataArray) -> Figure:
     along, other = ("range", "depth") if loss.sizes["range"] >= loss.sizes["depth"] else ("depth", "range")
-    figure = new_figure(3.8)
+    figure = new_figure(height=3.8)
     panel = figure.subplots()
     for plane in loss.transpose("frequency", other, along):
         for line in plane:

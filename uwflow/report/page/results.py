@@ -8,7 +8,7 @@ import xarray as xr
 
 from uwflow.report.page.long_sweeps import curves_of
 from uwflow.report.page.markup import render
-from uwflow.report.tables import is_told_by_numbers, numbers_of, table_of
+from uwflow.report.tables import needs_no_figure, numbers_of, table_of
 from uwflow.report.text import brief
 
 MOST_BYTES = 7_000_000
@@ -19,7 +19,7 @@ WITH_A_SLIDER = ("maps", "surfaces")
 
 def results_html(outputs: Mapping[str, xr.Dataset]) -> str:
     """Outputs that are a few numbers come first, since they are usually the answer."""
-    names = sorted(outputs, key=lambda name: (name == "truth", not is_told_by_numbers(outputs[name])))
+    names = sorted(outputs, key=lambda name: (name == "truth", not needs_no_figure(outputs[name])))
     sections: list[str] = []
     room, drawn = MOST_BYTES, 0
     for name in names[:MOST_SECTIONS]:
@@ -29,7 +29,7 @@ def results_html(outputs: Mapping[str, xr.Dataset]) -> str:
         pictures: dict[str, Any] = {}
         try:
             facts |= {"numbers": numbers_of(dataset), "table": table_of(dataset)}
-            if "uwflow_kind" in dataset.attrs or not is_told_by_numbers(dataset):
+            if "uwflow_kind" in dataset.attrs or not needs_no_figure(dataset):
                 pictures = _pictures(name, outputs) if drawn < MOST_DRAWN else {"has_no_room": True}
                 drawn += 1
         except Exception as error:  # The results are on disk, and a picture is no reason to fail the run.
@@ -53,7 +53,7 @@ def _pictures(name: str, outputs: Mapping[str, xr.Dataset]) -> dict[str, Any]:
     from uwflow.report.page import images
 
     with warnings.catch_warnings(action="ignore"):
-        if is_told_by_numbers(dataset) and not figures.function_for(dataset):
+        if needs_no_figure(dataset) and not figures.function_for(dataset):
             return {}
         if other := figures.shown_in(name, outputs):
             return {"shown_in": other}

@@ -51,17 +51,22 @@ def pick_echoes(
 ) -> xr.Dataset:
     """The travel times of the highest peaks in each located ping, on up to 64 pings along the track."""
     heard, emitters = datasets.responses_of(responses), points_of(trajectory)
-    leaves = datasets.leaves_of(trajectory, responses)
+    emission_offsets = datasets.emission_offsets_of(trajectory, responses)
     pings = spread_out(np.flatnonzero(np.isfinite(emitters[:, 0])), MOST_PINGS)
     direct = norm(emitters[pings, None] - points_of(array))
     places, heights = heard.peaks(
-        heard.traces[pings], echoes, leaves[pings, None] + np.maximum(direct - heard.width, heard.step)
+        heard.traces[pings],
+        echoes,
+        emission_offsets[pings, None] + np.maximum(direct - heard.width, heard.step),
     )
     row, channel, _ = np.nonzero(heights)
     columns = {
         "ping": ("arrival", heard.numbers[pings[row]]),
         "channel": ("arrival", array["channel"].values[channel]),
-        "delay": ("arrival", (places[heights > 0] - leaves[pings[row]]) / float(responses["sound_speed"])),
+        "delay": (
+            "arrival",
+            (places[heights > 0] - emission_offsets[pings[row]]) / float(responses["sound_speed"]),
+        ),
     }
     return conform_arrivals(
         xr.Dataset(columns | datasets.position_variables("arrival", emitters[pings[row]]))

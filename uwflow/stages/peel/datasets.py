@@ -34,16 +34,16 @@ def responses_of(responses: xr.Dataset) -> Responses:
     )
 
 
-def leaves_of(trajectory: xr.Dataset, responses: xr.Dataset) -> Floats:
+def emission_offsets_of(trajectory: xr.Dataset, responses: xr.Dataset) -> Floats:
     """Where in its window each ping leaves, in metres."""
     return np.asarray(
         (trajectory["emitted"].values - responses["start"].values) * float(responses["sound_speed"])
     )
 
 
-def trajectory_dataset(responses: xr.Dataset, points: Floats, leaves: Floats) -> xr.Dataset:
-    """The inverse of `points_of` and `leaves_of`. A ping at NaN is lost."""
-    emitted = responses["start"].values + leaves / float(responses["sound_speed"])
+def trajectory_dataset(responses: xr.Dataset, points: Floats, emission_offsets: Floats) -> xr.Dataset:
+    """The inverse of `points_of` and `emission_offsets_of`. A ping at NaN is lost."""
+    emitted = responses["start"].values + emission_offsets / float(responses["sound_speed"])
     return xr.Dataset(
         {
             **position_variables("ping", points),

@@ -16,7 +16,7 @@ from uwflow.peel.joint_fit.following import predict
 from uwflow.peel.paper import fixes
 from uwflow.peel.responses import RECTIFIED_FINENESS
 from uwflow.stages.peel.datasets import (
-    leaves_of,
+    emission_offsets_of,
     margins_of,
     planes_of,
     points_of,
@@ -105,12 +105,15 @@ def toa_search(
     the first in the region, and each later one near where the last ones point.
     """
     heard, receivers, points = responses_of(responses), points_of(array), points_of(clock)
-    exact, leaves = planes_of(known_walls)[~margins_of(known_walls).any(axis=1)], leaves_of(clock, responses)
+    exact, emission_offsets = (
+        planes_of(known_walls)[~margins_of(known_walls).any(axis=1)],
+        emission_offsets_of(clock, responses),
+    )
     fixed = np.isfinite(points[:, 0])
     for ping in np.flatnonzero(fixed | (np.arange(len(points)) < 2) | ~fixed.any()):
         if fixed[ping]:
             box = cube(points[ping], heard.wavelength)
         else:
             box = cube(*predict(heard, points, int(ping))) if ping else np.array(region)
-        points[ping] = fixes.toa_fix(heard, int(ping), leaves[ping], receivers, exact, box)
-    return trajectory_dataset(responses, points, leaves)
+        points[ping] = fixes.toa_fix(heard, int(ping), emission_offsets[ping], receivers, exact, box)
+    return trajectory_dataset(responses, points, emission_offsets)

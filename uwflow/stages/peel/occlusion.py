@@ -10,7 +10,7 @@ from uwflow.formats.tables.array import AXES
 from uwflow.graph.stages.decorator import Kind, stage
 from uwflow.kinds.labelled import labelled
 from uwflow.peel.occlusion import BLOCKED, CLEAR, UNSEEN, direct_levels, intersect, voxel_axes
-from uwflow.stages.peel.datasets import leaves_of, level_variable, points_of, responses_of
+from uwflow.stages.peel.datasets import emission_offsets_of, level_variable, points_of, responses_of
 from uwflow.stages.peel.parameters import Array, Compressed, Trajectory
 
 
@@ -31,8 +31,10 @@ def blocked_paths(
     if "level" in trajectory:
         levels = trajectory["level"].values
     else:
-        leaves = leaves_of(trajectory, responses)
-        levels = direct_levels(responses_of(responses), points_of(trajectory), leaves, points_of(array))
+        emission_offsets = emission_offsets_of(trajectory, responses)
+        levels = direct_levels(
+            responses_of(responses), points_of(trajectory), emission_offsets, points_of(array)
+        )
     return xr.Dataset(
         {
             "blocked": labelled(("ping", "channel"), levels < shadow, "the direct path is blocked"),

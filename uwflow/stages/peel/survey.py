@@ -14,8 +14,8 @@ from uwflow.graph.stages.decorator import Kind, stage
 from uwflow.kinds.labelled import labelled
 from uwflow.peel.direct.clock import Clock, synchronise
 from uwflow.peel.joint_fit import survey
-from uwflow.peel.joint_fit.adjustment import Knowledge, adjust
-from uwflow.peel.joint_fit.diagnostics import confirmed, doubts, is_settled
+from uwflow.peel.joint_fit.adjustment import Priors, adjust
+from uwflow.peel.joint_fit.diagnostics import confirmed, is_settled, reliability_warnings
 from uwflow.peel.occlusion import fitted_levels
 from uwflow.peel.responses import Responses
 from uwflow.stages.peel import datasets
@@ -79,7 +79,7 @@ def shared_clock(
     return datasets.trajectory_dataset(responses, emitters, clock.into_windows(heard))
 
 
-def _knowledge(
+def _priors(
     heard: Responses,
     array: xr.Dataset,
     walls: xr.Dataset,
@@ -87,14 +87,14 @@ def _knowledge(
     period: float | None,
     first_emission: float | None,
     receiver_uncertainty: float | None,
-) -> Knowledge:
+) -> Priors:
     errors = (
         (np.inf, np.inf if period is None else CLOCK_DRIFT * heard.period)
         if first_emission is None
         else (0, 0)
     )
     error = _receiver_error(heard, receiver_uncertainty)
-    return Knowledge(points_of(array), error, planes_of(walls), margins_of(walls), clock, errors)
+    return Priors(points_of(array), error, planes_of(walls), margins_of(walls), clock, errors)
 
 
 @stage(outputs={"trajectory": "trajectory", "boundaries": "boundaries", "receivers": "array", "rounds": None})
@@ -112,15 +112,15 @@ def survey_scene(
 ) -> dict[str, xr.Dataset]:
     """Find walls one by one in the unexplained sound. After each, refit all and locate more pings."""
     heard = responses_of(responses)
-    known = _knowledge(
+    priors = _priors(
         heard, array, known_walls, clock_of(clock, responses), period, first_emission, receiver_uncertainty
     )
-    starts: Iterator[tuple[Clock, Floats]] = iter([(known.clock, points_of(clock))])
+    starts: Iterator[tuple[Clock, Floats]] = iter([(priors.clock, points_of(clock))])
     if first_emission is None:
         rivals = _starts(heard, array, known_walls, region, period, receiver_uncertainty)
         starts = chain(starts, islice(rivals, 1, None))
     fit, excess = survey.best_survey(
-        heard, starts, known, np.array(region), None if walls == "auto" else walls
+        heard, starts, priors, np.array(region), None if walls == "auto" else walls
     )
     if first_emission is None and not is_settled(fit) and confirmed(fit).sum() < min(len(heard.starts), 2):
         raise InputError(NO_POSITION)
@@ -153,16 +153,23 @@ def refit_scene(
 ) -> dict[str, xr.Dataset]:
     """The second pass: the joint fit without the blocked direct paths. It keeps the strongest walls."""
     heard, clock = responses_of(responses), clock_of(trajectory, responses)
-    known = _knowledge(heard, array, known_walls, clock, period, first_emission, receiver_uncertainty)
+    priors = _priors(heard, array, known_walls, clock, period, first_emission, receiver_uncertainty)
     scene = scene_of(trajectory, boundaries, receivers, clock)
-    fit = adjust(heard, scene, replace(known, blocked=occlusion["blocked"].values), scene.routes(), 0, 6)
+    fit = adjust(
+        heard,
+        scene,
+        replace(priors, blocked=occlusion["blocked"].values),
+        scene.routes(),
+        envelope_steps=0,
+        phase_steps=6,
+    )
     results, found = fit_datasets(fit, responses, array), len(scene.walls)
-    for doubt in doubts(fit):
-        warn(doubt)
+    for message in reliability_warnings(fit):
+        warn(message)
     if walls != "auto" and walls != found:
         warn(
             f"`walls` is {walls}, but the echoes show {found}." + " The strongest are kept." * (found > walls)
         )
-        strengths = results["boundaries"]["strength"].values + 1e3 * (np.arange(found) < len(known.walls))
+        strengths = results["boundaries"]["strength"].values + 1e3 * (np.arange(found) < len(priors.walls))
         results["boundaries"] = results["boundaries"].isel(boundary=np.sort(np.argsort(-strengths)[:walls]))
     return results

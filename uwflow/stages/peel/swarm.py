@@ -15,7 +15,7 @@ from uwflow.peel.paper.swarm import Problem, fly
 from uwflow.peel.paper.track_walls import best_along_track
 from uwflow.stages.peel.datasets import (
     boundaries_dataset,
-    leaves_of,
+    emission_offsets_of,
     margins_of,
     planes_of,
     points_of,
@@ -72,9 +72,9 @@ def swarm_tracking(
         centre = motion.state[0]
     direct = np.ones(len(receivers), bool) if occlusion is None else ~occlusion["blocked"].values[0]
     axes = centre[:, None] + (np.arange(grid) - (grid - 1) / 2) * GRID_STEP * heard.wavelength
-    leaves = leaves_of(fixes, responses)
+    emission_offsets = emission_offsets_of(fixes, responses)
     problem = Problem(
-        *heard.rectified(0), leaves[0], receivers, direct, planes_of(first_walls), margins, axes
+        *heard.rectified(0), emission_offsets[0], receivers, direct, planes_of(first_walls), margins, axes
     )
     best = fly(problem, start, particles, iterations, np.random.default_rng([seed, number]))
     if seen >= 2:
@@ -88,12 +88,12 @@ def swarm_tracking(
             FIRST_ACCELERATION * heard.wavelength,
         )
     arrivals = heard.read(
-        heard.traces, 0, np.arange(len(receivers)), leaves[0] + norm(best.point - receivers)
+        heard.traces, 0, np.arange(len(receivers)), emission_offsets[0] + norm(best.point - receivers)
     )
     is_lost = np.abs(arrivals).max() < LEAST_DIRECT * np.abs(heard.traces).max()
     # One receiver's fixes scatter by more than the filter lags.
     point = best.point if len(receivers) > 1 else motion.state[0]
-    result = trajectory_dataset(responses, point[None], leaves).assign(
+    result = trajectory_dataset(responses, point[None], emission_offsets).assign(
         lost=labelled("ping", [is_lost], "not located"),
         uncertainty=labelled(
             "ping", [np.sqrt(3 * motion.covariance[0, 0])], "the Kalman filter's expected error", "m"
@@ -118,11 +118,11 @@ def walls_along_track(
     """The walls that maximise Eq. 6 summed over the track. Their uncertainties stay the margins searched."""
     if lost := int(trajectory["lost"].sum()):
         warn(f"The track is lost at {lost} of {trajectory.sizes['ping']} pings, which `lost` marks.")
-    margins, leaves = margins_of(first_walls), leaves_of(trajectory, responses)
+    margins, emission_offsets = margins_of(first_walls), emission_offsets_of(trajectory, responses)
     walls = best_along_track(
         responses_of(responses),
         points_of(trajectory),
-        leaves,
+        emission_offsets,
         points_of(array),
         planes_of(first_walls),
         margins,

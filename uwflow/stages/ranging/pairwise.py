@@ -14,7 +14,7 @@ from uwflow.kinds.labelled import labelled, seconds
 from uwflow.ranging.peaks import BETA, RANGE, Meaning, likelihood_curve, peak_near, striation_peak
 from uwflow.ranging.position import grid_axis, locate
 from uwflow.ranging.tones import fading as numerics
-from uwflow.ranging.tones.calibration import USUAL_SPREAD, doubt_in_beta
+from uwflow.ranging.tones.calibration import USUAL_SPREAD, relative_beta_error
 from uwflow.ranging.tones.doppler import Doppler, common_rate
 from uwflow.ranging.tones.passage import Passage
 from uwflow.ranging.tones.striations import Striations
@@ -157,11 +157,11 @@ def range_estimates(
         for (striations, meaning, level), curve in zip(parts, likelihood["likelihood"].values, strict=True)
     ]
     mean, scatter = np.array([(estimate.value, estimate.uncertainty) for estimate in estimates]).T
-    offsets, doubt = mean - [level for _, _, level in parts], (beta_uncertainty or 0) / beta
+    offsets, relative_error = mean - [level for _, _, level in parts], (beta_uncertainty or 0) / beta
     if np.isfinite(offsets).any():
         history = fading["range"].values + np.nanmedian(offsets)
-        doubt = max(doubt, doubt_in_beta(striations_of(fading), history, beta))
-    uncertainty = np.hypot(scatter, mean * doubt)
+        relative_error = max(relative_error, relative_beta_error(striations_of(fading), history, beta))
+    uncertainty = np.hypot(scatter, mean * relative_error)
     frames = _reported(track, interval)
     times, starts = track["time"].values[frames], windows["window_start"].values
     nearest = abs(times[:, None] - (starts + (windows["window_end"].values - starts) / 2)).argmin(axis=1)
