@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 
 import uwflow
 from uwflow.errors import InputError, collect_warnings
-from uwflow.formats.ocean.profile import describe_profile, is_profile, read_profile
+from uwflow.formats.ocean.profile import is_profile, read_profile
+from uwflow.kinds.profile import describe_profile
 from uwflow.stages.ocean.cast import apply_cast
 
 TABLE = {"depth": [0, 10, 25.5, 60], "sound_speed": [1520.5, 1518, 1501.25, 1490]}

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from uwflow.errors import InputError
 from uwflow.kinds import clock
+from uwflow.kinds.blocks import block_pieces, block_shape, block_starts, block_times, split_blocks
 
 NOON = np.datetime64("2020-01-01T12:00:00", "ns")
 SECOND = np.timedelta64(10**9, "ns")
@@ -36,9 +37,9 @@ def test_a_year_of_samples_keeps_its_nanoseconds():
 
 def test_no_block_spans_a_gap():
     recording = with_gaps([25, 9, 20], rate=10)
-    starts = clock.block_starts(recording, *clock.block_shape(recording, 1.0, 0.5))
+    starts = block_starts(recording, *block_shape(recording, 1.0, 0.5))
     assert starts.tolist() == [0, 5, 10, 15, 34, 39, 44]
-    assert clock.block_times(recording, starts, 10)[4] == NOON + 1200.5 * SECOND
+    assert block_times(recording, starts, 10)[4] == NOON + 1200.5 * SECOND
 
 
 LENGTHS = st.lists(st.integers(1, 200), min_size=1, max_size=4)
@@ -50,20 +51,20 @@ EDGES = st.lists(st.integers(1, 800), max_size=6)
 def test_pieces_find_exactly_the_blocks_and_times_of_the_whole(lengths, edges, length, hop, at_most):
     recording = with_gaps([*lengths, 40])
     starts, times = [], []
-    for start, stop in clock.block_pieces(recording, edges, length, hop, at_most):
+    for start, stop in block_pieces(recording, edges, length, hop, at_most):
         piece = clock.cut(recording, "sample", start, stop)
-        found = clock.block_starts(piece, length, hop)
+        found = block_starts(piece, length, hop)
         assert 1 <= len(found) <= at_most
         starts.extend(piece.pressure.values[found, 0])
-        times.extend(clock.block_times(piece, found, length))
-    whole = clock.block_starts(recording, length, hop)
+        times.extend(block_times(piece, found, length))
+    whole = block_starts(recording, length, hop)
     assert starts == whole.tolist()
-    np.testing.assert_array_equal(times, clock.block_times(recording, whole, length))
+    np.testing.assert_array_equal(times, block_times(recording, whole, length))
 
 
 def test_adding_a_file_leaves_the_old_pieces_unchanged():
-    old = clock.block_pieces(with_gaps([1000]), [430, 1000], 64, 48, 5)
-    new = clock.block_pieces(with_gaps([1500]), [430, 1000, 1500], 64, 48, 5)
+    old = block_pieces(with_gaps([1000]), [430, 1000], 64, 48, 5)
+    new = block_pieces(with_gaps([1500]), [430, 1000, 1500], 64, 48, 5)
     assert new[: len(old)] == old
     assert len(new) > len(old)
 
@@ -85,7 +86,7 @@ def test_pieces_made_one_by_one_join_where_they_follow_on():
 
 def test_a_block_longer_than_every_segment_is_refused():
     with pytest.raises(InputError, match="longest stretch without a gap is 3 s"):
-        clock.split_blocks(with_gaps([30, 20], rate=10), [], block=4)
+        split_blocks(with_gaps([30, 20], rate=10), [], block=4)
 
 
 def test_a_relative_clock_is_refused_with_the_remedy():

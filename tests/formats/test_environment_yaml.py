@@ -11,9 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from uwflow.errors import InputError, UwflowWarning, collect_warnings
-from uwflow.formats.ocean.environment import describe_environment, is_environment, read_environment
+from uwflow.formats.ocean.environment import is_environment, read_environment
 from uwflow.graph.stages.kind_spec import Source
-from uwflow.kinds.environment import conform_environment, to_environment
+from uwflow.kinds.environment import conform_environment, describe_environment, to_environment
 from uwflow.ocean.environment import HalfSpace
 from uwflow.ocean.field import pressure_field
 from uwflow.ocean.loss import FrancoisGarrison

@@ -6,8 +6,10 @@ from hypothesis import strategies as st
 
 from uwflow.errors import InputError, collect_warnings
 from uwflow.formats.sound.saga import read_saga
-from uwflow.formats.tables.array import conform_array, read_array
-from uwflow.formats.tables.arrivals import conform_arrivals, read_arrivals
+from uwflow.formats.tables.array import read_array
+from uwflow.formats.tables.arrivals import read_arrivals
+from uwflow.kinds.array import conform_array
+from uwflow.kinds.arrivals import conform_arrivals
 from uwflow.kinds.recording import conform_recording
 from uwflow.kinds.spectra import conform_spectra
 

@@ -9,10 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from uwflow.errors import InputError, UwflowWarning, collect_warnings
-from uwflow.formats.ocean.environment import describe_environment, is_environment, read_environment
+from uwflow.formats.ocean.environment import is_environment, read_environment
 from uwflow.formats.ocean.fortran_list import ListReader
 from uwflow.formats.ocean.kraken_env import parse_env
-from uwflow.kinds.environment import to_environment
+from uwflow.kinds.environment import describe_environment, to_environment
 from uwflow.ocean.environment import HalfSpace
 from uwflow.ocean.loss import FrancoisGarrison, PowerLaw
 from uwflow.ocean.modes import solve_modes

@@ -9,12 +9,10 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from pydantic import Field
 
 from uwflow.errors import InputError
-
-Times = NDArray[np.datetime64]
+from uwflow.kinds.times import Times, iso
 
 TimeFormat = Annotated[str | None, Field(description="How times are written, in strptime's codes")]
 Timezone = Annotated[
@@ -43,11 +41,6 @@ def parse_zone(timezone: str | float | None) -> tzinfo:
         raise InputError(
             f'timezone "{text}" is not known. Give a name such as Europe/Oslo, or an offset such as "-07:00".'
         ) from None
-
-
-def iso(time: np.datetime64) -> str:
-    """A time in ISO 8601, with no more decimals than it needs."""
-    return str(np.datetime_as_string(time, "ns")).rstrip("0").rstrip(".") + "Z"
 
 
 def parse_times(

@@ -96,6 +96,38 @@ def conform_environment(dataset: xr.Dataset) -> xr.Dataset:
     return whole
 
 
+def describe_environment(dataset: xr.Dataset) -> dict[str, Any]:
+    """The water depth, the layers, the bottom, and whatever keeps the file from being solved."""
+    environment = fluid_part(dataset)
+    bottom = environment.bottom
+    facts: dict[str, Any] = {"title": dataset.attrs["title"]} if dataset.attrs.get("title") else {}
+    facts |= {
+        "water_depth": environment.water_depth,
+        "layers": [
+            {
+                "top": float(layer.depth[0]),
+                "bottom": float(layer.depth[-1]),
+                "points": layer.depth.size,
+                "slowest": round(float(layer.speed.min()), 3),
+                "fastest": round(float(layer.speed.max()), 3),
+                "density": round(layer.density, 3),
+                "loss": float(layer.loss.max()),
+            }
+            for layer in environment.layers
+        ],
+        "bottom": {"sound_speed": bottom.speed, "density": round(bottom.density, 3), "loss": bottom.loss}
+        if isinstance(bottom, HalfSpace)
+        else bottom,
+        "loss_unit": environment.loss_unit,
+        "phase_speeds": [speed if np.isfinite(speed) else None for speed in environment.phase_speeds],
+    }
+    if "listed_frequency" in dataset:
+        facts["frequencies"] = dataset["listed_frequency"].values.tolist()
+    if unmodelled := dataset.attrs.get(UNMODELLED):
+        facts["unmodelled"] = [f"line {cause}" for cause in unmodelled.splitlines()]
+    return facts
+
+
 def _name(dataset: xr.Dataset) -> str:
     return source_of(dataset, "environment")
 

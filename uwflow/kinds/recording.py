@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from uwflow.errors import InputError
-from uwflow.formats.dates import iso
 from uwflow.kinds.clock import ROUNDING, segment_periods, with_segments
 from uwflow.kinds.labelled import SECOND, described, require_variable, source_of
+from uwflow.kinds.times import iso
 
 
 def conform_recording(dataset: xr.Dataset) -> xr.Dataset:

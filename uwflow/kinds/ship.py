@@ -14,9 +14,9 @@ from pyproj import Geod
 
 from uwflow.arrays import Floats
 from uwflow.errors import InputError, warn
-from uwflow.formats.dates import Times, iso
 from uwflow.kinds.fixes import OWN_SHIP, Fixes, available, without_jumps
 from uwflow.kinds.labelled import SECOND, require_variable, source_of
+from uwflow.kinds.times import Times, iso
 
 # 78 knots: beyond the fastest ferry.
 MAX_SPEED = 40.0

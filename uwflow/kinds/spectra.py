@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from uwflow.errors import InputError
-from uwflow.formats.dates import iso
 from uwflow.kinds.labelled import described, require_variable, source_of
+from uwflow.kinds.times import iso
 
 DIMS = {
     "spectrum": ("time", "channel", "frequency"),

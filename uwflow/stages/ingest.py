@@ -7,7 +7,7 @@ from typing import Annotated
 import xarray as xr
 
 from uwflow.graph.stages.decorator import Kind, Map, stage
-from uwflow.kinds.clock import VALUES_PER_PIECE
+from uwflow.kinds.blocks import VALUES_PER_PIECE
 
 
 def _split(recording: xr.Dataset, edges: Sequence[int]) -> list[tuple[int, int]]:

@@ -1,8 +1,7 @@
-"""The `environment` kind: reads a KRAKEN `.env` file or a YAML one, and describes it."""
+"""Read a KRAKEN `.env` file or a YAML one as the kind `environment`."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
-import numpy as np
 import xarray as xr
 from pydantic import Field
 
@@ -12,8 +11,6 @@ from uwflow.formats.ocean.environment_yaml import looks_like_yaml_environment, p
 from uwflow.formats.ocean.kraken_env import looks_like_env, parse_env
 from uwflow.formats.ocean.profile import is_profile
 from uwflow.graph.stages.kind_spec import Source
-from uwflow.kinds.environment import UNMODELLED, fluid_part
-from uwflow.ocean.environment import HalfSpace
 
 MAX_FILE_BYTES = 8 * 2**20
 
@@ -51,35 +48,3 @@ def read_environment(
 def is_environment(file: str) -> bool:
     text = read_text(file, 2**20)
     return looks_like_env(text) or looks_like_yaml_environment(text)
-
-
-def describe_environment(dataset: xr.Dataset) -> dict[str, Any]:
-    """The water depth, the layers, the bottom, and whatever keeps the file from being solved."""
-    environment = fluid_part(dataset)
-    bottom = environment.bottom
-    facts: dict[str, Any] = {"title": dataset.attrs["title"]} if dataset.attrs.get("title") else {}
-    facts |= {
-        "water_depth": environment.water_depth,
-        "layers": [
-            {
-                "top": float(layer.depth[0]),
-                "bottom": float(layer.depth[-1]),
-                "points": layer.depth.size,
-                "slowest": round(float(layer.speed.min()), 3),
-                "fastest": round(float(layer.speed.max()), 3),
-                "density": round(layer.density, 3),
-                "loss": float(layer.loss.max()),
-            }
-            for layer in environment.layers
-        ],
-        "bottom": {"sound_speed": bottom.speed, "density": round(bottom.density, 3), "loss": bottom.loss}
-        if isinstance(bottom, HalfSpace)
-        else bottom,
-        "loss_unit": environment.loss_unit,
-        "phase_speeds": [speed if np.isfinite(speed) else None for speed in environment.phase_speeds],
-    }
-    if "listed_frequency" in dataset:
-        facts["frequencies"] = dataset["listed_frequency"].values.tolist()
-    if unmodelled := dataset.attrs.get(UNMODELLED):
-        facts["unmodelled"] = [f"line {cause}" for cause in unmodelled.splitlines()]
-    return facts

@@ -1,8 +1,8 @@
-"""The `profile` kind: sound speed by depth, from a Sea-Bird cast or a table."""
+"""Read a Sea-Bird cast or a table as the kind `profile`."""
 
 import re
 import unicodedata
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
 import xarray as xr
@@ -13,7 +13,6 @@ from uwflow.errors import InputError, warn
 from uwflow.formats.files import only_file, read_text, shown
 from uwflow.formats.ocean.seabird_cnv import BAD_FLAG, looks_like_cnv, parse_cnv
 from uwflow.formats.tables.table import METRES, Decimal, Table, head_layout, read_table
-from uwflow.kinds.labelled import described, require_variable, source_of
 from uwflow.ocean import cast
 
 Quantities = dict[str, tuple[Floats, str]]
@@ -124,27 +123,6 @@ def is_profile(file: str) -> bool:
     if layout is None or layout.header is None:
         return layout is not None and file.lower().endswith((".prn", ".svp", ".ssp"))
     return bool(layout.found.keys() & {"depth", "pressure"} and layout.found.keys() & {"speed", "salinity"})
-
-
-def conform_profile(dataset: xr.Dataset) -> xr.Dataset:
-    """`sound_speed` by `depth`, in any order. Points with a value missing are left out."""
-    depth, speed = (
-        require_variable(dataset, "profile", name, ("depth",)).values for name in ("depth", "sound_speed")
-    )
-    profile = dataset.isel(depth=np.isfinite(depth + speed)).sortby("depth")
-    depth = profile["depth"].values
-    if depth.size < 2 or depth[0] < 0 or not np.diff(depth).all():
-        raise InputError(
-            f"{source_of(dataset)} needs sound speeds at two or more depths, all different and counted down "
-            "from the surface."
-        )
-    return described(profile, dataset, depth=("depth", "m"), sound_speed=("sound speed", "m s-1"))
-
-
-def describe_profile(dataset: xr.Dataset) -> dict[str, Any]:
-    depth, speed = dataset["depth"].values, dataset["sound_speed"].values
-    facts = {"top": depth.min(), "bottom": depth.max(), "slowest": speed.min(), "fastest": speed.max()}
-    return {"points": depth.size} | {name: round(float(value), 2) for name, value in facts.items()}
 
 
 def _from_cnv(file: str, latitude: float | None, sensor: int | None) -> tuple[Floats, Floats]:

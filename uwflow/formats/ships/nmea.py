@@ -12,9 +12,10 @@ import pyais
 from pyais.exceptions import AISBaseException
 
 from uwflow.errors import InputError, warn
-from uwflow.formats.dates import Times, parse_times
+from uwflow.formats.dates import parse_times
 from uwflow.formats.files import read_utf8, shown
 from uwflow.kinds.fixes import OWN_SHIP, Fixes, concatenate
+from uwflow.kinds.times import Times
 
 SENTENCE = re.compile(rb"[!$]([A-Z]{2}(VD[MO]|RMC|GGA|GLL|ZDA),[^*]*)(?:\*([0-9A-Fa-f]{2}))?")
 TAG_BLOCK = re.compile(rb"\\([^\\*]*)\*([0-9A-Fa-f]{2})\\")

@@ -7,9 +7,10 @@ import pandas as pd
 
 from uwflow.arrays import Floats
 from uwflow.errors import InputError, warn
-from uwflow.formats.dates import Times, parse_times, parse_zone, to_utc
+from uwflow.formats.dates import parse_times, parse_zone, to_utc
 from uwflow.formats.tables.table import Table, head_layout, read_table
 from uwflow.kinds.fixes import OWN_SHIP, Fixes
+from uwflow.kinds.times import Times
 
 DATE_PARTS = ("year", "month", "day", "hour", "minute", "second")
 COLUMNS = {

@@ -1,4 +1,4 @@
-"""The kind `velocity`: how fast a vehicle moved `east` and `north`, by `time`."""
+"""Read a table of a vehicle's velocity as the kind `velocity`."""
 
 import numpy as np
 import xarray as xr
@@ -7,7 +7,7 @@ from uwflow.errors import InputError
 from uwflow.formats.dates import TimeFormat, Timezone, parse_times
 from uwflow.formats.files import only_file
 from uwflow.formats.tables.table import Decimal, read_table
-from uwflow.kinds.labelled import described, require_variable, source_of
+from uwflow.kinds.velocity import conform_velocity
 
 COLUMNS = {
     "time": ("time", "timestamp", "date time", "utc"),
@@ -38,21 +38,3 @@ def read_velocity(
     velocity = xr.Dataset(speeds, {"time": times})
     velocity.encoding["source"] = table.file
     return conform_velocity(velocity)
-
-
-def conform_velocity(dataset: xr.Dataset) -> xr.Dataset:
-    """Rows may come in any order. Those with no velocity are left out."""
-    times = require_variable(dataset, "velocity", "time", ("time",), "M").values
-    east, north = (
-        require_variable(dataset, "velocity", name, ("time",)).values for name in ("east", "north")
-    )
-    known = np.isfinite(east + north) & ~np.isnat(times)
-    if not known.any():
-        raise InputError(f"{source_of(dataset)} holds no row with a time and both velocities.")
-    return described(
-        dataset.isel(time=known).sortby("time"),
-        dataset,
-        time=("time", None),
-        east=("velocity east", "m s-1"),
-        north=("velocity north", "m s-1"),
-    )

@@ -17,8 +17,8 @@ from uwflow.formats.files import GZIP, base_name, open_file, read_bytes, shown, 
 from uwflow.formats.sound import sio, wav
 from uwflow.formats.sound.channel_groups import ChannelGroup, Layout, group_by_name, group_by_time
 from uwflow.formats.sound.file_times import NamedTime, time_in_name
-from uwflow.formats.sound.flac import read_compressed_header
 from uwflow.formats.sound.lazy_pressure import LazyPressure, Stretch
+from uwflow.formats.sound.libsndfile import read_compressed_header
 from uwflow.formats.sound.sound_file import MAX_SAMPLE_RATE, Samples, SoundFile
 from uwflow.formats.sound.timeline import Placement, lay_out
 from uwflow.graph.stages.kind_spec import Source, Span

@@ -14,7 +14,7 @@ import numpy as np
 
 from uwflow.errors import InputError
 from uwflow.formats.files import open_file, shown
-from uwflow.formats.sound.flac import read_compressed_header
+from uwflow.formats.sound.libsndfile import read_compressed_header
 from uwflow.formats.sound.sound_file import (
     Samples,
     SoundFile,

@@ -20,7 +20,7 @@ ANY_KIND = ("any", "dataset")
 
 _OWN = {
     "stages": ["uwflow.stages"],
-    "kinds": ["uwflow.formats.kinds:KINDS"],
+    "kinds": ["uwflow.formats.kind_specs:KINDS"],
     "graphs": [],
     "figures": ["uwflow.report.figures.choice:FIGURES"],
 }

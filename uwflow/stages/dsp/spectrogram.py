@@ -12,15 +12,8 @@ from pydantic import Field
 from uwflow.dsp.power import DEAD, FAULTS, NOT_FINITE, block_power
 from uwflow.errors import warn
 from uwflow.graph.stages.decorator import Kind, Map, stage
-from uwflow.kinds.clock import (
-    VALUES_PER_PIECE,
-    block_shape,
-    block_starts,
-    block_times,
-    full_scale_of,
-    rate_of,
-    split_blocks,
-)
+from uwflow.kinds.blocks import VALUES_PER_PIECE, block_shape, block_starts, block_times, split_blocks
+from uwflow.kinds.clock import full_scale_of, rate_of
 from uwflow.kinds.labelled import labelled
 
 DIMS = ("time", "channel", "frequency")

@@ -14,6 +14,7 @@ from uwflow.dsp.stft import Transform
 from uwflow.errors import InputError, warn
 from uwflow.graph.stages.decorator import Kind, Map, stage
 from uwflow.kinds import clock
+from uwflow.kinds.blocks import VALUES_PER_PIECE, block_pieces, block_shape, block_starts, block_times
 from uwflow.kinds.labelled import labelled
 from uwflow.stages.dsp.frequencies import frequency_coordinate
 
@@ -50,10 +51,10 @@ def _split(
     top_speed: float,
 ) -> list[tuple[int, int]]:
     """Pieces of a few blocks. Tones that cannot be taken are refused here, before any sound is read."""
-    length, hop = clock.block_shape(recording, block, overlap)
+    length, hop = block_shape(recording, block, overlap)
     _rates_to_try(recording, frequencies, length, top_speed)
-    fitting = clock.VALUES_PER_PIECE // (length * recording.sizes["channel"])
-    return clock.block_pieces(recording, edges, length, hop, at_most=min(max(fitting, 1), MOST_BLOCKS))
+    fitting = VALUES_PER_PIECE // (length * recording.sizes["channel"])
+    return block_pieces(recording, edges, length, hop, at_most=min(max(fitting, 1), MOST_BLOCKS))
 
 
 @stage(kind="spectra", pattern=Map("sample", split=_split, into="time"))
@@ -78,10 +79,10 @@ def stft(
     The dimension `doppler` holds the candidates, labelled by range rate. With `top_speed: 0` there is none.
     """
     tones = frequency_coordinate(frequencies)
-    length, hop = clock.block_shape(recording, block, overlap)
+    length, hop = block_shape(recording, block, overlap)
     sample_rate, rates = clock.rate_of(recording), _rates_to_try(recording, frequencies, length, top_speed)
     transform = Transform.plan(length, shifted(tones.values, rates) / sample_rate, taper)
-    starts = clock.block_starts(recording, length, hop)
+    starts = block_starts(recording, length, hop)
     pressure = recording["pressure"].transpose("sample", "channel")
     samples, full_scale = pressure.values, clock.full_scale_of(recording)
     spectrum = np.empty((len(starts), samples.shape[1], len(tones), len(rates)), np.complex64)
@@ -103,7 +104,7 @@ def stft(
     spectra = xr.Dataset(
         {"spectrum": labelled(dims, spectrum, "complex amplitude", units)},
         coords={
-            "time": labelled("time", clock.block_times(recording, starts, length), "middle of the block"),
+            "time": labelled("time", block_times(recording, starts, length), "middle of the block"),
             "channel": labelled("channel", recording["channel"].values, "channel"),
             "frequency": tones,
             "doppler": doppler,

@@ -9,8 +9,8 @@ import xarray as xr
 from pydantic import Field
 
 from uwflow.errors import InputError, warn
-from uwflow.formats.tables.arrivals import conform_arrivals
 from uwflow.graph.stages.decorator import Kind, Map, stage
+from uwflow.kinds.arrivals import conform_arrivals
 from uwflow.kinds.labelled import labelled, source_of
 from uwflow.peel.geometry.cotans import maxima, unit_normals
 from uwflow.peel.geometry.mapping import map_walls

@@ -5,7 +5,7 @@ import xarray as xr
 
 from uwflow.arrays import Floats
 from uwflow.errors import InputError
-from uwflow.formats.tables.array import AXES
+from uwflow.kinds.array import AXES
 from uwflow.kinds.labelled import labelled, require_variable, source_of
 from uwflow.peel.geometry.planes import Planes, norm
 from uwflow.peel.responses import Responses

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
-from uwflow.formats.tables.array import AXES
 from uwflow.graph.stages.decorator import Kind, stage
+from uwflow.kinds.array import AXES
 from uwflow.kinds.labelled import labelled
 from uwflow.peel.occlusion import BLOCKED, CLEAR, UNSEEN, direct_levels, intersect, voxel_axes
 from uwflow.stages.peel.datasets import emission_offsets_of, level_variable, points_of, responses_of

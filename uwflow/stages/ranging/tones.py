@@ -12,10 +12,11 @@ from uwflow.arrays import Floats
 from uwflow.dsp import lines as dsp
 from uwflow.dsp.power import DEAD, NOT_FINITE, block_power
 from uwflow.errors import InputError, warn
-from uwflow.formats.dates import iso
 from uwflow.graph.stages.decorator import Kind, Map, stage
 from uwflow.kinds import clock
+from uwflow.kinds.blocks import block_pieces, block_shape, block_starts, block_times
 from uwflow.kinds.labelled import SECOND, labelled, seconds
+from uwflow.kinds.times import iso
 from uwflow.ranging import verdicts
 from uwflow.stages.ranging.datasets import after, tones_dataset
 from uwflow.stages.ranging.parameters import Bounds, Finite, Frequencies, Lag, Moment, Positive, Ship
@@ -106,9 +107,9 @@ def _channel(recording: xr.Dataset, channel: int | None) -> int:
 def _split_period(
     recording: xr.Dataset, edges: Sequence[int], *, block: float, samples: tuple[int, int]
 ) -> list[tuple[int, int]]:
-    length, hop = clock.block_shape(recording, block, OVERLAP)
+    length, hop = block_shape(recording, block, OVERLAP)
     pieces = []
-    for start, stop in clock.block_pieces(recording, edges, length, hop):
+    for start, stop in block_pieces(recording, edges, length, hop):
         start += hop * max(-((start - samples[0]) // hop), 0)
         if (stop := min(stop, samples[1])) - start >= length:
             pieces.append((start, stop))
@@ -135,7 +136,7 @@ def tones_can_be_heard(
             "frequencies out to have them found."
         )
     _channel(recording, channel)
-    length, hop = clock.block_shape(recording, block, OVERLAP)
+    length, hop = block_shape(recording, block, OVERLAP)
     bins = _bins(recording, frequencies, band, length)
     _, first, last = _period(recording, ship, start, end, lag)
     pieces = _split_period(recording, [], block=block, samples=(first, last))
@@ -177,8 +178,8 @@ def band_spectrogram(
 ) -> xr.Dataset:
     """|Z(t, ω)|² of one hydrophone, about the tones or within the band. NaN where it is dead."""
     rate, index = float(recording["sample_rate"]), _channel(recording, channel)
-    length, hop = clock.block_shape(recording, block, OVERLAP)
-    starts, bins = clock.block_starts(recording, length, hop), _bins(recording, frequencies, band, length)
+    length, hop = block_shape(recording, block, OVERLAP)
+    starts, bins = block_starts(recording, length, hop), _bins(recording, frequencies, band, length)
     sound = recording["pressure"].values[:, index, None]
     power, faults = block_power(sound, starts, length, rate, np.full(1, np.inf, np.float32))
     power = np.where(np.isin(faults, [DEAD, NOT_FINITE]), np.float32(np.nan), power[:, 0, bins])
@@ -186,7 +187,7 @@ def band_spectrogram(
     return xr.Dataset(
         {"power": labelled(("time", "frequency"), power, "power spectral density", units)},
         {
-            "time": labelled("time", clock.block_times(recording, starts, length), "middle of the block"),
+            "time": labelled("time", block_times(recording, starts, length), "middle of the block"),
             "frequency": labelled("frequency", np.fft.rfftfreq(length, 1 / rate)[bins], "frequency", "Hz"),
         },
     )

@@ -9,8 +9,8 @@ from pydantic import Field
 from scipy.optimize import linear_sum_assignment
 
 from uwflow.errors import InputError
-from uwflow.formats.tables.array import conform_array
 from uwflow.graph.stages.decorator import Kind, stage
+from uwflow.kinds.array import conform_array
 from uwflow.kinds.clock import make_recording
 from uwflow.kinds.labelled import labelled
 from uwflow.peel.geometry.planes import Planes, norm

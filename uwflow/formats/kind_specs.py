@@ -1,4 +1,4 @@
-"""The kinds of dataset that uwflow reads from files."""
+"""Pairs each kind in `uwflow.kinds` with the reader of its files. The registry finds them here."""
 
 from uwflow.graph.stages.kind_spec import KindSpec
 
@@ -41,7 +41,7 @@ KINDS: list[KindSpec] = [
         "A vehicle's velocity east and north by time",
         read="uwflow.formats.ships.velocity:read_velocity",
         suffixes=TABLES,
-        conform="uwflow.formats.ships.velocity:conform_velocity",
+        conform="uwflow.kinds.velocity:conform_velocity",
     ),
     KindSpec(
         "arrivals",
@@ -49,8 +49,8 @@ KINDS: list[KindSpec] = [
         read="uwflow.formats.tables.arrivals:read_arrivals",
         suffixes=TABLES,
         recognise="uwflow.formats.tables.arrivals:is_arrivals",
-        conform="uwflow.formats.tables.arrivals:conform_arrivals",
-        describe="uwflow.formats.tables.arrivals:describe_arrivals",
+        conform="uwflow.kinds.arrivals:conform_arrivals",
+        describe="uwflow.kinds.arrivals:describe_arrivals",
     ),
     KindSpec(
         "array",
@@ -58,8 +58,8 @@ KINDS: list[KindSpec] = [
         read="uwflow.formats.tables.array:read_array",
         suffixes=TABLES,
         recognise="uwflow.formats.tables.array:is_array",
-        conform="uwflow.formats.tables.array:conform_array",
-        describe="uwflow.formats.tables.array:describe_array",
+        conform="uwflow.kinds.array:conform_array",
+        describe="uwflow.kinds.array:describe_array",
     ),
     KindSpec(
         "environment",
@@ -68,7 +68,7 @@ KINDS: list[KindSpec] = [
         suffixes=(".env", ".yaml", ".yml"),
         recognise="uwflow.formats.ocean.environment:is_environment",
         conform="uwflow.kinds.environment:conform_environment",
-        describe="uwflow.formats.ocean.environment:describe_environment",
+        describe="uwflow.kinds.environment:describe_environment",
     ),
     KindSpec(
         "profile",
@@ -76,7 +76,7 @@ KINDS: list[KindSpec] = [
         read="uwflow.formats.ocean.profile:read_profile",
         suffixes=(".cnv", ".prn", ".csv", ".txt"),
         recognise="uwflow.formats.ocean.profile:is_profile",
-        conform="uwflow.formats.ocean.profile:conform_profile",
-        describe="uwflow.formats.ocean.profile:describe_profile",
+        conform="uwflow.kinds.profile:conform_profile",
+        describe="uwflow.kinds.profile:describe_profile",
     ),
 ]
