@@ -9,7 +9,7 @@ from uwflow.ranging.geometry import Plane
 from uwflow.stages.dsp.frequencies import frequency_list
 from uwflow.stages.ocean.modes import normal_modes
 from uwflow.stages.ranging import pairwise, results, scores, tones, tracks
-from uwflow.stages.simulation import transit as simulation
+from uwflow.stages.simulation import transit
 
 SITES = {"pekeris": 100.0, "swellex96": 163.0, "summer_shelf": 90.0}
 """Each bundled site, with the depth of its hydrophone."""
@@ -35,9 +35,9 @@ class Site:
         """Tone levels over 3 to 5 km of range, at 10 to 20 dB, and the truth."""
         modes, depths = self._ship(generator)
         first = generator.uniform(1500, 3500)
-        run = simulation.radial_run(modes, ranges=(first, first + generator.uniform(3000, 5000)), **depths)
+        run = transit.radial_run(modes, ranges=(first, first + generator.uniform(3000, 5000)), **depths)
         noise = {"snr": generator.uniform(10, 20), "seed": int(generator.integers(2**31))}
-        return simulation.noisy_tones(run["field"], **noise), run["truth"]
+        return transit.noisy_tones(run["field"], **noise), run["truth"]
 
     def beta(self, generator):
         fading = pairwise.tone_fading(*self.radial_run(generator))
@@ -61,7 +61,7 @@ class Site:
         modes, depths = self._ship(generator)
         heading, astray = generator.uniform(0, 2 * np.pi, 2)
         ahead, starboard = np.array([[np.sin(heading), np.cos(heading)], [np.cos(heading), -np.sin(heading)]])
-        course = simulation.transit_course(
+        course = transit.transit_course(
             receiver=RECEIVER,
             origin=tuple(-generator.uniform(3000, 5000) * ahead + generator.uniform(1000, 2500) * starboard),
             speed=5.0,
@@ -70,7 +70,7 @@ class Site:
             duration=1800.0,
         )
         noise = {"snr": generator.uniform(14, 22), "seed": int(generator.integers(2**31))}
-        sound = simulation.transit_sound(modes, course["truth"], sample_rate=400.0, **depths, **noise)
+        sound = transit.transit_sound(modes, course["truth"], sample_rate=400.0, **depths, **noise)
         spectrogram = tones.band_spectrogram(sound, samples=(0, sound.sizes["sample"]))
         levels = tones.tone_levels(spectrogram, tones.spectral_lines(spectrogram), tones.chosen_period(sound))
         guess = Plane(*RECEIVER).degrees(3000 * np.array([np.sin(astray), np.cos(astray)]))

@@ -11,7 +11,7 @@ from uwflow.ranging.tones import correlation
 from uwflow.stages.ocean.modes import normal_modes
 from uwflow.stages.ranging import pairwise, paper
 from uwflow.stages.ranging.datasets import striations_of
-from uwflow.stages.simulation import transit as simulation
+from uwflow.stages.simulation import transit
 
 BETAS = np.geomspace(0.7, 1.5, 100)
 TARGET = 5
@@ -34,9 +34,9 @@ def compare(title, kernel, twin, arguments):
 def main():
     environment = uwflow.read(bundled_folder() / "data" / "pekeris.yaml", kind="environment")
     for count, snr in ((3, 5), (5, 10), (10, 25)):
-        modes = normal_modes(environment, simulation.spread_tones(band=(100, 200), count=count))
-        run = simulation.radial_run(modes, ranges=(2500, 7000), source_depth=9, receiver_depth=100)
-        tones, ranges = simulation.noisy_tones(run["field"], snr=snr), run["truth"]["range"].values
+        modes = normal_modes(environment, transit.spread_tones(band=(100, 200), count=count))
+        run = transit.radial_run(modes, ranges=(2500, 7000), source_depth=9, receiver_depth=100)
+        tones, ranges = transit.noisy_tones(run["field"], snr=snr), run["truth"]["range"].values
         scales = paper.noise_variance(tones)["variance"].values, paper.tone_ratios(tones)["ratio"].values
         levels, spans = (
             chi_squared.scaled_levels(tones["level"].values, *scales),

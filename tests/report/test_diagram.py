@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from uwflow.graph.stages import registry
-from uwflow.report.diagram import boxes as diagram
+from uwflow.report.diagram.boxes import of_run
 from uwflow.report.diagram.layout import lay_out
 
 GRAPH = """
@@ -42,7 +42,7 @@ def test_a_run_is_drawn_with_only_the_branch_that_it_took(study):
     study.graph(
         GRAPH.replace("inputs: {data: any}", "").replace("nodes:", 'nodes:\n  data: {stage: "toys:ramp"}')
     )
-    drawn = diagram.of_run(study.run().record)
+    drawn = of_run(study.run().record)
     assert set(drawn.boxes) == {"data", "peak", "loud", "end", "output end"}
     assert [arrow for arrow, is_value in drawn.arrows.items() if is_value] == [("peak", "loud")]
 
@@ -58,7 +58,7 @@ def test_a_sweep_over_sources_is_one_box(study):
         """
     )
     sources = {label: xr.Dataset({"level": label}) for label in (1, 2)}
-    drawn = diagram.of_run(study.run(sweep={"data": sources}, out="out").record)
+    drawn = of_run(study.run(sweep={"data": sources}, out="out").record)
     assert {name for name, box in drawn.boxes.items() if box.role == "input"} == {"data", "both.second"}
     assert {("data", "both"), ("both.second", "both")} < set(drawn.arrows)
 

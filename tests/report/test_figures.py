@@ -11,8 +11,7 @@ from uwflow.kinds.clock import make_recording
 from uwflow.kinds.modes import modes_dataset
 from uwflow.ocean.environment import Environment, HalfSpace, Layer
 from uwflow.ocean.modes import solve_modes
-from uwflow.report.figures import choice as figures
-from uwflow.report.figures import pictures
+from uwflow.report.figures import choice, pictures
 from uwflow.report.figures.choice import companions, draw, shown_in
 from uwflow.report.figures.maps import map_at, slides
 from uwflow.report.figures.tracks import track_over_time
@@ -176,6 +175,6 @@ def test_an_unknown_output_is_refused_by_name():
 
 
 def test_a_figure_function_must_return_figures(monkeypatch):
-    monkeypatch.setitem(figures.FIGURES, "track", "uwflow.report.tables:numbers_of")
+    monkeypatch.setitem(choice.FIGURES, "track", "uwflow.report.tables:numbers_of")
     with pytest.raises(TypeError, match="must return a Matplotlib figure"):
         draw("track", {"track": labelled(xr.Dataset({"value": 1}), "track")})

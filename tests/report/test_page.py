@@ -11,7 +11,7 @@ import xarray as xr
 from tests.report.scenes import dive, labelled, record_of
 from tests.study import environment
 from uwflow import UwflowWarning
-from uwflow.report.figures import choice as figures
+from uwflow.report.figures import choice
 from uwflow.report.page.html import report_html, write_report
 
 GRAPH = """
@@ -68,7 +68,7 @@ def test_a_figure_that_fails_spoils_neither_the_page_nor_the_other_figures():
 
 def test_figures_are_drawn_again_only_when_outputs_change_or_it_is_asked_for(study, command, monkeypatch):
     drawn = []
-    monkeypatch.setattr(figures, "draw", lambda name, _: drawn.append(name) or [])
+    monkeypatch.setattr(choice, "draw", lambda name, _: drawn.append(name) or [])
     study.graph(GRAPH)
     for arguments, count in [
         ("run study.yaml", 1),

@@ -15,8 +15,8 @@ from uwflow.graph.digests import digest
 from uwflow.graph.files.documents import ParamSpec
 from uwflow.graph.files.library import Library
 from uwflow.graph.stages import registry
-from uwflow.report.diagram import boxes as diagram
 from uwflow.report.diagram import drawing
+from uwflow.report.diagram.boxes import of_run
 from uwflow.report.page.markup import render
 from uwflow.report.page.results import results_html
 from uwflow.version import __version__
@@ -71,7 +71,7 @@ def report_html(
 
 def _picture(record: dict[str, Any]) -> str | None:
     """The graph, unless it is too large to be read as a picture."""
-    graph = diagram.of_run(record)
+    graph = of_run(record)
     if not (0 < len(graph.boxes) <= MOST_NODES and len(graph.arrows) <= MOST_ARROWS):
         return None
     return picture if len(picture := drawing.svg(graph)) <= MOST_SVG_LETTERS else None

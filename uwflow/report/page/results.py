@@ -48,15 +48,14 @@ def _pictures(name: str, outputs: Mapping[str, xr.Dataset]) -> dict[str, Any]:
     dataset = outputs[name]
     if "uwflow_kind" not in dataset.attrs and (curves := curves_of(dataset)):
         return {"images": curves}
-    from uwflow.report.figures import choice as figures
-    from uwflow.report.figures import maps
+    from uwflow.report.figures import choice, maps
     from uwflow.report.page import images
 
     with warnings.catch_warnings(action="ignore"):
-        if needs_no_figure(dataset) and not figures.function_for(dataset):
+        if needs_no_figure(dataset) and not choice.function_for(dataset):
             return {}
-        if other := figures.shown_in(name, outputs):
+        if other := choice.shown_in(name, outputs):
             return {"shown_in": other}
         if dataset.attrs.get("uwflow_kind") in WITH_A_SLIDER and "uwflow_swept" not in dataset.attrs:
-            return {"slider": images.slider_of(dataset, **figures.companions(maps.map_at, name, outputs))}
-        return {"images": [images.image_of(figure) for figure in figures.draw(name, outputs)]}
+            return {"slider": images.slider_of(dataset, **choice.companions(maps.map_at, name, outputs))}
+        return {"images": [images.image_of(figure) for figure in choice.draw(name, outputs)]}

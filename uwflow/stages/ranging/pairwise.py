@@ -13,9 +13,9 @@ from uwflow.graph.stages.decorator import Map, stage
 from uwflow.kinds.labelled import labelled, seconds
 from uwflow.ranging.peaks import BETA, RANGE, Meaning, likelihood_curve, peak_near, striation_peak
 from uwflow.ranging.position import grid_axis, locate
-from uwflow.ranging.tones import fading as numerics
 from uwflow.ranging.tones.calibration import USUAL_SPREAD, relative_beta_error
 from uwflow.ranging.tones.doppler import Doppler, common_rate
+from uwflow.ranging.tones.fading import correlation_lengths, fading_along, heard, tone_pairs
 from uwflow.ranging.tones.passage import Passage
 from uwflow.ranging.tones.striations import Striations
 from uwflow.stages.ranging import results
@@ -38,15 +38,15 @@ OVER_HYPOTHESES = Map("hypothesis", size=256)
 def tone_fading(tones: Tones, track: xr.Dataset) -> xr.Dataset:
     """The fading of each tone that is heard, at even steps along the track, and the pairs to compare."""
     level, noise, hertz = by_tone(tones, "level"), by_tone(tones, "noise"), measured_frequencies(tones)
-    kept = [tone for tone in np.argsort(hertz) if numerics.heard(level[[tone]], noise[[tone]])[0]]
+    kept = [tone for tone in np.argsort(hertz) if heard(level[[tone]], noise[[tone]])[0]]
     travel, hertz = track["travel"].values, hertz[kept]
     steps, fading, rate = travel[[0, -1]], np.zeros((0, 2)), np.full(2, np.nan)
     if kept:
-        steps, fading = numerics.fading_along(level[kept], noise[kept], travel, hertz)
+        steps, fading = fading_along(level[kept], noise[kept], travel, hertz)
         rate = np.interp(steps, travel, common_rate(by_tone(tones, "received_frequency")[kept]))
         rate[np.isnan(fading).all(axis=0)] = np.nan
-    pairs, times = numerics.tone_pairs(hertz), track["time"].values
-    lengths = numerics.correlation_lengths(fading, pairs, steps[1] - steps[0])
+    pairs, times = tone_pairs(hertz), track["time"].values
+    lengths = correlation_lengths(fading, pairs, steps[1] - steps[0])
     along = {
         name: ("point", np.interp(steps, travel, track[name].values), track[name].attrs)
         for name in ("range", "east", "north")

@@ -9,7 +9,16 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from uwflow.arrays import Floats
-from uwflow.dsp import lines as dsp
+from uwflow.dsp.lines import (
+    FLOOR_BINS,
+    FRAMES_PER_STEP,
+    GREATEST_SHIFT,
+    MAIN_LOBE,
+    fading_depth,
+    find_lines,
+    level_along,
+    noise_beside,
+)
 from uwflow.dsp.power import DEAD, NOT_FINITE, block_power
 from uwflow.errors import InputError, warn
 from uwflow.graph.stages.decorator import Kind, Map, stage
@@ -87,10 +96,10 @@ def _bins(recording: xr.Dataset, frequencies: Any, band: Sequence[float], length
             f"{clock.name_of(recording)} holds nothing above {rate / 2:g} Hz, half its sample rate, so "
             f"{high if given else low:g} Hz cannot be heard. Correct {'frequencies' if given else 'band'}."
         )
-    share, margin = (2 * dsp.GREATEST_SHIFT, dsp.FLOOR_BINS) if given else (0, 0)
+    share, margin = (2 * GREATEST_SHIFT, FLOOR_BINS) if given else (0, 0)
     first, last = low * (1 - share) * length / rate - margin, high * (1 + share) * length / rate + margin
     bins = slice(max(int(first), 1), min(int(last) + 1, length // 2))
-    if bins.stop - bins.start < 2 * dsp.MAIN_LOBE + 2:
+    if bins.stop - bins.start < 2 * MAIN_LOBE + 2:
         raise InputError(
             "The band holds too few bins to tell a tone from noise. Widen it, or lengthen block."
         )
@@ -213,7 +222,7 @@ def spectral_lines(spectrogram: xr.Dataset) -> xr.Dataset:
     """Every narrow line, the strongest first, with its frequency followed from block to block."""
     times, power, hertz = _usable(spectrogram)
     steps, spacing = np.diff(seconds(times, times[0]), prepend=0), hertz[1] - hertz[0]
-    found = dsp.find_lines(power, hertz[0] / spacing, steps > 4 * dsp.FRAMES_PER_STEP * np.median(steps))
+    found = find_lines(power, hertz[0] / spacing, steps > 4 * FRAMES_PER_STEP * np.median(steps))
     paths = np.array([line.path for line in found]).reshape(len(found), len(times))
     return xr.Dataset(
         {
@@ -229,7 +238,7 @@ def _nearest_lines(wanted: Floats, paths: Floats, first_bin: float) -> dict[int,
     distances = abs(paths[None] - wanted[:, None, None]).mean(axis=2)
     matches: dict[int, int] = {}
     for tone, line in sorted(np.ndindex(distances.shape), key=lambda index: distances[index]):
-        near = distances[tone, line] <= dsp.GREATEST_SHIFT * (first_bin + wanted[tone]) + 2
+        near = distances[tone, line] <= GREATEST_SHIFT * (first_bin + wanted[tone]) + 2
         if near and tone not in matches and line not in matches.values():
             matches[tone] = line
     return matches
@@ -251,9 +260,9 @@ def tone_levels(
     found = (lines["received_frequency"].values - hertz[0]) / spacing
 
     def levels_of(path: Floats) -> Floats:
-        beside = [dsp.level_along(power, path + side * sideband / spacing) for side in (-1, 1)]
-        noise = dsp.noise_beside(power, path, np.vstack([found, path]))
-        return np.array([dsp.level_along(power, path), np.mean(beside, axis=0), noise])
+        beside = [level_along(power, path + side * sideband / spacing) for side in (-1, 1)]
+        noise = noise_beside(power, path, np.vstack([found, path]))
+        return np.array([level_along(power, path), np.mean(beside, axis=0), noise])
 
     if isinstance(frequencies, list) and frequencies:
         labels = np.array(frequencies)
@@ -264,7 +273,7 @@ def tone_levels(
         if missing := [f"{frequency:g}" for tone, frequency in enumerate(labels) if tone not in matches]:
             warn(f"No line stands out of the noise near {', '.join(missing)} Hz.")
     else:
-        depths = [dsp.fading_depth(measured[0], measured[2].mean()) for measured in map(levels_of, found)]
+        depths = [fading_depth(measured[0], measured[2].mean()) for measured in map(levels_of, found)]
         paths = found[np.array(depths) > LEAST_FADING][:most_tones]
         paths = paths[np.argsort(paths.mean(axis=1))]
         labels = hertz[0] + spacing * paths.mean(axis=1)

@@ -14,16 +14,16 @@ from uwflow.kinds.array import conform_array
 from uwflow.kinds.clock import make_recording
 from uwflow.kinds.labelled import labelled
 from uwflow.peel.geometry.planes import Planes, norm
-from uwflow.simulation import tank as scenes
+from uwflow.simulation.tank import PINGS, Tank, around, harbour, paper_tank, random_tank, sound
 from uwflow.stages.peel.datasets import boundaries_dataset, planes_of, points_of, position_variables
 from uwflow.stages.peel.parameters import Positive, Trajectory
 from uwflow.stages.peel.priors import NotNegative
 
 LAYOUTS = {
-    "paper": scenes.paper_tank,
-    "random_receivers": lambda rng: scenes.paper_tank(rng, random_receivers=True),
-    "random": scenes.random_tank,
-    "harbour": scenes.harbour,
+    "paper": paper_tank,
+    "random_receivers": lambda rng: paper_tank(rng, random_receivers=True),
+    "random": random_tank,
+    "harbour": harbour,
 }
 
 
@@ -50,7 +50,7 @@ def simulate_tank(
     ] = (0.0, 0.0),
     only_ping: Annotated[
         int | None,
-        Field(ge=0, lt=scenes.PINGS, description="Simulate just this one; set `region_side` too"),
+        Field(ge=0, lt=PINGS, description="Simulate just this one; set `region_side` too"),
     ] = None,
     region_side: Annotated[Positive | None, Field(description="Of a cube to give as the region, m")] = None,
     seed: Annotated[int, Field(ge=0, description="Seed of the scene, its errors and its noise")] = 0,
@@ -64,13 +64,13 @@ def simulate_tank(
     if only_ping is not None:
         tank = replace(tank, emitters=tank.emitters[only_ping, None])
     if region_side is not None:
-        tank = replace(tank, region=scenes.around(tank.emitters[0], region_side / 2, layouts))
+        tank = replace(tank, region=around(tank.emitters[0], region_side / 2, layouts))
     stated = tank.receivers + receiver_error * errors.standard_normal(tank.receivers.shape)
     walls = tank.walls[:known_walls]
     steps = errors.uniform(-1, 1, (len(walls), 3)) * [np.radians(wall_error[1]), 0, wall_error[0]]
     steps[np.abs(walls.normals[:, 2]) > 0.9, 0] = steps[0] = 0
     return {
-        "recording": make_recording(scenes.sound(tank, snr, noise), tank.sample_rate),
+        "recording": make_recording(sound(tank, snr, noise), tank.sample_rate),
         "array": conform_array(
             xr.Dataset(position_variables("channel", stated), {"channel": np.arange(len(stated))})
         ),
@@ -79,7 +79,7 @@ def simulate_tank(
     }
 
 
-def truth_dataset(tank: scenes.Tank) -> xr.Dataset:
+def truth_dataset(tank: Tank) -> xr.Dataset:
     """A scene as a dataset, with the values that `peel` takes as parameters."""
     walls = boundaries_dataset(tank.walls, np.zeros((len(tank.walls), 3)))[["normal", "distance"]]
     # One row of NaN stands for none, so that scenes with and without an occluder can share a sweep.
