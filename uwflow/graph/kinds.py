@@ -1,3 +1,5 @@
-"""Moved to `uwflow.graph.stages.kind_spec`. This path was released, so it stays."""
+"""A released path of `uwflow.graph.stages.kind_spec`, which holds the code."""
 
-from uwflow.graph.stages.kind_spec import *  # noqa: F403
+from uwflow.graph.stages.kind_spec import KindSpec, Source, Span
+
+__all__ = ["KindSpec", "Source", "Span"]

@@ -1,3 +1,5 @@
-"""Moved to `uwflow.report.figures.maps`. This path was released, so it stays."""
+"""A released path of `uwflow.report.figures.maps`, which holds the code."""
 
-from uwflow.report.figures.maps import *  # noqa: F403
+from uwflow.report.figures.maps import Slide, map_at, slides
+
+__all__ = ["Slide", "map_at", "slides"]

@@ -1,3 +1,5 @@
-"""Moved to `uwflow.report.figures.peel`. This path was released, so it stays."""
+"""A released path of `uwflow.report.figures.peel`, which holds the code."""
 
-from uwflow.report.figures.peel import *  # noqa: F403
+from uwflow.report.figures.peel import accumulator_slices, tank_views, walls_alone
+
+__all__ = ["accumulator_slices", "tank_views", "walls_alone"]

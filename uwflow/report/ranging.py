@@ -1,3 +1,5 @@
-"""Moved to `uwflow.report.figures.ranging`. This path was released, so it stays."""
+"""A released path of `uwflow.report.figures.ranging`, which holds the code."""
 
-from uwflow.report.figures.ranging import *  # noqa: F403
+from uwflow.report.figures.ranging import beta_curve, range_history, ship_chart, striation_picture
+
+__all__ = ["beta_curve", "range_history", "ship_chart", "striation_picture"]

@@ -1,3 +1,5 @@
-"""Moved to `uwflow.report.figures.sound`. This path was released, so it stays."""
+"""A released path of `uwflow.report.figures.sound`, which holds the code."""
 
-from uwflow.report.figures.sound import *  # noqa: F403
+from uwflow.report.figures.sound import waveforms
+
+__all__ = ["waveforms"]

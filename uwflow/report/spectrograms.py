@@ -1,3 +1,5 @@
-"""Moved to `uwflow.report.figures.spectrograms`. This path was released, so it stays."""
+"""A released path of `uwflow.report.figures.spectrograms`, which holds the code."""
 
-from uwflow.report.figures.spectrograms import *  # noqa: F403
+from uwflow.report.figures.spectrograms import spectrogram_panels, spectrum_curves
+
+__all__ = ["spectrogram_panels", "spectrum_curves"]

@@ -1,3 +1,5 @@
-"""Moved to `uwflow.report.figures.waveguide`. This path was released, so it stays."""
+"""A released path of `uwflow.report.figures.waveguide`, which holds the code."""
 
-from uwflow.report.figures.waveguide import *  # noqa: F403
+from uwflow.report.figures.waveguide import mode_shapes, transmission_loss
+
+__all__ = ["mode_shapes", "transmission_loss"]

@@ -1,6 +1,6 @@
 """What this package adds to uwflow. Every run reads this file, so it names functions and imports none."""
 
-from uwflow.graph.kinds import KindSpec
+from uwflow.graph.stages.kind_spec import KindSpec
 
 KINDS = [
     KindSpec(
