@@ -1,1 +1,7 @@
-"""One module per file format, each giving datasets."""
+"""Readers of files, one module a format. Each gives a dataset of a kind in `uwflow.kinds`.
+
+- `sound/`, `ships/`, `ocean/` and `tables/` hold the formats.
+- `kind_specs` says which reader serves which kind.
+- `files` opens paths and URLs and decodes text, and `dates` reads times.
+- `environment_dataset` and `modes_dataset` are released paths of modules in `uwflow.kinds`.
+"""

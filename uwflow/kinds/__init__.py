@@ -1,0 +1,9 @@
+"""What each kind of dataset is: its variables, how one is checked (`conform_*`), and how it is described.
+
+Stages and file readers both import these. Nothing here reads a file.
+
+- Sound: `recording`, with its `clock` and its `blocks`, and `spectra`.
+- Positions: `array`, `arrivals`, `velocity`, and `ship` with the `fixes` that it is made from.
+- The ocean: `profile`, `environment` and `modes`.
+- For all kinds: `labelled` names and checks variables, and `times` writes times.
+"""

@@ -1,1 +1,6 @@
-"""The waveguide: environments, normal modes, fields and replicas."""
+"""The waveguide: environments, normal modes, fields and replicas.
+
+- The medium: `environment`, with its `loss` and the `interpolation` of its profile. `cast` cleans a CTD cast.
+- The solver: `modes`, on a `mesh`, coupled to a `half_space`.
+- From the modes: the pressure `field`, and `replicas` on an array.
+"""

@@ -2,4 +2,8 @@
 
 Young, Harms, Hickman, Rogers and Krolik, "Waveguide-Invariant-Based Ranging and Receiver Localization Using
 Tonal Sources of Opportunity", IEEE J. Ocean. Eng., doi:10.1109/JOE.2018.2883855. Equation numbers are theirs.
+
+- `paper/` is their method, and `tones/` is the default one.
+- `peaks` turns a likelihood into β or a range, and `position` searches for the receiver.
+- `geometry` holds tracks and map projections, and `verdicts` the reasons for giving no estimate.
 """

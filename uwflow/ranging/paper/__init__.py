@@ -1,0 +1,1 @@
+"""The method of Young et al.: `chi_squared` is its likelihood, and `least_squares` gives its position."""

@@ -1,0 +1,1 @@
+"""A graph as a picture: `boxes` says what it shows, `layout` where, and `drawing` writes SVG or Mermaid."""

@@ -1,4 +1,8 @@
-"""Figures of datasets, one module for each family of kinds. `choice` picks them for an output."""
+"""Figures of datasets. `choice` picks them for an output by its kind, and `generic` draws any other.
+
+The kinds' own are in `sound`, `spectrograms`, `waveguide`, `maps`, `tracks`, `ranging` and `peel`.
+`pictures` reads large maps for `maps` and `tracks`.
+"""
 
 from uwflow.report.figures.choice import draw
 

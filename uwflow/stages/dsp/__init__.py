@@ -1,0 +1,1 @@
+"""Stages for spectra: `stft` at the tones that `frequencies` lists, and `spectrogram` with its averages."""

@@ -1,1 +1,6 @@
-"""Stages that give β, a ship's range and a receiver's position from one hydrophone."""
+"""Stages that give β, a ship's range and a receiver's position from one hydrophone.
+
+- The inputs: `tones` from the recording, and `ship` and `tracks` for where the source was.
+- The methods: `pairwise`, which is the default, and `paper`. Both give `results`, which `scores` judges.
+- Shared: `parameters`, and the conversions in `datasets`.
+"""

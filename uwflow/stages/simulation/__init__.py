@@ -1,0 +1,1 @@
+"""Stages that simulate a `tow`, a ship's `transit` or a `tank`, and give the truth beside the sound."""
