@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.formats.test_kinds import saga_text
-from tests.formats.test_ship import aivdm, gps, tag
+from tests.formats.ships.test_ship import aivdm, gps, tag
+from tests.kinds.test_kinds import saga_text
 from uwflow.formats.ships.ship_log import read_ship
 from uwflow.formats.sound.saga import read_saga
 from uwflow.formats.tables.array import read_array

@@ -7,7 +7,7 @@ import resource
 import pytest
 from typer.testing import CliRunner
 
-from tests.formats.sound_files import noise, write_sio, write_sound
+from tests.formats.sound.sound_files import noise, write_sio, write_sound
 from uwflow.cli.main import app
 from uwflow.errors import InputError
 from uwflow.formats.sound.sound_file import SoundFile

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import uwflow
-from tests.formats.sound_files import write_sio
+from tests.formats.sound.sound_files import write_sio
 from uwflow.kinds.environment import to_environment
 from uwflow.ocean.field import pressure_field
 from uwflow.ocean.modes import solve_modes

@@ -5,7 +5,7 @@ import psutil
 import pytest
 import soundfile
 
-from tests.formats.sound_files import noise, write_sio, write_sound
+from tests.formats.sound.sound_files import noise, write_sio, write_sound
 from uwflow.errors import InputError, UwflowWarning
 from uwflow.formats.sound.deployment import read_recording
 from uwflow.kinds.recording import describe_recording

@@ -8,7 +8,7 @@ import sys
 
 import pytest
 
-from tests.formats.sound_files import noise, write_sound
+from tests.formats.sound.sound_files import noise, write_sound
 
 CAPPED = """
 import json, resource, sys, warnings

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.formats.sound_files import noise, write_sio, write_sound
+from tests.formats.sound.sound_files import noise, write_sio, write_sound
 from uwflow.errors import InputError, UwflowWarning, collect_warnings
 from uwflow.formats.sound import gzip_index
 from uwflow.formats.sound.deployment import read_recording

@@ -9,7 +9,7 @@ import soundfile
 import xarray as xr
 
 import uwflow
-from tests.formats.sound_files import noise, write_sio, write_sound
+from tests.formats.sound.sound_files import noise, write_sio, write_sound
 from uwflow.dsp.power import block_power
 from uwflow.report.figures.choice import draw
 
