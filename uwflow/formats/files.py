@@ -17,6 +17,13 @@ MAX_EXPANSION = 200
 ALWAYS_EXPANDED = 2**24
 # Remote file systems would otherwise fetch up to 50 MB to give a header.
 READ_AHEAD = 2**16
+# What word processors and web pages put in place of a space or a minus.
+LOOKALIKES = {
+    "\N{NO-BREAK SPACE}": " ",
+    "\N{NARROW NO-BREAK SPACE}": " ",
+    "\N{THIN SPACE}": " ",
+    "\N{MINUS SIGN}": "-",
+}
 
 
 def shown(file: str) -> str:
@@ -87,7 +94,7 @@ def _only_member(file: str, stream: IO[bytes]) -> IO[bytes]:
     return archive.open(members[0])
 
 
-def read_utf8(file: str, at_most: int | None = None) -> bytes:
+def read_utf8(file: str, at_most: int | None = None, *, keep_lookalikes: bool = False) -> bytes:
     """A text file as UTF-8 with Unix line ends, whether it was UTF-8, UTF-16, UTF-32 or Windows-1252."""
     content = read_bytes(file, at_most)
     if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
@@ -103,16 +110,18 @@ def read_utf8(file: str, at_most: int | None = None) -> bytes:
             codecs.getincrementaldecoder("utf-8")().decode(content, final=at_most is None)
         except UnicodeDecodeError:
             content = content.decode("cp1252", "replace").encode()
-        content = re.sub(b"\xc2\xa0|\xe2\x80[\xaf\x89]", b" ", content).replace("−".encode(), b"-")
+        if not keep_lookalikes:
+            for lookalike, ordinary in LOOKALIKES.items():
+                content = content.replace(lookalike.encode(), ordinary.encode())
     if b"\r" in content:
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     # Loggers pad a file's end with zeros, and DOS ended it with Ctrl-Z.
     return content.rstrip(b"\0\x1a")
 
 
-def read_text(file: str, at_most: int | None = None) -> str:
+def read_text(file: str, at_most: int | None = None, *, keep_lookalikes: bool = False) -> str:
     """A text file, or its first `at_most` bytes, with Unix line ends."""
-    return read_utf8(file, at_most).decode(errors="replace")
+    return read_utf8(file, at_most, keep_lookalikes=keep_lookalikes).decode(errors="replace")
 
 
 def only_file(files: list[str], kind: str) -> str:

@@ -189,3 +189,11 @@ def test_a_dataset_made_by_hand_needs_only_the_speeds_and_the_bottom():
         conform_environment(made)
     site = to_environment(conform_environment(made.assign(bottom_sound_speed=1700, bottom_density=1800)))
     assert (site.water_depth, site.layers[0].density, site.bottom) == (80, 1000, HalfSpace(1700, 1800))
+
+
+def test_a_quoted_file_name_keeps_its_no_break_space(tmp_path):
+    (tmp_path / "cast\xa01.csv").write_text("depth,sound speed\n0,1510\n100,1490\n")
+    text = 'water:\n~~depth:~100\n~~cast: "cast~1.csv"\nbottom: {sound_speed: 1700, density: 1800, loss: 0.5}'
+    (tmp_path / "site.yaml").write_bytes(text.replace("~", "\xa0").encode())
+    speeds = read_environment([str(tmp_path / "site.yaml")]).dataset["sound_speed"]
+    assert speeds.values[[0, -1]].tolist() == [1510, 1490]

@@ -57,3 +57,32 @@ def test_a_corrupted_file_is_read_or_refused(document, place, junk):
     with contextlib.suppress(InputError):
         parsed = yaml_file.parse(yaml_file.decode(content[:place] + junk + content[place + 1 :], "f"), "f")
         assert isinstance(parsed, dict | list | str | int | float | None)
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ('a: "10~km"', "10~km"),
+        ("a:~'~it''s~'~#~why", "~it's~"),
+        ('a: &name !!str "é𝄞~\\t~"', "é𝄞~\t~"),
+        ('a: ["𝄞",~"x~y",~3]', ["𝄞", "x~y", 3]),
+        ('a:\r\n~~"b~c":~1\r\n~ d: 2', {"b~c": 1, "d": 2}),
+        ('a: "one~two\n~~three~four"', "one~two three~four"),
+        ("a: |~#~why\n~~one~two\n~~~three~\n\nb: 1", "one~two\n~three~\n"),
+        ("a: >-\n  one~two\n  three", "one~two three"),
+        ("a:\n  b: |+2\n     one~\n    ~two\n\n", {"b": " one~\n~two\n\n"}),
+        ("a: |\n~~\nb: 1", ""),
+        ("a: one~two", "one two"),
+    ],
+)
+def test_a_no_break_space_is_a_space_except_in_quoted_and_block_text(tmp_path, text, value):
+    (tmp_path / "f.yaml").write_bytes(text.replace("~", "\xa0").encode())
+    found = yaml_file.parse(yaml_file.read_text(tmp_path / "f.yaml"), "f")["a"]
+    assert repr(found) == repr(value).replace("~", r"\xa0")
+
+
+@given(st.lists(st.text("a \xa0'\"#:\n", max_size=12).map("x{}".format)), st.sampled_from("'\"|>"))
+def test_text_with_no_break_spaces_is_read_as_pyyaml_reads_it(texts, style):
+    texts = [text.replace("\n\xa0", "\nx\xa0") for text in texts]
+    written = yaml.safe_dump({"a": {"b": texts}}, default_style=style, allow_unicode=True)
+    assert yaml_file.parse(written, "f") == yaml.safe_load(written)

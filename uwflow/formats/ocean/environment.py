@@ -6,7 +6,7 @@ import xarray as xr
 from pydantic import Field
 
 from uwflow.errors import InputError
-from uwflow.formats.files import base_name, only_file, read_text, shown
+from uwflow.formats.files import LOOKALIKES, base_name, only_file, read_text, shown
 from uwflow.formats.ocean.environment_yaml import looks_like_yaml_environment, parse_yaml_environment
 from uwflow.formats.ocean.kraken_env import looks_like_env, parse_env
 from uwflow.formats.ocean.profile import is_profile
@@ -22,7 +22,8 @@ def read_environment(
 ) -> xr.Dataset | Source:
     """Read layers of sound speed, density and loss over a half-space."""
     file = only_file(files, "An environment")
-    text = read_text(file, MAX_FILE_BYTES + 1)
+    written = read_text(file, MAX_FILE_BYTES + 1, keep_lookalikes=True)
+    text = written.translate(str.maketrans(LOOKALIKES))
     if len(text) > MAX_FILE_BYTES:
         raise InputError(f"{shown(file)} passes the limit of {MAX_FILE_BYTES >> 20} MB for an environment.")
     name = shown(file)
@@ -32,7 +33,7 @@ def read_environment(
     elif looks_like_yaml_environment(text) or name.lower().endswith((".yaml", ".yml")):
         if profile not in (None, 1):
             raise InputError(f"{name} has no profile {profile}: a YAML environment holds one.")
-        dataset, casts = parse_yaml_environment(text, file)
+        dataset, casts = parse_yaml_environment(written, file)
     elif is_profile(file):
         raise InputError(
             f"{name} is a sound speed profile, with nothing of the seabed. Point to it from a YAML file:\n"

@@ -11,7 +11,7 @@ import xarray as xr
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from uwflow.errors import InputError, suggest, warn
-from uwflow.formats.files import shown
+from uwflow.formats.files import LOOKALIKES, shown
 from uwflow.formats.ocean.kraken_env import HEAVIEST, MAX_LAYERS, leaky_modes_warning
 from uwflow.formats.ocean.profile import Column, read_profile
 from uwflow.graph.files.yaml_file import Located, parse
@@ -108,7 +108,7 @@ def looks_like_yaml_environment(text: str) -> bool:
 
 def parse_yaml_environment(text: str, file: str) -> tuple[xr.Dataset, list[str]]:
     """The environment in a file's text, and the files that it points to."""
-    top = _mapping(parse(text, shown(file)), f"{shown(file)}:1", "an environment")
+    top = _mapping(parse(text, shown(file), LOOKALIKES), f"{shown(file)}:1", "an environment")
     if isinstance(version := top.get("version"), int) and version > VERSION:
         raise InputError(
             f"{top.where('version')}: version {version} is newer than this uwflow reads. Upgrade."

@@ -5,7 +5,7 @@ PyYAML's own loader reads `1e-3` as text, `no` as false and `12:30` as 750, so o
 
 import codecs
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +13,8 @@ import yaml
 
 from uwflow.errors import InputError
 from uwflow.graph import limits
+from uwflow.graph.files.lookalikes import NO_BREAK_SPACE, PARSER, PastedText
 
-_PARSER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _INTEGER = re.compile(r"[-+]?[0-9]{1,100}")
 _FLOAT = re.compile(r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
@@ -56,20 +56,23 @@ def decode(content: bytes, file: str) -> str:
         text = content.decode(encoding)
     except UnicodeDecodeError:
         text = content.decode("cp1252", errors="replace")
-    # Text pasted from a web page has no-break spaces, which look like indentation and are not.
-    return text.replace("\N{NO-BREAK SPACE}", " ").rstrip("\x1a")
+    return text.rstrip("\x1a")
 
 
-def parse(text: str, file: str) -> Any:
-    """The one document in `text`. Mappings come back as `Located`; `file` names it in errors."""
+def parse(text: str, file: str, lookalikes: Mapping[str, str] = NO_BREAK_SPACE) -> Any:
+    """The one document in `text`. Mappings come back as `Located`; `file` names it in errors.
+
+    Outside quoted and block scalars, each of `lookalikes` is read as the character that it looks like.
+    """
+    pasted = PastedText(text, lookalikes)
     try:
-        return _Builder(yaml.parse(text, _PARSER), file).document()
+        return _Builder(pasted, file).document()
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line if error.problem_mark else 0
         hint = ""
         if "nesting depth" in str(error.problem):  # libyaml looks ahead, and so meets its own limit first.
             hint = f" Keep within the limit of {limits.NESTING} levels."
-        elif any(row.lstrip(" ").startswith("\t") for row in text.splitlines()[line : line + 1]):
+        elif any(row.lstrip(" ").startswith("\t") for row in pasted.plain.splitlines()[line : line + 1]):
             hint = " Indent with spaces, not tabs."
         elif error.context_mark and error.context_mark.line != line:
             hint = f" It is part of what starts on line {error.context_mark.line + 1}."
@@ -94,8 +97,9 @@ def scalar(text: str) -> Any:
 class _Builder:
     """Turns the parser's events into values, counting as it goes."""
 
-    def __init__(self, events: Iterator[Any], file: str) -> None:
-        self.events, self.file = events, file
+    def __init__(self, text: PastedText, file: str) -> None:
+        self.text, self.file = text, file
+        self.events: Iterator[Any] = yaml.parse(text.plain, PARSER)
         self.anchors: dict[str, tuple[Any, int, int]] = {}
         self.count = 0
         self.deepest = 0
@@ -135,8 +139,10 @@ class _Builder:
             raise self.fault(event, f"tags such as {event.tag} are not allowed")
         before, deepest_before, self.deepest = self.count, self.deepest, depth
         self.grow(event, 1, depth)
-        if isinstance(event, yaml.ScalarEvent):
-            value = event.value if event.style or event.tag else scalar(event.value)
+        if isinstance(event, yaml.ScalarEvent) and event.style:
+            value = self.text.value_as_written(event)
+        elif isinstance(event, yaml.ScalarEvent):
+            value = event.value if event.tag else scalar(event.value)
         elif isinstance(event, yaml.SequenceStartEvent):
             value = [self.value(item, depth + 1) for item in self.members()]
         else:
