@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import io
 import re
 import zipfile
 import zlib
@@ -43,16 +44,24 @@ def base_name(file: str) -> str:
     return re.split(r"[/\\]", shown(file))[-1]
 
 
+class DamagedFileError(InputError):
+    """A file's bytes were read, and are not what they should be. Reading them again would give the same.
+
+    Only this may be taken for a property of the data. A failure to get the bytes is a plain `InputError`.
+    """
+
+
 @contextmanager
 def open_file(file: str) -> Iterator[IO[bytes]]:
-    """Open a path or an fsspec URL. A failure to open, read or unpack it becomes an `InputError`."""
-    try:
-        with _open(file) as stream:
-            yield stream
-    except (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError) as error:
-        # A remote file system's own words may quote the URL whole.
-        cause = type(error).__name__ if "://" in file else getattr(error, "strerror", None) or error
-        raise InputError(f"{shown(file)} cannot be read: {cause}.") from None
+    """Open a path or an fsspec URL. A failure to unpack its content becomes a `DamagedFileError`."""
+    with _fetching(file):
+        stream = _open(file)
+    with stream:
+        try:
+            yield cast(IO[bytes], _WholeReads(file, stream))
+        # The file system's own errors are `InputError` by now, so these come from the content.
+        except (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError) as error:
+            raise DamagedFileError(f"{shown(file)} cannot be read: {error}.") from None
 
 
 def _open(file: str) -> IO[bytes]:
@@ -62,6 +71,72 @@ def _open(file: str) -> IO[bytes]:
 
     system, path = fsspec.core.url_to_fs(file)
     return cast(IO[bytes], system.open(path, "rb", block_size=READ_AHEAD))
+
+
+@contextmanager
+def _fetching(file: str) -> Iterator[None]:
+    """Around a call to the file system. Remote ones raise errors of their own, which share no base class."""
+    try:
+        yield
+    except MemoryError:
+        raise
+    except Exception as error:
+        raise InputError(
+            f"{shown(file)} cannot be read: {_cause(file, error)}. Run again once it can be reached, from "
+            "every worker too."
+        ) from None
+
+
+def _cause(file: str, error: BaseException) -> str:
+    if "://" not in file or isinstance(error, ImportError):
+        return str(getattr(error, "strerror", None) or error)
+    # fsspec reports any failed request as a missing file, and its own words may quote the URL whole.
+    error = error.__cause__ or error
+    status = getattr(error, "status", None)
+    return f"the server answered with status {status}" if status else type(error).__name__
+
+
+class _WholeReads(io.BufferedIOBase):
+    """A file whose every read gives all that the file holds there, or raises `InputError`.
+
+    A reader can thus trust that a short read is the file's end, and not a dropped connection.
+    """
+
+    def __init__(self, file: str, stream: IO[bytes]) -> None:
+        self._file, self._stream, self._position = file, stream, 0
+        with _fetching(file):
+            self._size = stream.seek(0, io.SEEK_END)
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def tell(self) -> int:
+        return self._position
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        position = offset + (0, self._position, self._size)[whence]
+        if position < 0:
+            raise OSError("it points to a place before its own start")
+        self._position = position
+        return position
+
+    def read(self, size: int | None = -1) -> bytes:
+        left = max(self._size - self._position, 0)
+        wanted = left if size is None or size < 0 else min(size, left)
+        if not wanted:
+            return b""
+        with _fetching(self._file):
+            self._stream.seek(self._position)
+            content = self._stream.read(wanted)
+        if len(content) != wanted:
+            raise InputError(
+                f"{shown(self._file)} cannot be read: {len(content):,} bytes came of {wanted:,}. Run again."
+            )
+        self._position += wanted
+        return content
 
 
 def read_bytes(file: str, at_most: int | None = None) -> bytes:

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from uwflow.errors import InputError
-from uwflow.formats.files import base_name, shown
+from uwflow.formats.files import DamagedFileError, base_name, shown
 from uwflow.formats.sound.file_times import NamedTime
 from uwflow.formats.sound.sound_file import SoundFile
 
@@ -52,7 +52,7 @@ def same_sound(earlier: SoundFile, start: int, later: SoundFile) -> bool:
         return False
     try:
         return np.array_equal(earlier.read(start, start + count), later.read(0, count), equal_nan=True)
-    except InputError:
+    except DamagedFileError:
         return False
 
 
@@ -61,7 +61,7 @@ def repeated_frames(earlier: SoundFile, later: SoundFile) -> int:
     count = min(REPEATED_FRAMES[-1], earlier.frames, later.frames - 1)
     try:
         tail, head = earlier.read(earlier.frames - count, earlier.frames), later.read(0, count)
-    except InputError:
+    except DamagedFileError:
         return 0
     starts = np.arange(count - REPEATED_FRAMES[0] + 1)
     for frame in range(min(REPEATED_FRAMES[0], count)):

@@ -13,7 +13,15 @@ from xarray.core.indexing import LazilyIndexedArray
 
 from uwflow.errors import InputError, warn
 from uwflow.formats.dates import ClockOffset, TimeFormat, Timezone, Year, parse_times, parse_zone
-from uwflow.formats.files import GZIP, base_name, open_file, read_bytes, shown, shown_together
+from uwflow.formats.files import (
+    GZIP,
+    DamagedFileError,
+    base_name,
+    open_file,
+    read_bytes,
+    shown,
+    shown_together,
+)
 from uwflow.formats.sound import sio, wav
 from uwflow.formats.sound.channel_groups import ChannelGroup, Layout, group_by_name, group_by_time
 from uwflow.formats.sound.file_times import NamedTime, time_in_name
@@ -52,8 +60,8 @@ def read_header(file: str) -> SoundFile:
     if head.startswith(GZIP):
         if sio.byte_order(head := read_bytes(file, sio.HEADER_BYTES)):
             return sio.read_sio_header(file, head, None)
-        raise InputError(f"{shown(file)} is gzipped, and is not SIO. Unpack it first.")
-    raise InputError(f"{shown(file)} is {'not WAV, W64, AIFF, FLAC or SIO' if size else 'empty'}.")
+        raise DamagedFileError(f"{shown(file)} is gzipped, and is not SIO. Unpack it first.")
+    raise DamagedFileError(f"{shown(file)} is {'not WAV, W64, AIFF, FLAC or SIO' if size else 'empty'}.")
 
 
 def read_recording(
@@ -78,7 +86,7 @@ def read_recording(
         float | None, Field(ge=0, description="Seconds by which a name's time may be off with no gap")
     ] = None,
     unreadable: Annotated[
-        Literal["stop", "gap"], Field(description="What a file that cannot be read does")
+        Literal["stop", "gap"], Field(description="What a file whose content is damaged does")
     ] = "stop",
 ) -> Source:
     """Sound files as a recording. Only their headers are read, and a few samples where they overlap."""
@@ -150,10 +158,10 @@ def _each_once(files: list[str], report: Callable[[str], None]) -> list[str]:
     return list(once.values())
 
 
-def _header_or_fault(file: str) -> SoundFile | InputError:
+def _header_or_fault(file: str) -> SoundFile | DamagedFileError:
     try:
         return read_header(file)
-    except InputError as error:
+    except DamagedFileError as error:
         return error
 
 
@@ -166,7 +174,7 @@ def _read_headers(files: list[str], skip: bool) -> tuple[list[SoundFile], list[d
         headers = [_header_or_fault(file) for file in files]
     sounds, damaged = [], []
     for name, header in zip(map(shown, files), headers, strict=True):
-        if isinstance(header, InputError):
+        if isinstance(header, DamagedFileError):
             if len(files) == 1:
                 raise header
             if not skip:

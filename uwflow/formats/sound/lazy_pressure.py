@@ -10,7 +10,7 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from uwflow.errors import InputError, warn
-from uwflow.formats.files import shown
+from uwflow.formats.files import DamagedFileError, shown
 from uwflow.formats.sound.sound_file import Samples, SoundFile
 
 # Scattered samples are gathered from reads of at most this many values.
@@ -104,7 +104,7 @@ class LazyPressure(BackendArray):
         if not self.skip_damage:
             try:
                 return sound.read(start, stop)
-            except InputError as error:
+            except DamagedFileError as error:
                 raise InputError(
                     f"{error} To go on without it, set unreadable: gap in the catalog entry."
                 ) from None
@@ -115,7 +115,7 @@ class LazyPressure(BackendArray):
 def _read_around_damage(sound: SoundFile, start: int, stop: int) -> Samples:
     try:
         return sound.read(start, stop)
-    except InputError:
+    except DamagedFileError:
         if stop - start > DAMAGE_STEP:
             middle = start + max((stop - start) // DAMAGE_STEP // 2, 1) * DAMAGE_STEP
             return np.concatenate(

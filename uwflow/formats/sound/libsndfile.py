@@ -1,14 +1,14 @@
 """FLAC, and whatever else needs libsndfile to decode it."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from typing import IO
 
 import numpy as np
 import soundfile
 
-from uwflow.errors import InputError
-from uwflow.formats.files import open_file, shown
+from uwflow.formats.files import DamagedFileError, open_file, shown
 from uwflow.formats.sound.sound_file import Samples, SoundFile, check_claims, cut_short, unfinished
 
 # FLAC counts its samples in 36 bits. libsndfile reports more than that when the count was never written.
@@ -17,14 +17,41 @@ MAX_FRAMES = 2**36
 
 @contextmanager
 def _decoding(file: str) -> Iterator[soundfile.SoundFile]:
-    with ExitStack() as stack:
-        # Given a path, libsndfile reads without taking Python's lock.
-        source = stack.enter_context(open_file(file)) if "://" in file else file
+    """A decoder whose bytes come through Python, so that a failure to get them is told from damage."""
+    with open_file(file) as stream:
+        source = _Callbacks(stream)
         try:
-            yield stack.enter_context(_Forward(source))
+            with _Forward(source) as decoder:
+                yield decoder
         except soundfile.LibsndfileError as error:
             cause = error.error_string.removeprefix("Error : ").rstrip(".")
-            raise InputError(f"{shown(file)} cannot be decoded: {cause}.") from None
+            raise DamagedFileError(f"{shown(file)} cannot be decoded: {cause}.") from None
+        finally:
+            if source.failure is not None:
+                raise source.failure from None
+
+
+class _Callbacks:
+    """A stream for libsndfile, which takes an exception for the end of the file. `failure` keeps it."""
+
+    def __init__(self, stream: IO[bytes]) -> None:
+        self.stream = stream
+        self.failure: BaseException | None = None
+
+    def read(self, size: int) -> bytes:
+        try:
+            return self.stream.read(size) if self.failure is None else b""
+        except BaseException as error:
+            self.failure = error
+            return b""
+
+    def seek(self, offset: int, whence: int = 0) -> None:
+        # A damaged header may point before the file's start. libsndfile then sees that nothing moved.
+        with suppress(OSError):
+            self.stream.seek(offset, whence)
+
+    def tell(self) -> int:
+        return self.stream.tell()
 
 
 class _Forward(soundfile.SoundFile):  # type: ignore[misc]
@@ -40,20 +67,29 @@ class Compressed:
         return _read(sound.file, start, stop)
 
 
+def _decode(decoder: soundfile.SoundFile, start: int, stop: int) -> Samples:
+    if start:
+        decoder.seek(start)
+    return np.asarray(decoder.read(stop - start, dtype="float32", always_2d=True))
+
+
 def _read(file: str, start: int, stop: int) -> Samples:
+    if "://" not in file:
+        # Given a path, libsndfile reads without taking Python's lock, but cannot say why it failed.
+        with suppress(soundfile.LibsndfileError), _Forward(file) as decoder:
+            if len(samples := _decode(decoder, start, stop)) == stop - start:
+                return samples
     with _decoding(file) as decoder:
-        if start:
-            decoder.seek(start)
-        samples = np.asarray(decoder.read(stop - start, dtype="float32", always_2d=True))
+        samples = _decode(decoder, start, stop)
     if len(samples) != stop - start:
-        raise InputError(f"{shown(file)} cannot be decoded after sample {start + len(samples):,}.")
+        raise DamagedFileError(f"{shown(file)} cannot be decoded after sample {start + len(samples):,}.")
     return samples
 
 
 def _holds(file: str, frames: int) -> bool:
     try:
         _read(file, frames - 1, frames)
-    except InputError:
+    except DamagedFileError:
         return False
     return True
 
@@ -70,6 +106,6 @@ def read_compressed_header(file: str) -> SoundFile:
         middle = (frames + too_many) // 2
         frames, too_many = (middle, too_many) if _holds(file, middle) else (frames, middle)
     if frames == 0:
-        raise InputError(f"{shown(file)} holds no sound that can be decoded.")
+        raise DamagedFileError(f"{shown(file)} holds no sound that can be decoded.")
     damage = cut_short(frames, claimed) if claimed < MAX_FRAMES else unfinished(frames)
     return SoundFile(file, channels, rate, frames, Compressed(), damage)

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from uwflow.errors import InputError
-from uwflow.formats.files import open_file, shown
+from uwflow.formats.files import DamagedFileError, open_file, shown
 from uwflow.formats.sound.gzip_index import read_unpacked, unpacked_size
 from uwflow.formats.sound.sound_file import (
     Samples,
@@ -47,6 +46,8 @@ class Records:
             content = read_unpacked(sound.file, low, high, self.full_size)
         # The file may lack the padding of its last record.
         if len(content) < high - low - (last * per_record - stop) * np.dtype(self.sample).itemsize:
+            if self.full_size is not None:
+                raise DamagedFileError(f"{shown(sound.file)} unpacks to less than its trailer claims.")
             raise shrunk(sound.file)
         records = np.frombuffer(content.ljust(high - low, b"\0"), self.sample)
         frames = (
@@ -66,11 +67,11 @@ def read_sio_header(file: str, head: bytes, size: int | None) -> SoundFile:
     _, _, record, channels, width, _, claimed, _ = struct.unpack(f"{order}8I", head[:HEADER_BYTES])
     check_claims(file, channels)
     if width not in (2, 4) or record < HEADER_BYTES or record % width:
-        raise InputError(
+        raise DamagedFileError(
             f"{shown(file)} has a damaged header: it claims samples of {width} bytes in records of {record}."
         )
     if record * channels > MAX_CYCLE_BYTES:
-        raise InputError(
+        raise DamagedFileError(
             f"{shown(file)} has a damaged header: it claims {channels:,} records of {record:,} bytes at a "
             f"time, and the limit is {MAX_CYCLE_BYTES:,} bytes in all."
         )

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uwflow.errors import InputError
-from uwflow.formats.files import shown
+from uwflow.formats.files import DamagedFileError, shown
 
 Samples = NDArray[np.float32]
 
@@ -49,12 +49,12 @@ class SoundFile:
 def check_claims(file: str, channels: int, sample_rate: float | None = None) -> None:
     """Refuse a header whose sizes no recorder writes."""
     if not 1 <= channels <= MAX_CHANNELS:
-        raise InputError(
+        raise DamagedFileError(
             f"{shown(file)} has a damaged header: it claims {channels:,} channels, and the limit is 1 to "
             f"{MAX_CHANNELS:,}."
         )
     if sample_rate is not None and not 1 <= sample_rate <= MAX_SAMPLE_RATE:
-        raise InputError(
+        raise DamagedFileError(
             f"{shown(file)} has a damaged header: it claims a sample rate of {sample_rate:g} Hz, and the "
             f"limit is 1 to {MAX_SAMPLE_RATE:,.0f} Hz."
         )

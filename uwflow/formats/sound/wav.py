@@ -12,8 +12,7 @@ from typing import IO, Literal
 
 import numpy as np
 
-from uwflow.errors import InputError
-from uwflow.formats.files import open_file, shown
+from uwflow.formats.files import DamagedFileError, open_file, shown
 from uwflow.formats.sound.libsndfile import read_compressed_header
 from uwflow.formats.sound.sound_file import (
     Samples,
@@ -112,7 +111,7 @@ def read_wav_header(file: str, stream: IO[bytes], magic: bytes, size: int) -> So
         if data and found.keys() & {b"fmt ", b"COMM"}:
             break
     if data is None or data[0] > size or len(described := found.get(b"fmt ", found.get(b"COMM", b""))) < 16:
-        raise InputError(
+        raise DamagedFileError(
             f"{shown(file)} has a damaged header: no format and sound lie within the limit of its first "
             f"{MAX_CHUNKS:,} chunks."
         )
@@ -148,7 +147,7 @@ def _wav_format(file: str, content: bytes, order: str) -> tuple[int, float, str]
     check_claims(file, channels)
     width = -(-bits // 8)
     if frame != channels * width:
-        raise InputError(
+        raise DamagedFileError(
             f"{shown(file)} has a damaged header: {channels} channels of {bits} bits do not make its frames "
             f"of {frame} bytes."
         )

@@ -68,6 +68,9 @@ def _expand_url(url: str, suffixes: tuple[str, ...]) -> list[str]:
             found = _wanted(system.find(path), suffixes)
     except Exception as error:
         raise InputError(redact(f"cannot reach {url}: {error}")) from None
+    if not found and url.startswith(("http://", "https://")):
+        # fsspec takes a request that failed for a file that is absent.
+        raise InputError(f"cannot reach {redact(url)}: the server has no such files, or is not answering.")
     return _some([system.unstrip_protocol(file) for file in sorted(found)], redact(url), suffixes)
 
 
