@@ -74,7 +74,7 @@ def find_code(
             if spec.origin is not None and not spec.origin.endswith(".py"):
                 code.hashes[name] = digest_bytes(Path(spec.origin).read_bytes())
                 continue
-            module = _read(spec)
+            module = read_module(spec)
             code.hashes[name], imports = _study(name, module)
             pending += imports
             if is_own:
@@ -82,6 +82,11 @@ def find_code(
             elif spec.origin:
                 code.installed[name] = module.path
     return code
+
+
+def hash_of(name: str, module: Module) -> str:
+    """A module's entry in `Code.hashes`."""
+    return _study(name, module)[0]
 
 
 def _locate(top: str, folder: Path | None) -> tuple[machinery.ModuleSpec | None, bool]:
@@ -125,7 +130,7 @@ def _is_checkout(spec: machinery.ModuleSpec) -> bool:
     return not {"site-packages", "dist-packages"} & set(Path(place).parts) and Path(place).exists()
 
 
-def _read(spec: machinery.ModuleSpec) -> Module:
+def read_module(spec: machinery.ModuleSpec) -> Module:
     if spec.origin is None:
         return Module(
             str(Path(next(iter(spec.submodule_search_locations or [])), "__init__.py")),

@@ -8,7 +8,6 @@ process imported itself. Installed modules cannot be loaded twice, so an edit to
 import builtins
 import importlib
 import linecache
-import os
 import sys
 import threading
 from collections.abc import Iterator, Mapping, Sequence
@@ -19,45 +18,64 @@ from types import ModuleType
 from typing import Any
 
 from uwflow.errors import InputError
-from uwflow.graph import IMPORTED_AT
-from uwflow.graph.code_hash.imports import Code, Module
+from uwflow.graph.code_hash import import_log
+from uwflow.graph.code_hash.imports import Code, Module, hash_of, read_module
 from uwflow.graph.digests import digest
 
 _lock = threading.RLock()
-_hashes_in_use: dict[str, str] = {}
+_hashes_in_use: dict[str, tuple[machinery.ModuleSpec, str]] = {}
 
 
 def import_module(name: str, code: Code) -> ModuleType:
     """Import a module of `code`, in the version that `code` describes."""
     with _lock:
         refuse_if_outdated(code)
-        if name not in code.own:
-            return importlib.import_module(name)
-        root = "_uwflow_" + digest(
-            code.digest, sorted((key, *vars(module).values()) for key, module in code.own.items())
-        )
-        if root not in sys.modules:
-            sys.modules[root] = ModuleType(root)
-            sys.modules[root].__path__ = []
-            _finder.versions[root] = code
-        return importlib.import_module(f"{root}.{name}")
+        module = importlib.import_module(f"{_root_of(code)}.{name}" if name in code.own else name)
+        # A file may have been edited since it was hashed, and imported only now.
+        refuse_if_outdated(code)
+        return module
+
+
+def _root_of(code: Code) -> str:
+    """The private package that holds this version of the user's modules."""
+    texts = sorted((name, *vars(module).values()) for name, module in code.own.items())
+    root = "_uwflow_" + digest(code.digest, texts)
+    if root not in sys.modules:
+        sys.modules[root] = ModuleType(root)
+        sys.modules[root].__path__ = []
+        _finder.versions[root] = code
+    return root
 
 
 def refuse_if_outdated(code: Code) -> None:
+    """Refuse if an installed module of `code` is in memory in another version than the one that was hashed.
+
+    A module that a function imports is judged only once that function has run.
+    """
     for name, path in code.installed.items():
-        if name not in sys.modules or (
-            name not in _hashes_in_use and not _edited_since_start(sys.modules[name])
-        ):
-            _hashes_in_use[name] = code.hashes[name]
-        elif _hashes_in_use.get(name) != code.hashes[name]:
+        if (module := sys.modules.get(name)) and _hash_in_use(name, module) != code.hashes[name]:
             raise InputError(
-                f"{path} was edited after this process imported it, so the old code would run. "
-                "Restart Python, or the notebook's kernel, and any workers."
+                f"{path} was edited while this process ran, so the code in memory may not be the code in the "
+                "file. Restart Python, or the notebook's kernel, and any workers."
             )
 
 
-def _edited_since_start(module: ModuleType) -> bool:
-    return os.stat(module.__file__ or "").st_mtime > IMPORTED_AT
+def _hash_in_use(name: str, module: ModuleType) -> str | None:
+    """The hash of the text that a module ran from, if that is known."""
+    if (spec := module.__spec__) is None:
+        return None
+    # Importing a module anew gives it another spec.
+    if name not in _hashes_in_use or _hashes_in_use[name][0] is not spec:
+        source = read_module(spec)
+        if not import_log.is_current(module, source.text):
+            return None
+        if import_log.has_stale_bytecode(module, source.text):
+            raise InputError(
+                f"Python did not see the last edit to {source.path}, so the old code would run. "
+                f"Delete {spec.cached}, and restart Python."
+            )
+        _hashes_in_use[name] = spec, hash_of(name, source)
+    return _hashes_in_use[name][1]
 
 
 class _OwnModules(abc.MetaPathFinder, abc.Loader):
