@@ -1,8 +1,5 @@
 """Sweeps and users' own datasets, as figures, numbers and tables."""
 
-import base64
-from xml.etree import ElementTree
-
 import numpy as np
 import pytest
 import xarray as xr
@@ -11,7 +8,6 @@ from tests.report.scenes import START, labelled
 from uwflow.report.figures import generic
 from uwflow.report.figures.generic import overview
 from uwflow.report.page.images import image_of
-from uwflow.report.page.long_sweeps import curves_of
 from uwflow.report.tables import needs_no_figure, numbers_of, table_of
 from uwflow.report.text import units_of
 
@@ -82,22 +78,6 @@ AWKWARD = {
 @pytest.mark.parametrize("name", AWKWARD)
 def test_awkward_datasets_are_drawn(name):
     assert image_of(*overview(AWKWARD[name])).startswith("data:image/png")
-
-
-def test_a_long_sweep_is_drawn_without_matplotlib_against_true_ticks():
-    dataset = sweep(gain=np.arange(500) * 2.0)
-    dataset["error"].attrs["long_name"] = "<error>"
-    (url,) = curves_of(dataset)
-    picture = ElementTree.fromstring(base64.b64decode(url.partition(",")[2]))
-    points = np.array([each.split(",") for each in picture.find("{*}polyline").get("points").split()], float)
-    texts = picture.findall("{*}text")
-    across = {each.text: each.get("x") for each in texts if not each.get("text-anchor")}
-    down = {each.text: each.get("y") for each in texts if each.get("text-anchor")}
-    # A tick's text sits a little below its line.
-    assert points[200] == pytest.approx([float(across["400"]), float(down["200"]) - 5], abs=0.11)
-    assert texts[-1].text == "<error> (m)"
-    assert curves_of(dataset.where(dataset["gain"] > 0)) is None
-    assert curves_of(labelled(dataset * 0, swept="gain"))
 
 
 def test_single_values_are_the_answer_with_the_digits_that_they_need():

@@ -1,12 +1,13 @@
 """The part of the page that shows the outputs: numbers, tables and figures, within a budget of bytes."""
 
+import gc
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import xarray as xr
 
-from uwflow.report.page.long_sweeps import curves_of
 from uwflow.report.page.markup import render
 from uwflow.report.tables import needs_no_figure, numbers_of, table_of
 from uwflow.report.text import brief
@@ -44,12 +45,23 @@ def results_html(outputs: Mapping[str, xr.Dataset]) -> str:
     return "".join(sections)
 
 
+@contextmanager
+def _no_garbage_collection() -> Iterator[None]:
+    """Importing Matplotlib makes no garbage, but would spend a quarter of its time in looking for some."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 def _pictures(name: str, outputs: Mapping[str, xr.Dataset]) -> dict[str, Any]:
     dataset = outputs[name]
-    if "uwflow_kind" not in dataset.attrs and (curves := curves_of(dataset)):
-        return {"images": curves}
-    from uwflow.report.figures import choice, maps
-    from uwflow.report.page import images
+    with _no_garbage_collection():
+        from uwflow.report.figures import choice, maps
+        from uwflow.report.page import images
 
     with warnings.catch_warnings(action="ignore"):
         if needs_no_figure(dataset) and not choice.function_for(dataset):
