@@ -4,6 +4,7 @@ import itertools
 import math
 from dataclasses import dataclass
 
+import pandas as pd
 import xarray as xr
 
 from uwflow.report.text import name_of, text_of, units_of
@@ -58,7 +59,9 @@ def table_of(dataset: xr.Dataset) -> Table | None:
 
 
 def labels_along(dataset: xr.Dataset, dim: object) -> list[xr.DataArray]:
-    """What names the points of a dimension: its coordinate, or the parameters swept together along it."""
+    """What names the points of a dimension: its coordinate, its levels, or the parameters swept along it."""
+    if isinstance(index := dataset.indexes.get(dim), pd.MultiIndex):
+        return [dataset[level] for level in index.names[:4]]
     together = [
         coordinate for name, coordinate in dataset.coords.items() if coordinate.dims == (dim,) and name != dim
     ]

@@ -1,10 +1,12 @@
 """Values, names and units as a reader sees them, of bounded length."""
 
+import datetime
 import json
 import re
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from uwflow.graph.files.secrets import redact
@@ -45,7 +47,16 @@ def caption_of(values: xr.DataArray, most: int = 48) -> str:
 
 def text_of(value: Any, units: str = "") -> str:
     """One value or label. A latitude or longitude keeps the decimals that make a tenth of a metre."""
-    value = np.asarray(value)[()]
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value[()]
+    if isinstance(value, datetime.datetime):
+        value = pd.Timestamp(value).to_datetime64()
+    elif isinstance(value, float | complex):
+        value = np.asarray(value)[()]
+    if value is None or value is pd.NA:
+        return "none"
+    if isinstance(value, bytes):
+        return brief(value.decode(errors="backslashreplace"), 80)
     if isinstance(value, np.datetime64):
         date = np.datetime_as_string(value, "ms").replace("T", " ").removesuffix(".000")
         return "none" if np.isnat(value) else f"{date} UTC"

@@ -24,6 +24,7 @@ MOST_VALUES = 2**21
 MOST_CELLS = 600
 """Along one side of a heat map. Beyond that, a cell is the mean of what it covers."""
 MARKED_POINTS, NAMED_POINTS, PIXELS, TITLE_LETTERS = 40, 12, 1500, 32
+OBJECTS_SAMPLED, LARGEST = 1000, 1e300
 
 
 @dataclass(frozen=True)
@@ -54,9 +55,7 @@ def overview(dataset: xr.Dataset, truth: xr.Dataset | None = None) -> list[Figur
     """
     swept = swept_dims(dataset)
     variables = [
-        variable
-        for variable in dataset.data_vars.values()
-        if variable.size > 1 and variable.dtype.kind in "biufcm"
+        variable for variable in dataset.data_vars.values() if variable.size > 1 and _is_numeric(variable)
     ]
     if swept:
         # What is one number a point comes first, since that is what a sweep is usually for.
@@ -85,6 +84,25 @@ def overview(dataset: xr.Dataset, truth: xr.Dataset | None = None) -> list[Figur
             if panel.get_legend():
                 explained.add(values.dims[1:])
     return [figure]
+
+
+def _is_numeric(variable: xr.DataArray) -> bool:
+    """Integers too large for a float are held as objects where some are missing. The first ones tell."""
+    if variable.dtype != object:
+        return variable.dtype.kind in "biufcm"
+    first = variable.variable[(0,) * (variable.ndim - 1)][:OBJECTS_SAMPLED].values
+    return bool(np.isfinite(_as_floats(first)).any())
+
+
+def _as_floats(objects: NDArray[Any]) -> NDArray[np.float64]:
+    """With NaN for whatever is not a real number that a float can hold."""
+    floats = [
+        item
+        if isinstance(item, int | float | np.integer | np.floating) and -LARGEST < item < LARGEST
+        else np.nan
+        for item in objects.flat
+    ]
+    return np.array(floats, float).reshape(objects.shape)
 
 
 def _views(values: xr.DataArray, swept: list[str]) -> list[tuple[xr.DataArray, str]]:
@@ -127,7 +145,9 @@ def _fill(
 
 def _numbers(values: xr.DataArray) -> tuple[NDArray[np.float64], str]:
     numbers, title = values.values, title_of(values)
-    if numbers.dtype.kind == "c":
+    if numbers.dtype == object:
+        numbers = _as_floats(numbers)
+    elif numbers.dtype.kind == "c":
         numbers, title = np.abs(numbers), f"magnitude of {title}"
     elif numbers.dtype.kind == "m":
         numbers, title = numbers / np.timedelta64(1, "s"), f"{title} (s)"
