@@ -86,3 +86,8 @@ def test_text_with_no_break_spaces_is_read_as_pyyaml_reads_it(texts, style):
     texts = [text.replace("\n\xa0", "\nx\xa0") for text in texts]
     written = yaml.safe_dump({"a": {"b": texts}}, default_style=style, allow_unicode=True)
     assert yaml_file.parse(written, "f") == yaml.safe_load(written)
+
+
+def test_a_pasted_markdown_fence_is_named():
+    with pytest.raises(InputError, match=r"f:1: .* Remove the lines of backticks"):
+        yaml_file.parse("```yaml\na: 1\n```\n", "f")

@@ -74,6 +74,8 @@ def parse(text: str, file: str, lookalikes: Mapping[str, str] = NO_BREAK_SPACE) 
             hint = f" Keep within the limit of {limits.NESTING} levels."
         elif any(row.lstrip(" ").startswith("\t") for row in pasted.plain.splitlines()[line : line + 1]):
             hint = " Indent with spaces, not tabs."
+        elif any(row.startswith("```") for row in text.splitlines()[line : line + 1]):
+            hint = " Remove the lines of backticks that were copied with it."
         elif error.context_mark and error.context_mark.line != line:
             hint = f" It is part of what starts on line {error.context_mark.line + 1}."
         raise InputError(f"{file}:{line + 1}: this is not valid YAML: {error.problem}.{hint}") from None
