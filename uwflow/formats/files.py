@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import io
 import re
 import zipfile
 import zlib
@@ -17,6 +18,13 @@ MAX_EXPANSION = 200
 ALWAYS_EXPANDED = 2**24
 # Remote file systems would otherwise fetch up to 50 MB to give a header.
 READ_AHEAD = 2**16
+# What word processors and web pages put in place of a space or a minus.
+LOOKALIKES = {
+    "\N{NO-BREAK SPACE}": " ",
+    "\N{NARROW NO-BREAK SPACE}": " ",
+    "\N{THIN SPACE}": " ",
+    "\N{MINUS SIGN}": "-",
+}
 
 
 def shown(file: str) -> str:
@@ -36,16 +44,24 @@ def base_name(file: str) -> str:
     return re.split(r"[/\\]", shown(file))[-1]
 
 
+class DamagedFileError(InputError):
+    """A file's bytes were read, and are not what they should be. Reading them again would give the same.
+
+    Only this may be taken for a property of the data. A failure to get the bytes is a plain `InputError`.
+    """
+
+
 @contextmanager
 def open_file(file: str) -> Iterator[IO[bytes]]:
-    """Open a path or an fsspec URL. A failure to open, read or unpack it becomes an `InputError`."""
-    try:
-        with _open(file) as stream:
-            yield stream
-    except (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError) as error:
-        # A remote file system's own words may quote the URL whole.
-        cause = type(error).__name__ if "://" in file else getattr(error, "strerror", None) or error
-        raise InputError(f"{shown(file)} cannot be read: {cause}.") from None
+    """Open a path or an fsspec URL. A failure to unpack its content becomes a `DamagedFileError`."""
+    with _fetching(file):
+        stream = _open(file)
+    with stream:
+        try:
+            yield cast(IO[bytes], _WholeReads(file, stream))
+        # The file system's own errors are `InputError` by now, so these come from the content.
+        except (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError) as error:
+            raise DamagedFileError(f"{shown(file)} cannot be read: {error}.") from None
 
 
 def _open(file: str) -> IO[bytes]:
@@ -55,6 +71,72 @@ def _open(file: str) -> IO[bytes]:
 
     system, path = fsspec.core.url_to_fs(file)
     return cast(IO[bytes], system.open(path, "rb", block_size=READ_AHEAD))
+
+
+@contextmanager
+def _fetching(file: str) -> Iterator[None]:
+    """Around a call to the file system. Remote ones raise errors of their own, which share no base class."""
+    try:
+        yield
+    except MemoryError:
+        raise
+    except Exception as error:
+        raise InputError(
+            f"{shown(file)} cannot be read: {_cause(file, error)}. Run again once it can be reached, from "
+            "every worker too."
+        ) from None
+
+
+def _cause(file: str, error: BaseException) -> str:
+    if "://" not in file or isinstance(error, ImportError):
+        return str(getattr(error, "strerror", None) or error)
+    # fsspec reports any failed request as a missing file, and its own words may quote the URL whole.
+    error = error.__cause__ or error
+    status = getattr(error, "status", None)
+    return f"the server answered with status {status}" if status else type(error).__name__
+
+
+class _WholeReads(io.BufferedIOBase):
+    """A file whose every read gives all that the file holds there, or raises `InputError`.
+
+    A reader can thus trust that a short read is the file's end, and not a dropped connection.
+    """
+
+    def __init__(self, file: str, stream: IO[bytes]) -> None:
+        self._file, self._stream, self._position = file, stream, 0
+        with _fetching(file):
+            self._size = stream.seek(0, io.SEEK_END)
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def tell(self) -> int:
+        return self._position
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        position = offset + (0, self._position, self._size)[whence]
+        if position < 0:
+            raise OSError("it points to a place before its own start")
+        self._position = position
+        return position
+
+    def read(self, size: int | None = -1) -> bytes:
+        left = max(self._size - self._position, 0)
+        wanted = left if size is None or size < 0 else min(size, left)
+        if not wanted:
+            return b""
+        with _fetching(self._file):
+            self._stream.seek(self._position)
+            content = self._stream.read(wanted)
+        if len(content) != wanted:
+            raise InputError(
+                f"{shown(self._file)} cannot be read: {len(content):,} bytes came of {wanted:,}. Run again."
+            )
+        self._position += wanted
+        return content
 
 
 def read_bytes(file: str, at_most: int | None = None) -> bytes:
@@ -79,15 +161,15 @@ def read_bytes(file: str, at_most: int | None = None) -> bytes:
 
 def _only_member(file: str, stream: IO[bytes]) -> IO[bytes]:
     archive = zipfile.ZipFile(stream)
-    members = [each for each in archive.infolist() if not re.search(r"/$|^__MACOSX/", each.filename)]
-    if {"[Content_Types].xml", "mimetype"} & {each.filename for each in members}:
+    members = [member for member in archive.infolist() if not re.search(r"/$|^__MACOSX/", member.filename)]
+    if {"[Content_Types].xml", "mimetype"} & {member.filename for member in members}:
         raise InputError(f"{shown(file)} is a spreadsheet. Save its sheet as CSV.")
     if len(members) != 1 or members[0].flag_bits & 1:
         raise InputError(f"{shown(file)} is an archive of several files, or has a password. Unpack it first.")
     return archive.open(members[0])
 
 
-def read_utf8(file: str, at_most: int | None = None) -> bytes:
+def read_utf8(file: str, at_most: int | None = None, *, keep_lookalikes: bool = False) -> bytes:
     """A text file as UTF-8 with Unix line ends, whether it was UTF-8, UTF-16, UTF-32 or Windows-1252."""
     content = read_bytes(file, at_most)
     if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
@@ -103,16 +185,18 @@ def read_utf8(file: str, at_most: int | None = None) -> bytes:
             codecs.getincrementaldecoder("utf-8")().decode(content, final=at_most is None)
         except UnicodeDecodeError:
             content = content.decode("cp1252", "replace").encode()
-        content = re.sub(b"\xc2\xa0|\xe2\x80[\xaf\x89]", b" ", content).replace("−".encode(), b"-")
+        if not keep_lookalikes:
+            for lookalike, ordinary in LOOKALIKES.items():
+                content = content.replace(lookalike.encode(), ordinary.encode())
     if b"\r" in content:
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     # Loggers pad a file's end with zeros, and DOS ended it with Ctrl-Z.
     return content.rstrip(b"\0\x1a")
 
 
-def read_text(file: str, at_most: int | None = None) -> str:
+def read_text(file: str, at_most: int | None = None, *, keep_lookalikes: bool = False) -> str:
     """A text file, or its first `at_most` bytes, with Unix line ends."""
-    return read_utf8(file, at_most).decode(errors="replace")
+    return read_utf8(file, at_most, keep_lookalikes=keep_lookalikes).decode(errors="replace")
 
 
 def only_file(files: list[str], kind: str) -> str:

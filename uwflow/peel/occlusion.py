@@ -13,11 +13,13 @@ UNSEEN, CLEAR, BLOCKED = 0, 1, 2
 LEAST_GAIN = 0.7
 
 
-def direct_levels(responses: Responses, emitters: Floats, leaves: Floats, receivers: Floats) -> Floats:
+def direct_levels(
+    responses: Responses, emitters: Floats, emission_offsets: Floats, receivers: Floats
+) -> Floats:
     """Each direct arrival as a share of what 1/R predicts, by (ping, channel). NaN for an emitter at NaN."""
     located = np.flatnonzero(np.isfinite(emitters[:, 0]))
     ranges = norm(emitters[located, None] - receivers)
-    at = (leaves[located, None] + ranges)[..., None] + np.linspace(-0.5, 0.5, 5) * responses.width
+    at = (emission_offsets[located, None] + ranges)[..., None] + np.linspace(-0.5, 0.5, 5) * responses.width
     heard = responses.read(responses.traces, located[:, None, None], np.arange(len(receivers))[:, None], at)
     emitted = np.abs(heard).max(axis=-1) * ranges
     clear = np.quantile(emitted, 0.85, axis=0)
@@ -47,8 +49,8 @@ def voxel_axes(points: Floats, across: int) -> list[Floats]:
 
 def crossings(axes: list[Floats], starts: Floats, ends: Floats) -> Integers:
     """How many of these straight paths cross each voxel."""
-    side, corner = axes[0][1] - axes[0][0], np.array([each[0] for each in axes])
-    shape = tuple(len(each) for each in axes)
+    side, corner = axes[0][1] - axes[0][0], np.array([axis[0] for axis in axes])
+    shape = tuple(len(axis) for axis in axes)
     counts, shares = np.zeros(shape, np.int64), np.linspace(0, 1, 6 * max(shape))[:, None]
     for start, end in zip(starts, ends, strict=True):
         voxels = np.rint((start + shares * (end - start) - corner) / side).astype(int)

@@ -1,8 +1,8 @@
-"""The `profile` kind: sound speed by depth, from a Sea-Bird cast or a table."""
+"""Read a Sea-Bird cast or a table as the kind `profile`."""
 
 import re
 import unicodedata
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
 import xarray as xr
@@ -13,7 +13,6 @@ from uwflow.errors import InputError, warn
 from uwflow.formats.files import only_file, read_text, shown
 from uwflow.formats.ocean.seabird_cnv import BAD_FLAG, looks_like_cnv, parse_cnv
 from uwflow.formats.tables.table import METRES, Decimal, Table, head_layout, read_table
-from uwflow.kinds.labelled import described, require_variable, source_of
 from uwflow.ocean import cast
 
 Quantities = dict[str, tuple[Floats, str]]
@@ -126,27 +125,6 @@ def is_profile(file: str) -> bool:
     return bool(layout.found.keys() & {"depth", "pressure"} and layout.found.keys() & {"speed", "salinity"})
 
 
-def conform_profile(dataset: xr.Dataset) -> xr.Dataset:
-    """`sound_speed` by `depth`, in any order. Points with a value missing are left out."""
-    depth, speed = (
-        require_variable(dataset, "profile", name, ("depth",)).values for name in ("depth", "sound_speed")
-    )
-    profile = dataset.isel(depth=np.isfinite(depth + speed)).sortby("depth")
-    depth = profile["depth"].values
-    if depth.size < 2 or depth[0] < 0 or not np.diff(depth).all():
-        raise InputError(
-            f"{source_of(dataset)} needs sound speeds at two or more depths, all different and counted down "
-            "from the surface."
-        )
-    return described(profile, dataset, depth=("depth", "m"), sound_speed=("sound speed", "m s-1"))
-
-
-def describe_profile(dataset: xr.Dataset) -> dict[str, Any]:
-    depth, speed = dataset["depth"].values, dataset["sound_speed"].values
-    facts = {"top": depth.min(), "bottom": depth.max(), "slowest": speed.min(), "fastest": speed.max()}
-    return {"points": depth.size} | {name: round(float(value), 2) for name, value in facts.items()}
-
-
 def _from_cnv(file: str, latitude: float | None, sensor: int | None) -> tuple[Floats, Floats]:
     name = shown(file)
     scans = parse_cnv(read_text(file), name)
@@ -204,15 +182,15 @@ def _guess_columns(table: Table) -> list[str]:
 
     names = [str(position) for position in range(table.width)]
     values = [table.named(names).numbers(name, allow="anything") for name in names]
-    shares = np.array([_share_of_speeds(each) for each in values])
+    shares = np.array([_share_of_speeds(column) for column in values])
     if table.width < 2 or shares.max() <= 0.5 or np.count_nonzero(shares == shares.max()) > 1:
         raise unclear("sound speed in m/s")
     speed = int(shares.argmax())
     depth, *others = (position for position in range(table.width) if position != speed)
     # Flags such as −999 would widen any column.
-    spans = [np.ptp(kept) if (kept := each[np.abs(each + 999) > 1]).size else 0 for each in values]
+    spans = [np.ptp(kept) if (kept := column[np.abs(column + 999) > 1]).size else 0 for column in values]
     # The first column may be a row number or a temperature. Pressure in dbar spans 2% more than depth.
-    if any(spans[each] > max(WIDEST_PROPERTY, 1.05 * spans[depth]) for each in others):
+    if any(spans[other] > max(WIDEST_PROPERTY, 1.05 * spans[depth]) for other in others):
         raise unclear("depth")
     names[depth], names[speed] = "depth", "speed"
     return names

@@ -7,9 +7,10 @@ import pandas as pd
 
 from uwflow.arrays import Floats
 from uwflow.errors import InputError, warn
-from uwflow.formats.dates import Times, parse_times, parse_zone, to_utc
+from uwflow.formats.dates import parse_times, parse_zone, to_utc
 from uwflow.formats.tables.table import Table, head_layout, read_table
 from uwflow.kinds.fixes import OWN_SHIP, Fixes
+from uwflow.kinds.times import Times
 
 DATE_PARTS = ("year", "month", "day", "hour", "minute", "second")
 COLUMNS = {
@@ -102,7 +103,9 @@ def _angles(table: Table, name: str, hemisphere: str) -> Floats:
     if (spelled := np.isnan(angles)).any():
         cells = table.column(name)[spelled].astype("string").fillna("").astype(str)
         parts = cells.str.upper().str.strip().str.replace(",", ".").str.extract(ANGLE)
-        degrees, minutes, seconds = (pd.to_numeric(parts[each]) for each in ("degrees", "minutes", "seconds"))
+        degrees, minutes, seconds = (
+            pd.to_numeric(parts[unit_name]) for unit_name in ("degrees", "minutes", "seconds")
+        )
         sign = np.where(parts[["before", "sign", "after"]].isin(["S", "W", "-"]).any(axis=1), -1, 1)
         angles[spelled] = sign * (degrees + minutes.fillna(0) / 60 + seconds.fillna(0) / 3600)
     if "rad" in table.unit(name):

@@ -1,4 +1,4 @@
-"""Group a deployment's files into takes: the files that start together and hold its channels side by side."""
+"""Sort a deployment's files into channel groups: files that start together, with channels side by side."""
 
 import re
 from collections import Counter, defaultdict
@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from uwflow.errors import InputError
-from uwflow.formats.files import base_name, shown
+from uwflow.formats.files import DamagedFileError, base_name, shown
 from uwflow.formats.sound.file_times import NamedTime
 from uwflow.formats.sound.sound_file import SoundFile
 
@@ -25,8 +25,8 @@ COPY_MARK = re.compile(r"^copy of |[-_ ]*(?:copy(?: \d+)?|\(\d+\))")
 
 
 @dataclass(frozen=True, slots=True)
-class Take:
-    """Files side by side. Without a `time`, it follows the take before it."""
+class ChannelGroup:
+    """Files side by side. Without a `time`, it follows the group before it."""
 
     sounds: tuple[SoundFile, ...]
     time: NamedTime | None
@@ -52,7 +52,7 @@ def same_sound(earlier: SoundFile, start: int, later: SoundFile) -> bool:
         return False
     try:
         return np.array_equal(earlier.read(start, start + count), later.read(0, count), equal_nan=True)
-    except InputError:
+    except DamagedFileError:
         return False
 
 
@@ -61,7 +61,7 @@ def repeated_frames(earlier: SoundFile, later: SoundFile) -> int:
     count = min(REPEATED_FRAMES[-1], earlier.frames, later.frames - 1)
     try:
         tail, head = earlier.read(earlier.frames - count, earlier.frames), later.read(0, count)
-    except InputError:
+    except DamagedFileError:
         return 0
     starts = np.arange(count - REPEATED_FRAMES[0] + 1)
     for frame in range(min(REPEATED_FRAMES[0], count)):
@@ -71,27 +71,27 @@ def repeated_frames(earlier: SoundFile, later: SoundFile) -> int:
     return int(count - starts[0]) if np.ptp(tail[starts[0] :], axis=0).any() else 0
 
 
-def timed_takes(
+def group_by_time(
     sounds: Sequence[tuple[SoundFile, NamedTime]], report: Callable[[str], None], skip_incomplete: bool
-) -> list[Take]:
-    """Takes in order of time, without copies. One that lacks a channel is refused, or else left out."""
+) -> list[ChannelGroup]:
+    """Groups in order of time, without copies. One that lacks a channel is refused, or else left out."""
     together: dict[int, list[tuple[SoundFile, NamedTime]]] = defaultdict(list)
     for sound, time in sounds:
         together[time.nanoseconds].append((sound, time))
-    groups = [_without_copies(together[start], report) for start in sorted(together)]
-    fullest = max(groups, key=len)
+    candidates = [_without_copies(together[start], report) for start in sorted(together)]
+    fullest = max(candidates, key=len)
     places = {time.label: place for place, (_, time) in enumerate(fullest)}
     distinct = len(places) == len(fullest)
-    takes = []
-    for group in groups:
-        take = Take(tuple(sound for sound, _ in group), group[0][1])
-        moved = distinct and any(places.get(time.label, at) != at for at, (_, time) in enumerate(group))
-        if len(group) == len(fullest) and not moved:
-            takes.append(take)
+    groups = []
+    for members in candidates:
+        group = ChannelGroup(tuple(sound for sound, _ in members), members[0][1])
+        moved = distinct and any(places.get(time.label, at) != at for at, (_, time) in enumerate(members))
+        if len(members) == len(fullest) and not moved:
+            groups.append(group)
             continue
         names = ", ".join(base_name(sound.file) for sound, _ in fullest[:8])
         fault = (
-            f"{take.name} does not have the {len(fullest)} files of channels that start together in {names}"
+            f"{group.name} does not have the {len(fullest)} files of channels that start together in {names}"
         )
         if not skip_incomplete:
             raise InputError(
@@ -99,25 +99,25 @@ def timed_takes(
                 "unreadable: gap in the catalog entry."
             )
         report(f"{fault}, so its time is a gap.")
-    return takes
+    return groups
 
 
 def _without_copies(
-    group: list[tuple[SoundFile, NamedTime]], report: Callable[[str], None]
+    members: list[tuple[SoundFile, NamedTime]], report: Callable[[str], None]
 ) -> list[tuple[SoundFile, NamedTime]]:
-    if len(group) == 1:
-        return group
+    if len(members) == 1:
+        return members
     kept: list[tuple[SoundFile, NamedTime]] = []
     alike: dict[str, list[SoundFile]] = defaultdict(list)
     # Of two copies the longer is kept, since the other may have been cut short.
-    for sound, time in sorted(group, key=lambda each: (-each[0].frames, len(each[0].file), each[0].file)):
+    for sound, time in sorted(members, key=lambda pair: (-pair[0].frames, len(pair[0].file), pair[0].file)):
         namesakes = alike[COPY_MARK.sub("", time.label)]
-        if original := next((each for each in namesakes if _is_copy(each, sound)), None):
+        if original := next((namesake for namesake in namesakes if _is_copy(namesake, sound)), None):
             report(f"{shown(sound.file)} is a copy of {shown(original.file)}, and was left out.")
         else:
             namesakes.append(sound)
             kept.append((sound, time))
-    return sorted(kept, key=lambda each: (natural_order(each[1].label), natural_order(each[0].file)))
+    return sorted(kept, key=lambda pair: (natural_order(pair[1].label), natural_order(pair[0].file)))
 
 
 def _is_copy(original: SoundFile, sound: SoundFile) -> bool:
@@ -128,10 +128,10 @@ def _is_copy(original: SoundFile, sound: SoundFile) -> bool:
     )
 
 
-def untimed_takes(
+def group_by_name(
     sounds: Sequence[SoundFile], layout: Layout | None, report: Callable[[str], None]
-) -> list[Take]:
-    """Takes of files whose names hold no time, in the order of those names."""
+) -> list[ChannelGroup]:
+    """Groups of files whose names hold no time, in the order of those names."""
     ordered = sorted(sounds, key=lambda sound: natural_order(sound.file))
     if layout is None and len(ordered) > 1:
         layout = _guess_layout(ordered)
@@ -142,8 +142,8 @@ def untimed_takes(
             "say otherwise."
         )
     if layout == "channels":
-        return [Take(tuple(ordered), None)]
-    return [Take((sound,), None) for sound in ordered]
+        return [ChannelGroup(tuple(ordered), None)]
+    return [ChannelGroup((sound,), None) for sound in ordered]
 
 
 def _guess_layout(sounds: Sequence[SoundFile]) -> Layout:

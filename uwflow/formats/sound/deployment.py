@@ -13,14 +13,22 @@ from xarray.core.indexing import LazilyIndexedArray
 
 from uwflow.errors import InputError, warn
 from uwflow.formats.dates import ClockOffset, TimeFormat, Timezone, Year, parse_times, parse_zone
-from uwflow.formats.files import GZIP, base_name, open_file, read_bytes, shown, shown_together
+from uwflow.formats.files import (
+    GZIP,
+    DamagedFileError,
+    base_name,
+    open_file,
+    read_bytes,
+    shown,
+    shown_together,
+)
 from uwflow.formats.sound import sio, wav
-from uwflow.formats.sound.channel_groups import Layout, Take, timed_takes, untimed_takes
+from uwflow.formats.sound.channel_groups import ChannelGroup, Layout, group_by_name, group_by_time
 from uwflow.formats.sound.file_times import NamedTime, time_in_name
-from uwflow.formats.sound.flac import read_compressed_header
 from uwflow.formats.sound.lazy_pressure import LazyPressure, Stretch
+from uwflow.formats.sound.libsndfile import read_compressed_header
 from uwflow.formats.sound.sound_file import MAX_SAMPLE_RATE, Samples, SoundFile
-from uwflow.formats.sound.timeline import Placed, lay_out
+from uwflow.formats.sound.timeline import Placement, lay_out
 from uwflow.graph.stages.kind_spec import Source, Span
 from uwflow.kinds.clock import duration, make_recording
 
@@ -52,8 +60,8 @@ def read_header(file: str) -> SoundFile:
     if head.startswith(GZIP):
         if sio.byte_order(head := read_bytes(file, sio.HEADER_BYTES)):
             return sio.read_sio_header(file, head, None)
-        raise InputError(f"{shown(file)} is gzipped, and is not SIO. Unpack it first.")
-    raise InputError(f"{shown(file)} is {'not WAV, W64, AIFF, FLAC or SIO' if size else 'empty'}.")
+        raise DamagedFileError(f"{shown(file)} is gzipped, and is not SIO. Unpack it first.")
+    raise DamagedFileError(f"{shown(file)} is {'not WAV, W64, AIFF, FLAC or SIO' if size else 'empty'}.")
 
 
 def read_recording(
@@ -78,7 +86,7 @@ def read_recording(
         float | None, Field(ge=0, description="Seconds by which a name's time may be off with no gap")
     ] = None,
     unreadable: Annotated[
-        Literal["stop", "gap"], Field(description="What a file that cannot be read does")
+        Literal["stop", "gap"], Field(description="What a file whose content is damaged does")
     ] = "stop",
 ) -> Source:
     """Sound files as a recording. Only their headers are read, and a few samples where they overlap."""
@@ -88,34 +96,42 @@ def read_recording(
     zone = parse_zone(timezone)
     by_name = not (start_time is not None and len(files) == 1)
     times = [time_in_name(sound.file, zone, time_format, year) if by_name else None for sound in sounds]
-    takes = _takes(sounds, times, layout, notes.append, unreadable == "gap")
-    if takes[0].time is None and len(takes) > 1 and len(sounds) < len(files) and damaged:
+    groups = _channel_groups(sounds, times, layout, notes.append, unreadable == "gap")
+    if groups[0].time is None and len(groups) > 1 and len(sounds) < len(files) and damaged:
         notes.append("The files' names hold no times, so those left out shift the times of those after them.")
-    _check_takes(takes, rate, notes.append)
+    _check_groups(groups, rate, notes.append)
     laid_out: list[str] = []
-    placed = lay_out(takes, rate, gap_tolerance, laid_out.append)
+    placed = lay_out(groups, rate, gap_tolerance, laid_out.append)
     stretches = _stretches(placed)
 
-    columns = [(at, column) for at, sound in enumerate(takes[0].sounds) for column in range(sound.channels)]
-    kept = _kept_channels(channels, len(columns), takes[0].name)
+    columns = [(at, column) for at, sound in enumerate(groups[0].sounds) for column in range(sound.channels)]
+    kept = _kept_channels(channels, len(columns), groups[0].name)
     factors = _calibration(sensitivity, gain, full_scale, kept, len(columns))
-    pressure = LazyPressure(stretches, [columns[each] for each in kept], factors, unreadable == "gap")
+    pressure = LazyPressure(stretches, [columns[channel] for channel in kept], factors, unreadable == "gap")
 
-    firsts = [stretch.start for stretch, each in zip(stretches, placed, strict=True) if not each.follows]
-    starts = np.array([each.named for each in placed if not each.follows], "timedelta64[ns]")
-    starts += duration([each.skipped for each in placed if not each.follows], rate)
-    named = takes[0].time or times[sounds.index(takes[0].sounds[0])]
+    firsts = [
+        stretch.start for stretch, placement in zip(stretches, placed, strict=True) if not placement.follows
+    ]
+    starts = np.array([placement.named for placement in placed if not placement.follows], "timedelta64[ns]")
+    starts += duration([placement.skipped for placement in placed if not placement.follows], rate)
+    named = groups[0].time or times[sounds.index(groups[0].sounds[0])]
     origin = _origin(start_time, timezone, named, starts[0]) + np.timedelta64(round(clock_offset * 1e9), "ns")
     units = "1" if sensitivity is None else "Pa"
     recording = make_recording(
         LazilyIndexedArray(pressure), rate, origin + starts, firsts, channels=kept, units=units
     )
     recording["pressure"].attrs["full_scale"] = factors.tolist()
-    overlaps = [{"file": each.take.name, "seconds": -each.step / rate} for each in placed if each.step < 0]
+    overlaps = [
+        {"file": placement.group.name, "seconds": -placement.step / rate}
+        for placement in placed
+        if placement.step < 0
+    ]
     # Not attributes: those enter every piece's key, and these change when a file is added.
     recording.encoding["deployment"] = {"files": len(sounds), "overlaps": overlaps, "damaged": damaged}
     recording.encoding["source"] = shown_together([sound.file for sound in sounds])
-    _warn_of([f"{each['file']} {each['fault']}." for each in damaged], notes, list(dict.fromkeys(laid_out)))
+    _warn_of(
+        [f"{entry['file']} {entry['fault']}." for entry in damaged], notes, list(dict.fromkeys(laid_out))
+    )
     spans = tuple(
         Span(sound.file, stretch.start, stretch.stop, (stretch.first, place))
         for stretch in stretches
@@ -135,17 +151,17 @@ def _warn_of(*topics: list[str]) -> None:
 def _each_once(files: list[str], report: Callable[[str], None]) -> list[str]:
     once: dict[str, str] = {}
     # macOS leaves a "._" file of attributes beside each one on a memory card.
-    for file in [each for each in files if not base_name(each).startswith("._")] or files:
+    for file in [name for name in files if not base_name(name).startswith("._")] or files:
         if (key := file if "://" in file else os.path.abspath(file)) in once:
             report(f"{shown(file)} is listed twice, and was read once.")
         once.setdefault(key, file)
     return list(once.values())
 
 
-def _header_or_fault(file: str) -> SoundFile | InputError:
+def _header_or_fault(file: str) -> SoundFile | DamagedFileError:
     try:
         return read_header(file)
-    except InputError as error:
+    except DamagedFileError as error:
         return error
 
 
@@ -158,7 +174,7 @@ def _read_headers(files: list[str], skip: bool) -> tuple[list[SoundFile], list[d
         headers = [_header_or_fault(file) for file in files]
     sounds, damaged = [], []
     for name, header in zip(map(shown, files), headers, strict=True):
-        if isinstance(header, InputError):
+        if isinstance(header, DamagedFileError):
             if len(files) == 1:
                 raise header
             if not skip:
@@ -179,7 +195,7 @@ def _read_headers(files: list[str], skip: bool) -> tuple[list[SoundFile], list[d
 def _common_rate(sounds: Sequence[SoundFile], given: float | None) -> float:
     first = sounds[0]
     if other := next((sound for sound in sounds if sound.sample_rate != first.sample_rate), None):
-        rates = [f"{each.sample_rate:g} Hz" if each.sample_rate else "none" for each in (first, other)]
+        rates = [f"{sound.sample_rate:g} Hz" if sound.sample_rate else "none" for sound in (first, other)]
         raise InputError(
             f"The sample rate changes from {rates[0]} in {shown(first.file)} to {rates[1]} in "
             f"{shown(other.file)}. Give the files of each rate a catalog entry of their own."
@@ -193,18 +209,18 @@ def _common_rate(sounds: Sequence[SoundFile], given: float | None) -> float:
     return rate
 
 
-def _takes(
+def _channel_groups(
     sounds: list[SoundFile],
     times: list[NamedTime | None],
     layout: Layout | None,
     report: Callable[[str], None],
     skip_incomplete: bool,
-) -> list[Take]:
+) -> list[ChannelGroup]:
     timed = [(sound, time) for sound, time in zip(sounds, times, strict=True) if time]
     if not timed or layout == "sequence":
-        return untimed_takes(sounds, layout, report)
+        return group_by_name(sounds, layout, report)
     if layout == "channels" and len({time.label for _, time in timed}) == len(sounds):
-        return [Take(untimed_takes(sounds, layout, report)[0].sounds, timed[0][1])]
+        return [ChannelGroup(group_by_name(sounds, layout, report)[0].sounds, timed[0][1])]
     for sound, time in zip(sounds, times, strict=True):
         if time is None or time.has_year != timed[0][1].has_year:
             raise InputError(
@@ -212,31 +228,36 @@ def _takes(
                 f"{base_name(timed[0][0].file)}, so its place is unknown. Rename it, leave it out of the "
                 "path, or set time_format."
             )
-    return timed_takes(timed, report, skip_incomplete)
+    return group_by_time(timed, report, skip_incomplete)
 
 
-def _check_takes(takes: Sequence[Take], rate: float, report: Callable[[str], None]) -> None:
-    for take in takes:
-        for sound, first in zip(take.sounds, takes[0].sounds, strict=True):
+def _check_groups(groups: Sequence[ChannelGroup], rate: float, report: Callable[[str], None]) -> None:
+    for group in groups:
+        for sound, first in zip(group.sounds, groups[0].sounds, strict=True):
             if sound.channels != first.channels:
                 raise InputError(
                     f"The number of channels changes from {first.channels} in {shown(first.file)} to "
                     f"{sound.channels} in {shown(sound.file)}. Give each set of files a catalog entry of its "
                     "own."
                 )
-        if (lost := max(sound.frames for sound in take.sounds) - take.frames) > rate:
-            shortest = min(take.sounds, key=lambda sound: sound.frames)
+        if (lost := max(sound.frames for sound in group.sounds) - group.frames) > rate:
+            shortest = min(group.sounds, key=lambda sound: sound.frames)
             report(
                 f"{shown(shortest.file)} ends {lost / rate:.6g} s before another channel, so all end with it."
             )
 
 
-def _stretches(placed: Sequence[Placed]) -> list[Stretch]:
+def _stretches(placed: Sequence[Placement]) -> list[Stretch]:
     stretches: list[Stretch] = []
-    for each in placed:
+    for placement in placed:
         start = stretches[-1].stop if stretches else 0
         stretches.append(
-            Stretch(start, start + each.take.frames - each.skipped, each.skipped, each.take.sounds)
+            Stretch(
+                start,
+                start + placement.group.frames - placement.skipped,
+                placement.skipped,
+                placement.group.sounds,
+            )
         )
     return stretches
 
@@ -247,7 +268,7 @@ def _origin(
     named: NamedTime | None,
     first: np.timedelta64,
 ) -> np.datetime64 | np.timedelta64:
-    """What to add to the takes' times, of which the earliest is `first`."""
+    """What to add to the groups' times, of which the earliest is `first`."""
     if start_time is not None:
         start: np.datetime64 = parse_times(pd.Series([str(start_time)]), "start_time", timezone=timezone)[0]
         if np.isnat(start):
@@ -260,7 +281,7 @@ def _origin(
 
 def _kept_channels(channels: list[int] | int | None, count: int, name: str) -> list[int]:
     kept = list(range(count)) if channels is None else [channels] if isinstance(channels, int) else channels
-    if not kept or len(set(kept)) < len(kept) or not all(0 <= each < count for each in kept):
+    if not kept or len(set(kept)) < len(kept) or not all(0 <= channel < count for channel in kept):
         raise InputError(
             f"channels is {kept}, but must list different channels of {name}, from 0 to {count - 1}."
         )

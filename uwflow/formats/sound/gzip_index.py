@@ -47,7 +47,7 @@ def _unpack(stream: IO[bytes], mark: Bookmark) -> Iterator[tuple[bytes, Bookmark
 @lru_cache(maxsize=8)
 def _index(file: str, version: tuple[int, bytes], at_most: int) -> tuple[list[Bookmark], int]:
     """Bookmarks and the unpacked size, from one pass that also tests the checksum."""
-    marks, size = [Bookmark(0, 0, zlib.decompressobj(GZIP_WINDOW))], 0
+    marks, size = [Bookmark(unpacked=0, packed=0, state=zlib.decompressobj(GZIP_WINDOW))], 0
     with open_file(file) as stream:
         for _, place in _unpack(stream, marks[0]):
             size = place.unpacked
@@ -81,7 +81,7 @@ def read_unpacked(file: str, start: int, stop: int, expected: int) -> bytes:
     runs = []
     with open_file(file) as stream:
         marks, _ = _current_index(file, stream, expected)
-        mark = marks[bisect.bisect_right(marks, start, key=lambda each: each.unpacked) - 1]
+        mark = marks[bisect.bisect_right(marks, start, key=lambda bookmark: bookmark.unpacked) - 1]
         for run, place in _unpack(stream, mark):
             first = place.unpacked - len(run)
             runs.append(run[max(start - first, 0) : stop - first])

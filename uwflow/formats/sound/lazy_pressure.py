@@ -10,13 +10,13 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from uwflow.errors import InputError, warn
-from uwflow.formats.files import shown
+from uwflow.formats.files import DamagedFileError, shown
 from uwflow.formats.sound.sound_file import Samples, SoundFile
 
 # Scattered samples are gathered from reads of at most this many values.
 VALUES_PER_READ = 2**22
 # Damage inside a file is marked out in steps of this many frames, so that it is the same for any piece.
-SALVAGE_FRAMES = 2**14
+DAMAGE_STEP = 2**14
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,7 +36,7 @@ class LazyPressure(BackendArray):
         stretches: In order, with no holes.
         sources: For each channel, which of a stretch's files holds it, and in which column.
         factors: What each channel's samples are multiplied by.
-        salvage: Give NaN for what cannot be decoded, with a warning.
+        skip_damage: Give NaN for what cannot be decoded, with a warning.
     """
 
     def __init__(
@@ -44,10 +44,10 @@ class LazyPressure(BackendArray):
         stretches: Sequence[Stretch],
         sources: Sequence[tuple[int, int]],
         factors: Samples,
-        salvage: bool,
+        skip_damage: bool,
     ) -> None:
         self.stretches, self.sources, self.factors = stretches, np.array(sources), factors
-        self.salvage = salvage
+        self.skip_damage = skip_damage
         self.shape = (stretches[-1].stop, len(sources))
         self.dtype = np.dtype(np.float32)
 
@@ -71,14 +71,16 @@ class LazyPressure(BackendArray):
     def _gather(self, rows: Any, channels: Any) -> Samples:
         """These rows, which xarray gives in ascending order."""
         windows = rows // max(VALUES_PER_READ // self.shape[1], 1)
-        groups = [each for each in np.split(rows, np.flatnonzero(np.diff(windows)) + 1) if each.size]
-        parts = [self._read(int(each[0]), int(each[-1]) + 1, channels)[each - each[0]] for each in groups]
+        groups = [group for group in np.split(rows, np.flatnonzero(np.diff(windows)) + 1) if group.size]
+        parts = [
+            self._read(int(group[0]), int(group[-1]) + 1, channels)[group - group[0]] for group in groups
+        ]
         return np.concatenate(parts or [self._read(0, 0, channels)])
 
     def _read(self, start: int, stop: int, channels: Any) -> Samples:
         files, columns = self.sources[channels].T
         values = np.empty((stop - start, len(channels)), np.float32)
-        index = bisect.bisect_right(self.stretches, start, key=lambda each: each.stop)
+        index = bisect.bisect_right(self.stretches, start, key=lambda stretch: stretch.stop)
         position = start
         while position < stop:
             stretch = self.stretches[index]
@@ -99,23 +101,25 @@ class LazyPressure(BackendArray):
         return values
 
     def _frames(self, sound: SoundFile, start: int, stop: int) -> Samples:
-        if not self.salvage:
+        if not self.skip_damage:
             try:
                 return sound.read(start, stop)
-            except InputError as error:
+            except DamagedFileError as error:
                 raise InputError(
                     f"{error} To go on without it, set unreadable: gap in the catalog entry."
                 ) from None
-        low, high = start - start % SALVAGE_FRAMES, min(stop + -stop % SALVAGE_FRAMES, sound.frames)
-        return _salvage(sound, low, high)[start - low : stop - low]
+        low, high = start - start % DAMAGE_STEP, min(stop + -stop % DAMAGE_STEP, sound.frames)
+        return _read_around_damage(sound, low, high)[start - low : stop - low]
 
 
-def _salvage(sound: SoundFile, start: int, stop: int) -> Samples:
+def _read_around_damage(sound: SoundFile, start: int, stop: int) -> Samples:
     try:
         return sound.read(start, stop)
-    except InputError:
-        if stop - start > SALVAGE_FRAMES:
-            middle = start + max((stop - start) // SALVAGE_FRAMES // 2, 1) * SALVAGE_FRAMES
-            return np.concatenate([_salvage(sound, start, middle), _salvage(sound, middle, stop)])
+    except DamagedFileError:
+        if stop - start > DAMAGE_STEP:
+            middle = start + max((stop - start) // DAMAGE_STEP // 2, 1) * DAMAGE_STEP
+            return np.concatenate(
+                [_read_around_damage(sound, start, middle), _read_around_damage(sound, middle, stop)]
+            )
     warn(f"Part of {shown(sound.file)} cannot be decoded, and was read as missing values.")
     return np.full((stop - start, sound.channels), np.nan, np.float32)

@@ -74,7 +74,7 @@ def find_code(
             if spec.origin is not None and not spec.origin.endswith(".py"):
                 code.hashes[name] = digest_bytes(Path(spec.origin).read_bytes())
                 continue
-            module = _read(spec)
+            module = read_module(spec)
             code.hashes[name], imports = _study(name, module)
             pending += imports
             if is_own:
@@ -82,6 +82,11 @@ def find_code(
             elif spec.origin:
                 code.installed[name] = module.path
     return code
+
+
+def hash_of(name: str, module: Module) -> str:
+    """A module's entry in `Code.hashes`."""
+    return _study(name, module)[0]
 
 
 def _locate(top: str, folder: Path | None) -> tuple[machinery.ModuleSpec | None, bool]:
@@ -125,9 +130,13 @@ def _is_checkout(spec: machinery.ModuleSpec) -> bool:
     return not {"site-packages", "dist-packages"} & set(Path(place).parts) and Path(place).exists()
 
 
-def _read(spec: machinery.ModuleSpec) -> Module:
+def read_module(spec: machinery.ModuleSpec) -> Module:
     if spec.origin is None:
-        return Module(str(Path(next(iter(spec.submodule_search_locations or [])), "__init__.py")), "", True)
+        return Module(
+            str(Path(next(iter(spec.submodule_search_locations or [])), "__init__.py")),
+            text="",
+            is_package=True,
+        )
     try:
         text = util.decode_source(Path(spec.origin).read_bytes())
     except (OSError, SyntaxError, UnicodeDecodeError) as error:
@@ -168,7 +177,9 @@ def _imported(node: ast.AST, package: str) -> list[str]:
     if isinstance(node, ast.Assign) and package and getattr(node.targets[0], "id", "") == "__all__":
         # `from package import *` imports the modules that this names.
         return [
-            f"{package}.{each.value!s}" for each in ast.walk(node.value) if isinstance(each, ast.Constant)
+            f"{package}.{constant.value!s}"
+            for constant in ast.walk(node.value)
+            if isinstance(constant, ast.Constant)
         ]
     if not isinstance(node, ast.ImportFrom) or (node.level and not package):
         return []

@@ -143,7 +143,7 @@ class _Trials:
         """The best two distinct points that any three first arrivals give."""
         triples = np.array(list(combinations(range(len(self.receivers)), 3)))
         triples = triples[np.random.default_rng(0).permutation(len(triples))[:TRIPLES]]
-        pairs = [_either_side(self.receivers[each], self.ranges[..., each]) for each in triples]
+        pairs = [_either_side(self.receivers[triple], self.ranges[..., triple]) for triple in triples]
         points, costs = np.concatenate(pairs), np.concatenate([self.costs(pair, 2) for pair in pairs])
         best = np.take_along_axis(points, costs.argmin(axis=0)[None, ..., None], 0)
         costs[norm(points - best) < 10 * self.error] = np.inf
@@ -161,15 +161,20 @@ class _Trials:
 
 
 def _trials(
-    responses: Responses, receivers: Floats, surface: Planes, pings: Integers, leaves: Floats, error: float
+    responses: Responses,
+    receivers: Floats,
+    surface: Planes,
+    pings: Integers,
+    emission_offsets: Floats,
+    error: float,
 ) -> tuple[Floats, Floats]:
     """Positions and costs by (choice, ping, trial), if pings leave so far into their windows."""
     arrivals, amplitudes = responses.first_arrivals[0][pings], responses.first_arrivals[1][pings]
-    ranges = np.maximum(arrivals[:, None] - leaves[..., None], 1e-3 * error)
+    ranges = np.maximum(arrivals[:, None] - emission_offsets[..., None], 1e-3 * error)
     levels = np.maximum(np.abs(amplitudes)[:, None] * ranges, 1e-300)
     # Where the direct path is blocked, the first arrival may itself be the surface's echo.
     places, heights = responses.peaks(responses.traces[pings], 6, arrivals - responses.width)
-    echoes = np.moveaxis(places, -1, 0)[:, :, None] - leaves[..., None]
+    echoes = np.moveaxis(places, -1, 0)[:, :, None] - emission_offsets[..., None]
     # The surface reflects nearly everything, so a weak peak is not its echo.
     is_strong = np.moveaxis(heights, -1, 0)[:, :, None] * echoes > 0.4 * levels
     echoes = np.where(is_strong, echoes, 1e3 * ranges.max())

@@ -25,7 +25,7 @@ class Routes:
         return len(self.ping)
 
     def __getitem__(self, which: Any) -> "Routes":
-        return Routes(*(getattr(self, each.name)[which] for each in fields(self)))
+        return Routes(*(getattr(self, field.name)[which] for field in fields(self)))
 
     @property
     def order(self) -> Integers:
@@ -108,7 +108,7 @@ def real_routes(emitters: Floats, receivers: Floats, planes: Planes, order: int)
         ping, channel, sequence = np.indices((len(some), len(receivers), len(sequences))).reshape(3, -1)
         routes = Routes(some[ping], channel, sequences[sequence])
         kept.append(routes[_is_real(routes, trace(routes, emitters, receivers, planes), planes)])
-    return Routes(*(np.concatenate([getattr(part, each.name) for part in kept]) for each in fields(Routes)))
+    return Routes(*(np.concatenate([getattr(part, field.name) for part in kept]) for field in fields(Routes)))
 
 
 def virtual_receivers(point: Floats, receivers: Floats, planes: Planes) -> tuple[Floats, Routes, Rays]:
@@ -119,6 +119,6 @@ def virtual_receivers(point: Floats, receivers: Floats, planes: Planes) -> tuple
     for wall in range(len(planes)):
         clearance = planes.clearance(point)[wall] - 0.05 * planes.clearance(receivers)[:, wall].min()
         point = point + min(clearance, 0) * planes.normals[wall]
-    routes = real_routes(point[None], receivers, planes, 2)
+    routes = real_routes(point[None], receivers, planes, order=2)
     rays = trace(routes, point[None], receivers, planes)
     return point + rays.lengths[:, None] * rays.leaving, routes, rays

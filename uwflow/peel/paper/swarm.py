@@ -25,7 +25,7 @@ class Problem:
 
     Attributes:
         tables: |r| by (channel, sample), `step` metres apart.
-        leaves: The emission, in metres after their first sample.
+        emission_offset: The emission, in metres after their first sample.
         heard: The direct paths to count.
         walls: The middle of the search.
         margins: How far each wall may move, by (wall, step of `Planes.moved`). A particle is in these units.
@@ -34,7 +34,7 @@ class Problem:
 
     tables: Floats
     step: float
-    leaves: float
+    emission_offset: float
     receivers: Floats
     heard: Flags
     walls: Planes
@@ -82,7 +82,7 @@ def _metric(problem: Problem, levels: Integers, points: Floats, walls: Planes) -
     foci, channels = problem.fixed_paths
     foci = np.vstack([foci, walls.images(problem.receivers).reshape(-1, 3)])
     channels = np.append(channels, np.repeat(np.arange(len(problem.receivers)), len(walls)))
-    samples = (norm(points[:, None] - foci) + problem.leaves) / problem.step + 1.5
+    samples = (norm(points[:, None] - foci) + problem.emission_offset) / problem.step + 1.5
     return np.asarray(levels[channels, np.clip(samples, 0, levels.shape[1] - 1).astype(int)].sum(axis=1))
 
 
@@ -105,7 +105,9 @@ def fly_numpy(
     levels, points = problem.levels, problem.points
     bests, scores, metrics = positions.copy(), np.full(particles, -1), np.zeros(iterations, np.int64)
     for iteration in range(iterations):
-        now = np.array([_metric(problem, levels, points, problem.walls_of(each)).max() for each in positions])
+        now = np.array(
+            [_metric(problem, levels, points, problem.walls_of(position)).max() for position in positions]
+        )
         bests[now > scores] = positions[now > scores]
         scores = np.maximum(now, scores)
         metrics[iteration] = scores.max()
@@ -144,7 +146,7 @@ def fly(problem: Problem, start: Floats, particles: int, iterations: int, rng: n
     frames = np.concatenate([walls.tangents(), walls.normals[:, None]], axis=1)
     geometry = (frames, walls.clearance(pivot), problem.margins[problem.free], problem.receivers - pivot)
     grid = (points[order] - pivot, shared[order], middle - pivot)
-    sound = (levels, ceilings, float(problem.leaves), float(problem.step))
+    sound = (levels, ceilings, float(problem.emission_offset), float(problem.step))
     metrics = np.zeros(iterations, np.int64)
     return _best(problem, _fly(*_launch(start, particles, rng), geometry, grid, sound, metrics, rng), metrics)
 
@@ -155,8 +157,8 @@ Sound = tuple[Integers, Integers, float, float]
 
 
 @numba.njit(nogil=True, cache=True, inline="always")
-def _sample(x: float, y: float, z: float, leaves: float, step: float, last: int) -> int:
-    return min(max(int((np.sqrt(x * x + y * y + z * z) + leaves) / step + 1.5), 0), last)
+def _sample(x: float, y: float, z: float, emission_offset: float, step: float, last: int) -> int:
+    return min(max(int((np.sqrt(x * x + y * y + z * z) + emission_offset) / step + 1.5), 0), last)
 
 
 @numba.njit(nogil=True, cache=True)
@@ -172,7 +174,7 @@ def _score(
     """The particle's best metric, or `to_beat` if it does no better. The last two are scratch space."""
     frames, clearances, margins, receivers = geometry
     points, shared, middle = grid
-    levels, ceilings, leaves, step = sound
+    levels, ceilings, emission_offset, step = sound
     channels, last, hope = len(receivers), levels.shape[1] - 1, 0
     for wall in range(len(frames)):
         first, second = particle[3 * wall] * margins[wall, 0], particle[3 * wall + 1] * margins[wall, 1]
@@ -187,7 +189,7 @@ def _score(
             a, b, c = a + twice * x, b + twice * y, c + twice * z
             images[path, 0], images[path, 1], images[path, 2] = a, b, c
             tops[path] = ceilings[
-                channel, _sample(a - middle[0], b - middle[1], c - middle[2], leaves, step, last)
+                channel, _sample(a - middle[0], b - middle[1], c - middle[2], emission_offset, step, last)
             ]
             hope += tops[path]
     for point in range(len(points)):
@@ -199,7 +201,7 @@ def _score(
             for channel in range(channels):
                 path = wall * channels + channel
                 at = _sample(
-                    images[path, 0] - x, images[path, 1] - y, images[path, 2] - z, leaves, step, last
+                    images[path, 0] - x, images[path, 1] - y, images[path, 2] - z, emission_offset, step, last
                 )
                 bound += levels[channel, at] - tops[path]
             if bound <= to_beat:
@@ -226,26 +228,26 @@ def _fly(
     champion = 0
     for iteration in range(len(metrics)):
         champion = 0
-        for each in range(particles):
-            score = _score(positions[each], scores[each], geometry, grid, sound, images, tops)
-            if score > scores[each]:
-                scores[each] = score
+        for particle in range(particles):
+            score = _score(positions[particle], scores[particle], geometry, grid, sound, images, tops)
+            if score > scores[particle]:
+                scores[particle] = score
                 for axis in range(unknowns):
-                    bests[each, axis] = positions[each, axis]
-            champion = each if scores[each] > scores[champion] else champion
+                    bests[particle, axis] = positions[particle, axis]
+            champion = particle if scores[particle] > scores[champion] else champion
         metrics[iteration] = scores[champion]
         for draw in range(len(pulls)):
             pulls[draw] = ACCELERATION * rng.random()
-        for each in range(particles):
-            leader = each
-            for other in neighbours[each]:
+        for particle in range(particles):
+            leader = particle
+            for other in neighbours[particle]:
                 leader = other if scores[other] > scores[leader] else leader
             for axis in range(unknowns):
-                here, draw = positions[each, axis], each * unknowns + axis
-                velocity = INERTIA * velocities[each, axis] + pulls[draw] * (bests[each, axis] - here)
+                here, draw = positions[particle, axis], particle * unknowns + axis
+                velocity = INERTIA * velocities[particle, axis] + pulls[draw] * (bests[particle, axis] - here)
                 velocity += pulls[positions.size + draw] * (bests[leader, axis] - here)
                 here += velocity
                 if abs(here) > 1:
                     here, velocity = min(max((2.0 if here > 0 else -2.0) - here, -1.0), 1.0), -velocity
-                positions[each, axis], velocities[each, axis] = here, velocity
+                positions[particle, axis], velocities[particle, axis] = here, velocity
     return np.asarray(bests[champion])

@@ -11,7 +11,7 @@ from uwflow.ranging.tones.striations import Striations
 USUAL_SPREAD, LEAST_SPREAD = 0.03, 0.01
 
 
-def doubt_in_beta(striations: Striations, ranges: Floats, beta: float) -> float:
+def relative_beta_error(striations: Striations, ranges: Floats, beta: float) -> float:
     """The relative error in β that a ship's own striations suggest, or about zero if they cannot tell.
 
     The shift between two tones is r ((f_j / f_i)^(1/β) − 1). Its size gives only r / β, but its growth
@@ -20,9 +20,9 @@ def doubt_in_beta(striations: Striations, ranges: Floats, beta: float) -> float:
     """
     changes, leeway = np.linspace(-0.1, 0.1, 21), np.linspace(-0.03, 0.03, 13)
     likelihood = striations.likelihood(
-        (ranges + ranges.mean() * np.expm1(change + each), beta * np.exp(change))
+        (ranges + ranges.mean() * np.expm1(change + shift), beta * np.exp(change))
         for change in changes
-        for each in leeway
+        for shift in leeway
     ).reshape(len(changes), -1)
     posterior = scipy.special.softmax(likelihood - (changes[:, None] / USUAL_SPREAD) ** 2 / 2)
     return float(abs(changes @ posterior.sum(axis=1)) / np.sqrt(2))

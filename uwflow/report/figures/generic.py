@@ -24,6 +24,7 @@ MOST_VALUES = 2**21
 MOST_CELLS = 600
 """Along one side of a heat map. Beyond that, a cell is the mean of what it covers."""
 MARKED_POINTS, NAMED_POINTS, PIXELS, TITLE_LETTERS = 40, 12, 1500, 32
+OBJECTS_SAMPLED, LARGEST = 1000, 1e300
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class _Scale:
         axis.set_label_text(self.title)
         if self.names:
             named = spread(len(self.names), NAMED_POINTS)
-            names = [self.names[each] for each in named]
+            names = [self.names[index] for index in named]
             axis.set_ticks(named, names)
             if isinstance(axis, XAxis) and len(names) * max(map(len, names)) > 40:
                 axis.set_ticklabels(names, rotation=30, ha="right")
@@ -53,11 +54,15 @@ def overview(dataset: xr.Dataset, truth: xr.Dataset | None = None) -> list[Figur
     Up to three dimensions are shown, the longest and the swept ones first. Others stay at their first label.
     """
     swept = swept_dims(dataset)
-    variables = [each for each in dataset.data_vars.values() if each.size > 1 and each.dtype.kind in "biufcm"]
+    variables = [
+        variable for variable in dataset.data_vars.values() if variable.size > 1 and _is_numeric(variable)
+    ]
     if swept:
         # What is one number a point comes first, since that is what a sweep is usually for.
-        variables.sort(key=lambda each: any(each.sizes[dim] > 1 for dim in each.dims if dim not in swept))
-    rows = [_views(each, swept) for each in variables[:MOST_VARIABLES]]
+        variables.sort(
+            key=lambda variable: any(variable.sizes[dim] > 1 for dim in variable.dims if dim not in swept)
+        )
+    rows = [_views(variable, swept) for variable in variables[:MOST_VARIABLES]]
     if not rows:
         return []
     columns = max(map(len, rows))
@@ -65,9 +70,9 @@ def overview(dataset: xr.Dataset, truth: xr.Dataset | None = None) -> list[Figur
         columns = min(len(rows), 2)
         places = [[number] for number in range(len(rows))]
     else:
-        places = [[row * columns + each for each in range(len(views))] for row, views in enumerate(rows)]
+        places = [[row * columns + column for column in range(len(views))] for row, views in enumerate(rows)]
     height = places[-1][0] // columns + 1
-    figure = new_figure(3.6 if height == 1 else 2.9 * height)
+    figure = new_figure(height=3.6 if height == 1 else 2.9 * height)
     explained: set[tuple[Hashable, ...]] = set()
     for views, numbers in zip(rows, places, strict=True):
         first = None
@@ -79,6 +84,25 @@ def overview(dataset: xr.Dataset, truth: xr.Dataset | None = None) -> list[Figur
             if panel.get_legend():
                 explained.add(values.dims[1:])
     return [figure]
+
+
+def _is_numeric(variable: xr.DataArray) -> bool:
+    """Integers too large for a float are held as objects where some are missing. The first ones tell."""
+    if variable.dtype != object:
+        return variable.dtype.kind in "biufcm"
+    first = variable.variable[(0,) * (variable.ndim - 1)][:OBJECTS_SAMPLED].values
+    return bool(np.isfinite(_as_floats(first)).any())
+
+
+def _as_floats(objects: NDArray[Any]) -> NDArray[np.float64]:
+    """With NaN for whatever is not a real number that a float can hold."""
+    floats = [
+        item
+        if isinstance(item, int | float | np.integer | np.floating) and -LARGEST < item < LARGEST
+        else np.nan
+        for item in objects.flat
+    ]
+    return np.array(floats, float).reshape(objects.shape)
 
 
 def _views(values: xr.DataArray, swept: list[str]) -> list[tuple[xr.DataArray, str]]:
@@ -121,7 +145,9 @@ def _fill(
 
 def _numbers(values: xr.DataArray) -> tuple[NDArray[np.float64], str]:
     numbers, title = values.values, title_of(values)
-    if numbers.dtype.kind == "c":
+    if numbers.dtype == object:
+        numbers = _as_floats(numbers)
+    elif numbers.dtype.kind == "c":
         numbers, title = np.abs(numbers), f"magnitude of {title}"
     elif numbers.dtype.kind == "m":
         numbers, title = numbers / np.timedelta64(1, "s"), f"{title} (s)"
@@ -129,7 +155,7 @@ def _numbers(values: xr.DataArray) -> tuple[NDArray[np.float64], str]:
 
 
 def _names(dataset: xr.Dataset, dim: Hashable, size: int | None = None) -> list[str]:
-    columns = [each.values[:size] for each in labels_along(dataset, dim)]
+    columns = [label.values[:size] for label in labels_along(dataset, dim)]
     return [literal(brief(", ".join(map(text_of, row)), 28)) for row in zip(*columns, strict=True)]
 
 
@@ -185,8 +211,8 @@ def _heat_map(panel: Axes, numbers: NDArray[Any], across: _Scale, up: _Scale, ti
         centres, starts = scale.positions[order].astype(float), spread(len(order) + 1, MOST_CELLS + 1)
         numbers = numbers.take(order, axis)
         sums, counts = (
-            np.add.reduceat(each, starts[:-1], axis, float)
-            for each in (np.nan_to_num(numbers), np.isfinite(numbers))
+            np.add.reduceat(terms, starts[:-1], axis, float)
+            for terms in (np.nan_to_num(numbers), np.isfinite(numbers))
         )
         numbers = sums / np.where(counts, counts, np.nan)
         if is_geometric(centres):

@@ -61,7 +61,7 @@ def _draw_occluder(panel: Axes, occluder: xr.Dataset, view: Floats) -> None:
         np.stack([occluder[axis].values[cells[:, index]] for index, axis in enumerate(AXES)], axis=1) @ view.T
     )
     side = 1.5 * float(occluder["x"][1] - occluder["x"][0])
-    edges = [np.arange(each.min() - side / 3, each.max() + side, side) for each in seen.T]
+    edges = [np.arange(coordinate.min() - side / 3, coordinate.max() + side, side) for coordinate in seen.T]
     counts = np.histogram2d(seen[:, 0], seen[:, 1], edges)[0].T
     panel.pcolormesh(*edges, np.where(counts > 0, 1, np.nan), cmap=ListedColormap(["#ffd9a0"]), zorder=0)
     panel.fill([], [], color="#ffd9a0", label="where the occluder may be")
@@ -89,7 +89,7 @@ def _views(parts: Mapping[str, xr.Dataset], middle: Floats, radius: float) -> Fi
         ("From above", np.eye(3)[:2], "x (m)", "y (m)"),
         ("From the side", np.stack([right, [0, 0, 1]]), across, "z (m)"),
     )
-    figure = new_figure(5.4)
+    figure = new_figure(height=5.4)
     for panel, (title, view, xlabel, ylabel) in zip(figure.subplots(1, 2), views, strict=True):
         for dataset, style in (
             (walls, {"colors": FOUND, "linewidths": 3, "alpha": 0.6, "label": "walls"}),
@@ -147,7 +147,7 @@ def accumulator_slices(
     ]
     if votes.sizes["polar"] > 1:
         pictures.append(("Most at any distance", votes.max("distance"), "polar", "angle from +z (degrees)"))
-    figure = new_figure(4.2)
+    figure = new_figure(height=4.2)
     marks = (boundaries, "o", BLOCKED, "walls"), (_tank(truth), "+", TRUE, "truth")
     for panel, (title, picture, up, label) in zip(
         figure.subplots(1, len(pictures), squeeze=False)[0], pictures, strict=True
@@ -192,7 +192,7 @@ def walls_alone(
     if trajectory is not None or not boundaries.sizes["boundary"]:
         return []
     middle = np.zeros(3) if accumulator is None else accumulator["origin"].values
-    return [_views({"boundaries": boundaries}, middle, 0.0)]
+    return [_views({"boundaries": boundaries}, middle, radius=0.0)]
 
 
 @styled
@@ -212,7 +212,9 @@ def tank_views(
         "occluder": occluder,
         "tank": _tank(truth),
     }
-    parts = {"trajectory": trajectory} | {kind: each for kind, each in given.items() if each is not None}
+    parts = {"trajectory": trajectory} | {
+        kind: dataset for kind, dataset in given.items() if dataset is not None
+    }
     points = np.vstack([_points(parts[kind]) for kind in ("trajectory", "array") if kind in parts])
     middle = np.nanmean(points, axis=0)
     return _views(parts, middle, np.nanmax(np.linalg.norm(points - middle, axis=1)))

@@ -1,14 +1,15 @@
 """The part of the page that shows the outputs: numbers, tables and figures, within a budget of bytes."""
 
+import gc
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import xarray as xr
 
-from uwflow.report.page.long_sweeps import curves_of
 from uwflow.report.page.markup import render
-from uwflow.report.tables import is_told_by_numbers, numbers_of, table_of
+from uwflow.report.tables import needs_no_figure, numbers_of, table_of
 from uwflow.report.text import brief
 
 MOST_BYTES = 7_000_000
@@ -19,7 +20,7 @@ WITH_A_SLIDER = ("maps", "surfaces")
 
 def results_html(outputs: Mapping[str, xr.Dataset]) -> str:
     """Outputs that are a few numbers come first, since they are usually the answer."""
-    names = sorted(outputs, key=lambda name: (name == "truth", not is_told_by_numbers(outputs[name])))
+    names = sorted(outputs, key=lambda name: (name == "truth", not needs_no_figure(outputs[name])))
     sections: list[str] = []
     room, drawn = MOST_BYTES, 0
     for name in names[:MOST_SECTIONS]:
@@ -29,7 +30,7 @@ def results_html(outputs: Mapping[str, xr.Dataset]) -> str:
         pictures: dict[str, Any] = {}
         try:
             facts |= {"numbers": numbers_of(dataset), "table": table_of(dataset)}
-            if "uwflow_kind" in dataset.attrs or not is_told_by_numbers(dataset):
+            if "uwflow_kind" in dataset.attrs or not needs_no_figure(dataset):
                 pictures = _pictures(name, outputs) if drawn < MOST_DRAWN else {"has_no_room": True}
                 drawn += 1
         except Exception as error:  # The results are on disk, and a picture is no reason to fail the run.
@@ -44,19 +45,29 @@ def results_html(outputs: Mapping[str, xr.Dataset]) -> str:
     return "".join(sections)
 
 
+@contextmanager
+def _no_garbage_collection() -> Iterator[None]:
+    """Importing Matplotlib makes no garbage, but would spend a quarter of its time in looking for some."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 def _pictures(name: str, outputs: Mapping[str, xr.Dataset]) -> dict[str, Any]:
     dataset = outputs[name]
-    if "uwflow_kind" not in dataset.attrs and (curves := curves_of(dataset)):
-        return {"images": curves}
-    from uwflow.report.figures import choice as figures
-    from uwflow.report.figures import maps
-    from uwflow.report.page import images
+    with _no_garbage_collection():
+        from uwflow.report.figures import choice, maps
+        from uwflow.report.page import images
 
     with warnings.catch_warnings(action="ignore"):
-        if is_told_by_numbers(dataset) and not figures.function_for(dataset):
+        if needs_no_figure(dataset) and not choice.function_for(dataset):
             return {}
-        if other := figures.shown_in(name, outputs):
+        if other := choice.shown_in(name, outputs):
             return {"shown_in": other}
         if dataset.attrs.get("uwflow_kind") in WITH_A_SLIDER and "uwflow_swept" not in dataset.attrs:
-            return {"slider": images.slider_of(dataset, **figures.companions(maps.map_at, name, outputs))}
-        return {"images": [images.image_of(figure) for figure in figures.draw(name, outputs)]}
+            return {"slider": images.slider_of(dataset, **choice.companions(maps.map_at, name, outputs))}
+        return {"images": [images.image_of(figure) for figure in choice.draw(name, outputs)]}

@@ -12,15 +12,8 @@ from pydantic import Field
 from uwflow.dsp.power import DEAD, FAULTS, NOT_FINITE, block_power
 from uwflow.errors import warn
 from uwflow.graph.stages.decorator import Kind, Map, stage
-from uwflow.kinds.clock import (
-    VALUES_PER_PIECE,
-    block_shape,
-    block_starts,
-    block_times,
-    full_scale_of,
-    rate_of,
-    split_blocks,
-)
+from uwflow.kinds.blocks import VALUES_PER_PIECE, block_shape, block_starts, block_times, split_blocks
+from uwflow.kinds.clock import full_scale_of, rate_of
 from uwflow.kinds.labelled import labelled
 
 DIMS = ("time", "channel", "frequency")
@@ -124,7 +117,7 @@ def long_term_average(
             keep = True if usable[rows].all() else usable[rows, :, None]
             total += spectrogram["power"].variable[rows].values.sum(axis=0, dtype=np.float64, where=keep)
     counted = {"all": np.ones_like(usable), "averaged": usable} | {
-        name: faults == each for each, name in FAULTS.items()
+        name: faults == fault for fault, name in FAULTS.items()
     }
     counts = {name: np.add.reduceat(flags, starts, dtype=np.int64) for name, flags in counted.items()}
     ends = np.append(starts[1:], len(times)) - 1

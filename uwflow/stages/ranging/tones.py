@@ -9,13 +9,23 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from uwflow.arrays import Floats
-from uwflow.dsp import lines as dsp
+from uwflow.dsp.lines import (
+    FLOOR_BINS,
+    FRAMES_PER_STEP,
+    GREATEST_SHIFT,
+    MAIN_LOBE,
+    fading_depth,
+    find_lines,
+    level_along,
+    noise_beside,
+)
 from uwflow.dsp.power import DEAD, NOT_FINITE, block_power
 from uwflow.errors import InputError, warn
-from uwflow.formats.dates import iso
 from uwflow.graph.stages.decorator import Kind, Map, stage
 from uwflow.kinds import clock
+from uwflow.kinds.blocks import block_pieces, block_shape, block_starts, block_times
 from uwflow.kinds.labelled import SECOND, labelled, seconds
+from uwflow.kinds.times import iso
 from uwflow.ranging import verdicts
 from uwflow.stages.ranging.datasets import after, tones_dataset
 from uwflow.stages.ranging.parameters import Bounds, Finite, Frequencies, Lag, Moment, Positive, Ship
@@ -72,7 +82,7 @@ def _period(
     low, high = clock.segment_bounds(recording)
     low = np.maximum(low, 0)
     rate = float(recording["sample_rate"])
-    before = [np.clip(seconds(each, begins) * rate, 0, high - low).sum() for each in (first, last)]
+    before = [np.clip(seconds(moment, begins) * rate, 0, high - low).sum() for moment in (first, last)]
     return origin, round(before[0]), round(before[1])
 
 
@@ -86,10 +96,10 @@ def _bins(recording: xr.Dataset, frequencies: Any, band: Sequence[float], length
             f"{clock.name_of(recording)} holds nothing above {rate / 2:g} Hz, half its sample rate, so "
             f"{high if given else low:g} Hz cannot be heard. Correct {'frequencies' if given else 'band'}."
         )
-    share, margin = (2 * dsp.GREATEST_SHIFT, dsp.FLOOR_BINS) if given else (0, 0)
+    share, margin = (2 * GREATEST_SHIFT, FLOOR_BINS) if given else (0, 0)
     first, last = low * (1 - share) * length / rate - margin, high * (1 + share) * length / rate + margin
     bins = slice(max(int(first), 1), min(int(last) + 1, length // 2))
-    if bins.stop - bins.start < 2 * dsp.MAIN_LOBE + 2:
+    if bins.stop - bins.start < 2 * MAIN_LOBE + 2:
         raise InputError(
             "The band holds too few bins to tell a tone from noise. Widen it, or lengthen block."
         )
@@ -106,9 +116,9 @@ def _channel(recording: xr.Dataset, channel: int | None) -> int:
 def _split_period(
     recording: xr.Dataset, edges: Sequence[int], *, block: float, samples: tuple[int, int]
 ) -> list[tuple[int, int]]:
-    length, hop = clock.block_shape(recording, block, OVERLAP)
+    length, hop = block_shape(recording, block, OVERLAP)
     pieces = []
-    for start, stop in clock.block_pieces(recording, edges, length, hop):
+    for start, stop in block_pieces(recording, edges, length, hop):
         start += hop * max(-((start - samples[0]) // hop), 0)
         if (stop := min(stop, samples[1])) - start >= length:
             pieces.append((start, stop))
@@ -135,7 +145,7 @@ def tones_can_be_heard(
             "frequencies out to have them found."
         )
     _channel(recording, channel)
-    length, hop = clock.block_shape(recording, block, OVERLAP)
+    length, hop = block_shape(recording, block, OVERLAP)
     bins = _bins(recording, frequencies, band, length)
     _, first, last = _period(recording, ship, start, end, lag)
     pieces = _split_period(recording, [], block=block, samples=(first, last))
@@ -177,8 +187,8 @@ def band_spectrogram(
 ) -> xr.Dataset:
     """|Z(t, ω)|² of one hydrophone, about the tones or within the band. NaN where it is dead."""
     rate, index = float(recording["sample_rate"]), _channel(recording, channel)
-    length, hop = clock.block_shape(recording, block, OVERLAP)
-    starts, bins = clock.block_starts(recording, length, hop), _bins(recording, frequencies, band, length)
+    length, hop = block_shape(recording, block, OVERLAP)
+    starts, bins = block_starts(recording, length, hop), _bins(recording, frequencies, band, length)
     sound = recording["pressure"].values[:, index, None]
     power, faults = block_power(sound, starts, length, rate, np.full(1, np.inf, np.float32))
     power = np.where(np.isin(faults, [DEAD, NOT_FINITE]), np.float32(np.nan), power[:, 0, bins])
@@ -186,7 +196,7 @@ def band_spectrogram(
     return xr.Dataset(
         {"power": labelled(("time", "frequency"), power, "power spectral density", units)},
         {
-            "time": labelled("time", clock.block_times(recording, starts, length), "middle of the block"),
+            "time": labelled("time", block_times(recording, starts, length), "middle of the block"),
             "frequency": labelled("frequency", np.fft.rfftfreq(length, 1 / rate)[bins], "frequency", "Hz"),
         },
     )
@@ -212,7 +222,7 @@ def spectral_lines(spectrogram: xr.Dataset) -> xr.Dataset:
     """Every narrow line, the strongest first, with its frequency followed from block to block."""
     times, power, hertz = _usable(spectrogram)
     steps, spacing = np.diff(seconds(times, times[0]), prepend=0), hertz[1] - hertz[0]
-    found = dsp.find_lines(power, hertz[0] / spacing, steps > 4 * dsp.FRAMES_PER_STEP * np.median(steps))
+    found = find_lines(power, hertz[0] / spacing, steps > 4 * FRAMES_PER_STEP * np.median(steps))
     paths = np.array([line.path for line in found]).reshape(len(found), len(times))
     return xr.Dataset(
         {
@@ -227,8 +237,8 @@ def _nearest_lines(wanted: Floats, paths: Floats, first_bin: float) -> dict[int,
     """For each wanted position that has one, the line within a Doppler shift of it. No line serves two."""
     distances = abs(paths[None] - wanted[:, None, None]).mean(axis=2)
     matches: dict[int, int] = {}
-    for tone, line in sorted(np.ndindex(distances.shape), key=lambda each: distances[each]):
-        near = distances[tone, line] <= dsp.GREATEST_SHIFT * (first_bin + wanted[tone]) + 2
+    for tone, line in sorted(np.ndindex(distances.shape), key=lambda index: distances[index]):
+        near = distances[tone, line] <= GREATEST_SHIFT * (first_bin + wanted[tone]) + 2
         if near and tone not in matches and line not in matches.values():
             matches[tone] = line
     return matches
@@ -250,9 +260,9 @@ def tone_levels(
     found = (lines["received_frequency"].values - hertz[0]) / spacing
 
     def levels_of(path: Floats) -> Floats:
-        beside = [dsp.level_along(power, path + side * sideband / spacing) for side in (-1, 1)]
-        noise = dsp.noise_beside(power, path, np.vstack([found, path]))
-        return np.array([dsp.level_along(power, path), np.mean(beside, axis=0), noise])
+        beside = [level_along(power, path + side * sideband / spacing) for side in (-1, 1)]
+        noise = noise_beside(power, path, np.vstack([found, path]))
+        return np.array([level_along(power, path), np.mean(beside, axis=0), noise])
 
     if isinstance(frequencies, list) and frequencies:
         labels = np.array(frequencies)
@@ -260,10 +270,10 @@ def tone_levels(
         matches = _nearest_lines(wanted, found, hertz[0] / spacing)
         paths = np.repeat(wanted[:, None], len(times), axis=1)
         paths[list(matches)] = found[list(matches.values())]
-        if missing := [f"{each:g}" for tone, each in enumerate(labels) if tone not in matches]:
+        if missing := [f"{frequency:g}" for tone, frequency in enumerate(labels) if tone not in matches]:
             warn(f"No line stands out of the noise near {', '.join(missing)} Hz.")
     else:
-        depths = [dsp.fading_depth(each[0], each[2].mean()) for each in map(levels_of, found)]
+        depths = [fading_depth(measured[0], measured[2].mean()) for measured in map(levels_of, found)]
         paths = found[np.array(depths) > LEAST_FADING][:most_tones]
         paths = paths[np.argsort(paths.mean(axis=1))]
         labels = hertz[0] + spacing * paths.mean(axis=1)

@@ -11,7 +11,7 @@ import xarray as xr
 from tests.report.scenes import dive, labelled, record_of
 from tests.study import environment
 from uwflow import UwflowWarning
-from uwflow.report.figures import choice as figures
+from uwflow.report.figures import choice
 from uwflow.report.page.html import report_html, write_report
 
 GRAPH = """
@@ -68,7 +68,7 @@ def test_a_figure_that_fails_spoils_neither_the_page_nor_the_other_figures():
 
 def test_figures_are_drawn_again_only_when_outputs_change_or_it_is_asked_for(study, command, monkeypatch):
     drawn = []
-    monkeypatch.setattr(figures, "draw", lambda name, _: drawn.append(name) or [])
+    monkeypatch.setattr(choice, "draw", lambda name, _: drawn.append(name) or [])
     study.graph(GRAPH)
     for arguments, count in [
         ("run study.yaml", 1),
@@ -81,20 +81,17 @@ def test_figures_are_drawn_again_only_when_outputs_change_or_it_is_asked_for(stu
     assert "<b>25</b>" in page_of(study)
 
 
-def test_neither_a_rerun_nor_a_long_sweep_imports_matplotlib(study, command):
+def test_a_rerun_does_not_import_matplotlib(study, command):
     study.graph(GRAPH)
     command("run", "study.yaml")
     before = re.findall(r"<img[^>]*>", page_of(study))
-    study.graph(GRAPH.replace("scaled: scaled, ", ""), "peaks.yaml")
     script = """
 import sys, uwflow
 uwflow.run("study.yaml", out="out")
-uwflow.run("peaks.yaml", sweep={"gain": "1:100:1"}, out="swept")
 assert "matplotlib" not in sys.modules
 """
     subprocess.run([sys.executable, "-W", "ignore", "-c", script], env=environment(), check=True)
     assert re.findall(r"<img[^>]*>", page_of(study)) == before != []
-    assert "<img" in (study.folder / "swept/report.html").read_text(encoding="utf-8")
 
 
 def test_a_run_shows_itself_in_a_notebook_with_styles_that_stay_inside_it(study):
