@@ -181,10 +181,11 @@ def test_seconds_since_something_that_is_no_date_still_open(copy):
     assert (lag.values.tolist(), lag.attrs) == ([1.5], {"units": "seconds", "since": "launch"})
 
 
-def test_zoned_times_and_numbers_that_pandas_holds_as_objects_are_stored(copy):
+def test_zoned_times_and_numbers_that_pandas_holds_as_objects_are_plain_in_the_folder(copy):
     times = pd.date_range("2020-06-01 12:00", periods=2, freq="h", tz="Europe/Oslo")
-    stored = copy(xr.Dataset({"count": ("time", np.array([1, None], object))}, {"time": times})).outputs[
-        "copy"
-    ]
+    dataset = xr.Dataset({"count": ("time", np.array([1, None], object))}, {"time": times})
+    xr.testing.assert_identical(without_lineage(copy(dataset).outputs["copy"]), dataset)
+    xr.testing.assert_identical(uwflow.read("out/copy.zarr"), dataset)
+    stored = xr.open_zarr("out/copy.zarr")
     np.testing.assert_array_equal(stored["time"], np.array(["2020-06-01T10", "2020-06-01T11"], "M8[ns]"))
     np.testing.assert_array_equal(stored["count"], [1, np.nan])

@@ -221,7 +221,7 @@ def test_a_swept_number_with_no_units_has_those_of_cf_in_a_bundled_graph(study):
     assert run.outputs["average"]["overlap"].attrs["units"] == "1"
 
 
-def test_no_point_takes_on_the_units_or_the_altered_default_of_another(study):
+def test_no_point_takes_on_the_attributes_or_the_altered_default_of_another(study):
     study.write(
         "mine.py",
         """
@@ -231,7 +231,7 @@ def test_no_point_takes_on_the_units_or_the_altered_default_of_another(study):
         @stage
         def count(*, unit: str, seen: list[str] = []):
             seen.append(unit)
-            return xr.Dataset({"count": ((), len(seen), {"units": unit, "long_name": unit, "note": "same"})})
+            return xr.Dataset({"count": ((), len(seen), {"site": unit, "long_name": unit, "note": "same"})})
     """,
     )
     study.graph('nodes: {a: {stage: "mine:count", sweep: {unit: [m, km]}}}\noutputs: {a: a}')

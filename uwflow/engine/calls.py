@@ -6,10 +6,11 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from contextlib import nullcontext
+from dataclasses import dataclass
 from functools import partial
 from itertools import accumulate
 from pathlib import PurePath
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import psutil
@@ -45,7 +46,8 @@ class UnstoredFailure(Exception):
     """A node that is not stored failed inside its consumer's task. `args` are its name and its call's label."""
 
 
-class Origin(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Origin:
     """The call that gave a piece of a node that is not stored, and what it warned of."""
 
     recipe: Recipe
@@ -196,7 +198,7 @@ class Caller(Opener):
         return encoded
 
     def _again(self, part: Part, name: str, box: Any) -> Any:
-        recipe, call, output, _ = part.origin
+        recipe, call, output = part.origin.recipe, part.origin.call, part.origin.output
 
         def run() -> Results:
             results = self.run(
