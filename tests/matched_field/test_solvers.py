@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.matched_field.random_problems import normal, optimum, random_problem, unit_replicas
-from uwflow.matched_field.sparse import proximal_gradient, working_set
+from uwflow.matched_field.sparse import proximal_gradient, quantised, working_set
 from uwflow.matched_field.sparse.descent import row_step
 from uwflow.matched_field.sparse.dictionary import Dictionary, correlate
 from uwflow.matched_field.sparse.maps import Settings, solve
@@ -107,6 +107,28 @@ def test_the_compiled_passes_equal_numpys(shape):
     assert dictionary.error < 0.025
     bound = dictionary.error * np.linalg.norm(residual)
     np.testing.assert_allclose(dictionary.estimate(residual), expected, atol=bound)
+
+
+@pytest.mark.parametrize("shape", [(1, 2, 1), (700, 9, 10), (256, 48, 3)])
+def test_the_integer_pass_equals_its_numpy_twin(shape):
+    random = np.random.default_rng(4)
+    replicas, residual = unit_replicas(random, *shape), normal(random, *shape[1:])
+    tiles, steps = quantised.quantise(replicas)
+    restored = np.einsum("tfngp,p,t->tgnf", tiles, [1, 1j], steps).reshape(-1, *shape[1:])
+    np.testing.assert_allclose(restored[: shape[0]], replicas, atol=steps.max() / 2**0.5)
+    assert not restored[shape[0] :].any()
+    np.testing.assert_allclose(
+        quantised.row_norms(tiles, steps, residual),
+        quantised.row_norms_in_numpy(tiles, steps, residual),
+        atol=1e-4 * np.linalg.norm(residual),
+    )
+
+
+@pytest.mark.parametrize("gain", [0, 1e-25, 1, -1e25])
+def test_the_integer_pass_holds_a_perfect_match_on_a_large_array_at_any_gain(gain):
+    dictionary = Dictionary(np.full((3, 5000, 1), (1 + 1j) / 100, np.complex64))
+    estimate = dictionary.estimate(gain * dictionary.replicas[0])
+    np.testing.assert_allclose(estimate, abs(gain), rtol=dictionary.error)
 
 
 def test_lipschitz_constant_is_the_largest_squared_singular_value():
