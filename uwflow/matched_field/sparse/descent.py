@@ -6,12 +6,13 @@ coordinate descent", 2021).
 
 These kernels call one another, so none has `fastmath`: with it, freshly compiled and cached code round
 differently. They are plain loops, which compile several times faster than array expressions.
+Where a kernel takes `rows`, it works on those alone, and `values` holds a row of S for each.
 """
 
 import numba
 import numpy as np
 
-from uwflow.arrays import Complexes, Complexes64, Floats, Floats32
+from uwflow.arrays import Complexes, Complexes64, Floats, Floats32, Integers
 
 # Sweeps between extrapolations, which is also how often the gap is measured.
 MEMORY = 5
@@ -95,37 +96,37 @@ def _in_plane(vector: Complexes, previous: Complexes64, row: int) -> tuple[float
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
 def _sweep(
-    replicas: Complexes64, previous: Complexes64, sparsity: Floats32, persistence: float, values: Complexes,
-    residual: Complexes,
+    replicas: Complexes64, previous: Complexes64, sparsity: Floats32, persistence: float, rows: Integers,
+    values: Complexes, residual: Complexes,
 ) -> None:  # fmt: skip
     """Minimise over each row in turn."""
     step = np.empty(values.shape[1], np.complex128)
-    for row in range(len(values)):
+    for index, row in enumerate(rows):
         _correlate(replicas, row, residual, step)
         for frequency in range(len(step)):
-            step[frequency] += values[row, frequency]
+            step[frequency] += values[index, frequency]
         x, y, old = _in_plane(step, previous, row)
         of_step, of_old = row_step(x, y, old, float(sparsity[row]), persistence)
         for frequency in range(len(step)):
             value = of_step * step[frequency] + of_old * previous[row, frequency]
-            change = value - values[row, frequency]
+            change = value - values[index, frequency]
             if change != 0:
-                values[row, frequency] = value
+                values[index, frequency] = value
                 for channel in range(len(residual)):
                     residual[channel, frequency] -= replicas[row, channel, frequency] * change
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
 def _cost(
-    replicas: Complexes64, previous: Complexes64, sparsity: Floats32, persistence: float, values: Complexes,
-    spectra: Complexes,
+    replicas: Complexes64, previous: Complexes64, sparsity: Floats32, persistence: float, rows: Integers,
+    values: Complexes, spectra: Complexes,
 ) -> tuple[float, Complexes]:  # fmt: skip
     """The objective, and the residual."""
     residual, cost = spectra.copy(), 0.0
-    for row in range(len(values)):
+    for index, row in enumerate(rows):
         size = innovation = 0.0
         for frequency in range(values.shape[1]):
-            value = values[row, frequency]
+            value = values[index, frequency]
             change = value - previous[row, frequency]
             size += value.real**2 + value.imag**2
             innovation += change.real**2 + change.imag**2
@@ -133,33 +134,33 @@ def _cost(
                 for channel in range(len(residual)):
                     residual[channel, frequency] -= replicas[row, channel, frequency] * value
         cost += sparsity[row] * np.sqrt(size) + persistence * np.sqrt(innovation)
-    for each in residual.ravel():
-        cost += (each.real**2 + each.imag**2) / 2
+    for left in residual.ravel():
+        cost += (left.real**2 + left.imag**2) / 2
     return cost, residual
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
 def _dual(
-    replicas: Complexes64, previous: Complexes64, sparsity: Floats32, persistence: float, residual: Complexes,
-    spectra: Complexes,
+    replicas: Complexes64, previous: Complexes64, sparsity: Floats32, persistence: float, rows: Integers,
+    residual: Complexes, spectra: Complexes,
 ) -> tuple[float, Floats]:  # fmt: skip
     """A lower bound on the objective, and each row's pull: ‖P_gᴴR‖ / (μ_g + λ), at most 1 at the optimum."""
-    plane, pulls = np.empty((len(previous), 3)), np.empty(len(previous))
+    plane, pulls = np.empty((len(rows), 3)), np.empty(len(rows))
     product, scale, bound = np.empty(residual.shape[1], np.complex128), 1.0, 0.0
-    for row in range(len(previous)):
+    for index, row in enumerate(rows):
         _correlate(replicas, row, residual, product)
         x, y, old = _in_plane(product, previous, row)
-        plane[row, 0], plane[row, 1], plane[row, 2] = x, y, old
-        pulls[row] = np.sqrt(x * x + y * y) / (sparsity[row] + persistence)
-        scale = min(scale, 1 / pulls[row])
+        plane[index, 0], plane[index, 1], plane[index, 2] = x, y, old
+        pulls[index] = np.sqrt(x * x + y * y) / (sparsity[row] + persistence)
+        scale = min(scale, 1 / pulls[index])
     for channel in range(len(residual)):
         for frequency in range(residual.shape[1]):
             left = residual[channel, frequency]
             bound += scale * ((spectra[channel, frequency] - scale / 2 * left) * left.conjugate()).real
-    for row in range(len(previous)):
-        if plane[row, 2] > 0 and persistence > 0:
-            x, y = scale * plane[row, 0], scale * plane[row, 1]
-            bound -= _conjugate(x, y, plane[row, 2], float(sparsity[row]), persistence)
+    for index, row in enumerate(rows):
+        if plane[index, 2] > 0 and persistence > 0:
+            x, y = scale * plane[index, 0], scale * plane[index, 1]
+            bound -= _conjugate(x, y, plane[index, 2], float(sparsity[row]), persistence)
     return bound, pulls
 
 
@@ -189,52 +190,79 @@ def _extrapolate(history: Floats, mixed: Floats) -> None:
             mixed[k] = (mixed[k] if i else 0.0) + weight * history[i + 1, k]
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@numba.njit(inline="always")
 def _converge(
-    replicas: Complexes64, previous: Complexes64, sparsity: Floats32, persistence: float, values: Complexes,
-    spectra: Complexes, gap: float,
+    replicas: Complexes64, previous: Complexes64, sparsity: Floats32, persistence: float, rows: Integers,
+    values: Complexes, spectra: Complexes, gap: float,
 ) -> None:  # fmt: skip
     """Sweep all of these rows until their own duality gap is below `gap`."""
     trial = np.empty_like(values)
     flat, flat_trial = values.ravel().view(np.float64), trial.ravel().view(np.float64)
     history = np.empty((MEMORY + 1, len(flat)))
-    _, residual = _cost(replicas, previous, sparsity, persistence, values, spectra)
+    _, residual = _cost(replicas, previous, sparsity, persistence, rows, values, spectra)
     for _ in range(MOST_EXTRAPOLATIONS):
         for sweep in range(MEMORY + 1):
-            _sweep(replicas, previous, sparsity, persistence, values, residual)
+            _sweep(replicas, previous, sparsity, persistence, rows, values, residual)
             for index in range(len(flat)):
                 history[sweep, index] = flat[index]
-        cost, residual = _cost(replicas, previous, sparsity, persistence, values, spectra)
-        if cost - _dual(replicas, previous, sparsity, persistence, residual, spectra)[0] <= gap:
+        cost, residual = _cost(replicas, previous, sparsity, persistence, rows, values, spectra)
+        if cost - _dual(replicas, previous, sparsity, persistence, rows, residual, spectra)[0] <= gap:
             return
         _extrapolate(history, flat_trial)
-        trial_cost, trial_residual = _cost(replicas, previous, sparsity, persistence, trial, spectra)
+        trial_cost, trial_residual = _cost(replicas, previous, sparsity, persistence, rows, trial, spectra)
         if trial_cost < cost:
             residual = trial_residual
             for index in range(len(flat)):
                 flat[index] = flat_trial[index]
 
 
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _active_rows(previous: Complexes64, values: Complexes, pulls: Floats) -> Integers:
+    """The rows that are nonzero now or were in the previous block, and the others that pull hardest."""
+    active, count = np.zeros(len(values), np.bool_), 0
+    for row in range(len(values)):
+        for frequency in range(values.shape[1]):
+            active[row] |= values[row, frequency] != 0 or previous[row, frequency] != 0
+        count += active[row]
+    for _ in range(max(ADMITTED, count)):
+        hardest, most = -1, 1.0
+        for row in range(len(values)):
+            if pulls[row] > most and not active[row]:
+                hardest, most = row, pulls[row]
+        if hardest < 0:
+            break
+        active[hardest] = True
+    rows, count = np.empty(len(values), np.int64), 0
+    for row in range(len(values)):
+        rows[count] = row
+        count += active[row]
+    return rows[:count]
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
 def descend(
     replicas: Complexes64, previous: Complexes64, sparsity: Floats32, persistence: float, values: Complexes,
     spectra: Complexes, tolerance: float,
-) -> tuple[Complexes, float, list[float]]:  # fmt: skip
+) -> tuple[Complexes, float, Floats]:  # fmt: skip
     """Solve Eq. 3 on these rows alone, to a relative duality gap of `tolerance`, updating `values`.
 
-    Each round works on the rows that are nonzero now or were in the previous block, and on the others that
-    pull hardest. Returns the residual, the relative gap reached, and the objective before each round.
+    Returns the residual, the relative gap reached, and the objective before each round on the active rows.
     """
-    costs, remembered = list[float](), previous.any(axis=1)
+    costs, rounds = np.empty(MOST_ROUNDS), 0
+    every_row = np.arange(len(values))
     while True:
-        cost, residual = _cost(replicas, previous, sparsity, persistence, values, spectra)
-        bound, pulls = _dual(replicas, previous, sparsity, persistence, residual, spectra)
-        costs.append(cost)
-        if cost - bound <= tolerance * cost or len(costs) == MOST_ROUNDS:
-            return residual, (cost - bound) / max(cost, 1e-300), costs
-        active = np.asarray(remembered | values.any(axis=1))
-        pulls[active] = 0
-        hardest = pulls.argsort()[-max(ADMITTED, int(active.sum())) :]
-        active[hardest] |= pulls[hardest] > 1
-        moved, gap = values[active], max(PROGRESS * (cost - bound), tolerance * cost / 2)
-        _converge(replicas[active], previous[active], sparsity[active], persistence, moved, spectra, gap)
-        values[active] = moved
+        cost, residual = _cost(replicas, previous, sparsity, persistence, every_row, values, spectra)
+        bound, pulls = _dual(replicas, previous, sparsity, persistence, every_row, residual, spectra)
+        costs[rounds], rounds = cost, rounds + 1
+        if cost - bound <= tolerance * cost or rounds == MOST_ROUNDS:
+            return residual, (cost - bound) / max(cost, 1e-300), costs[:rounds]
+        rows = _active_rows(previous, values, pulls)
+        moved = np.empty((len(rows), values.shape[1]), np.complex128)
+        for index, row in enumerate(rows):
+            for frequency in range(values.shape[1]):
+                moved[index, frequency] = values[row, frequency]
+        gap = max(PROGRESS * (cost - bound), tolerance * cost / 2)
+        _converge(replicas, previous, sparsity, persistence, rows, moved, spectra, gap)
+        for index, row in enumerate(rows):
+            for frequency in range(values.shape[1]):
+                values[row, frequency] = moved[index, frequency]

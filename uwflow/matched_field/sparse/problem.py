@@ -39,7 +39,7 @@ class SparseRows:
     def at(self, rows: Rows) -> Complexes64:
         """The values at `rows`, which rise and include every nonzero row."""
         values = np.zeros((len(rows), self.values.shape[1]), np.complex64)
-        values[np.searchsorted(rows, self.rows)] = self.values
+        values[rows.searchsorted(self.rows)] = self.values
         return values
 
 

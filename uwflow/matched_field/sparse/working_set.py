@@ -35,12 +35,13 @@ def solve(
     if estimate is None:
         estimate = dictionary.estimate(problem.spectra)
     slack, passed = limits - estimate, problem.spectra
-    pool = np.union1d(problem.previous.rows, _least(slack, INTAKE))
-    amplitudes, costs = SparseRows.none(spectra.shape[1]), []
+    error = dictionary.error * np.linalg.norm(passed)
+    slack[problem.previous.rows] = -np.inf
+    pool = _least(slack, INTAKE + len(problem.previous.rows))
+    values, costs = np.zeros((len(pool), spectra.shape[1]), np.complex128), []
     while True:
-        values = amplitudes.at(pool).astype(np.complex128)
         left, gap, history = descend(
-            dictionary.replicas[pool],
+            dictionary.replicas.take(pool, axis=0),
             problem.previous.at(pool),
             problem.sparsity[pool],
             float(problem.persistence),
@@ -49,23 +50,33 @@ def solve(
             tolerance,
         )
         amplitudes, residual = SparseRows.among(pool, values.astype(np.complex64)), left.astype(np.complex64)
-        costs.extend(history)
+        costs.extend(history.tolist())
 
         slack[pool] = np.inf
-        doubt = np.linalg.norm(residual - passed) + dictionary.error * np.linalg.norm(passed)
-        if np.count_nonzero(slack < doubt) * EXACT_COST > len(slack):
+        doubtful = slack < np.linalg.norm(residual - passed) + error
+        if np.count_nonzero(doubtful) * EXACT_COST > len(slack):
             slack, passed = limits - dictionary.estimate(residual), residual
-            slack[pool] = np.inf
-            doubt = dictionary.error * np.linalg.norm(passed)
-        suspects = np.flatnonzero(slack < doubt)
+            slack[pool], error = np.inf, dictionary.error * np.linalg.norm(passed)
+            doubtful = slack < error
+        (suspects,) = doubtful.nonzero()
         exact = limits[suspects] - dictionary.norms(residual, suspects)
         if not (exact < 0).any():
             return Solution(amplitudes, tuple(costs) if record else (), gap <= tolerance)
         pool = np.union1d(pool, suspects[_least(exact, max(INTAKE, 2 * len(amplitudes.rows)))])
+        values = amplitudes.at(pool).astype(np.complex128)
 
 
 def _least(values: Floats32, count: int) -> Rows:
-    """The indices of the `count` smallest values, in no order."""
+    """The indices of the `count` smallest values, in rising order."""
     if len(values) <= count:
         return np.arange(len(values))
-    return np.flatnonzero(values <= np.partition(values, count - 1)[count - 1])
+    # Ranking the minima of a few groups is quick, and at least `count` values are as small as the best
+    # `count` of them. With four groups for each, few others are.
+    groups = min(4 * count, len(values))
+    minima = values[: len(values) // groups * groups].reshape(-1, groups).min(axis=0)
+    (few,) = (values <= _nth_least(minima, count)).nonzero()
+    return few[values[few] <= _nth_least(values[few], count)]
+
+
+def _nth_least(values: Floats32, count: int) -> np.float32:
+    return np.float32(np.partition(values, count - 1)[count - 1])
