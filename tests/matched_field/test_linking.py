@@ -41,6 +41,7 @@ def test_the_compiled_step_equals_numpys(moves):
     best, origins = moves.advance(scores)
     np.testing.assert_allclose(best, (transitions(moves) + scores).max(axis=1))
     np.testing.assert_array_equal(origins, (transitions(moves) + scores).argmax(axis=1))
+    np.testing.assert_array_equal(moves.predict(scores), best)
 
 
 def test_the_path_is_the_best_of_all_paths():

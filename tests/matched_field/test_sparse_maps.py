@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 
 from tests.matched_field.random_problems import normal, optimum, unit_replicas
+from uwflow.matched_field.evidence import evidence
 from uwflow.matched_field.grid import Grid
 from uwflow.matched_field.linking.motion import Limits, Moves
 from uwflow.matched_field.sparse.dictionary import Dictionary, correlate
-from uwflow.matched_field.sparse.maps import Memory, Settings, map_block
+from uwflow.matched_field.sparse.maps import FULL_BELIEF, NOISE_PEAK, Memory, Settings, map_block
 from uwflow.matched_field.sparse.problem import Problem, SparseRows
 
 GRID = Grid(np.zeros(1), 50.0 * np.arange(1, 101), 2.0 * np.arange(40))
@@ -47,6 +48,18 @@ def test_without_motion_weights_each_block_is_eq_3():
         )
         np.testing.assert_allclose(magnitude, np.linalg.norm(rows, axis=1), atol=0.02)
         previous = SparseRows.among(np.arange(40), rows)
+
+
+@pytest.mark.parametrize("snr", [-8, -3, 10])
+def test_the_belief_is_the_prediction_plus_the_evidence_at_every_grid_point(snr):
+    blocks = blocks_of((15, [snr] * 8))
+    magnitudes, beliefs = mapped(blocks, settings=Settings(balance=False))
+    for block, magnitude, before, after in zip(
+        blocks[1:], magnitudes[1:], beliefs, beliefs[1:], strict=False
+    ):
+        odds = evidence((Dictionary(REPLICAS).estimate(block) / np.linalg.norm(block)) ** 2, 9, 10)
+        odds[magnitude == 0] -= max(odds.max() - NOISE_PEAK, 0)
+        np.testing.assert_allclose(after, (MOVES.advance(before)[0] + odds).clip(0, FULL_BELIEF), atol=0.01)
 
 
 def test_motion_weights_hold_a_faint_source():

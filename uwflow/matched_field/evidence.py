@@ -26,3 +26,12 @@ def evidence(match: NDArray[Any], channels: float, tones: int) -> NDArray[Any]:
         for ratio, chance in TRIALS
     )
     return np.asarray(reduce(np.maximum, logs))
+
+
+def least_match(odds: float, channels: float, tones: int) -> float:
+    """The match at which `evidence` reaches these log odds."""
+    return min(
+        -math.expm1((math.log(chance) - tones * math.log1p(ratio) - odds) / (tones * channels))
+        * (1 + 1 / ratio)
+        for ratio, chance in TRIALS
+    )

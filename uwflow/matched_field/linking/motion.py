@@ -88,16 +88,26 @@ class Moves:
         origins = np.arange(scores.size, dtype=np.int32).reshape(best.shape)
         for axis, moves in enumerate(self.scores):
             if moves.shape[1] > 1:
-                best, origins = _advance(best, origins, moves, axis, self.grid.wraps)
+                before, origins = origins, origins.copy()
+                best = _advance(best, moves, axis, self.grid.wraps, before, origins)
         return best.ravel(), origins.ravel()
+
+    def predict(self, scores: Scores) -> Scores:
+        """The scores that `advance` gives, in a fraction of the time that their origins take."""
+        best = scores.reshape(self.grid.shape)
+        for axis, moves in enumerate(self.scores):
+            if moves.shape[1] > 1:
+                best = _advance(best, moves, axis, self.grid.wraps, None, None)
+        return best.ravel()
 
 
 @numba.njit(cache=True, nogil=True)
 def _advance(
-    scores: Scores, origins: Origins, moves: Scores, axis: int, wraps: bool
-) -> tuple[Scores, Origins]:
+    scores: Scores, moves: Scores, axis: int, wraps: bool, origins: Origins | None,
+    best_origins: Origins | None,
+) -> Scores:  # fmt: skip
     azimuths, ranges, depths = scores.shape
-    best, best_origins = np.full_like(scores, -np.inf), origins.copy()
+    best = np.full(scores.shape, -np.inf, np.float32)
     for azimuth in range(azimuths):
         for range_ in range(ranges):
             for index in range(moves.shape[1]):
@@ -111,8 +121,9 @@ def _advance(
                 for depth in range(np.uint64(max(depths - abs(sink), 0))):
                     to, source = here + np.uint64(depth), there + np.uint64(depth)
                     score, rival = scores[from_azimuth, from_range, source] + move, best[azimuth, range_, to]
-                    origin = origins[from_azimuth, from_range, source]
-                    other = best_origins[azimuth, range_, to]
-                    best_origins[azimuth, range_, to] = origin if score > rival else other
+                    if origins is not None and best_origins is not None:
+                        origin = origins[from_azimuth, from_range, source]
+                        other = best_origins[azimuth, range_, to]
+                        best_origins[azimuth, range_, to] = origin if score > rival else other
                     best[azimuth, range_, to] = score if score > rival else rival
-    return best, best_origins
+    return best

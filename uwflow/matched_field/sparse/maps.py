@@ -11,7 +11,7 @@ import numpy as np
 
 from uwflow.arrays import Complexes64, Floats32
 from uwflow.errors import warn
-from uwflow.matched_field.evidence import evidence
+from uwflow.matched_field.evidence import evidence, least_match
 from uwflow.matched_field.linking.motion import Moves
 from uwflow.matched_field.sparse import proximal_gradient, working_set
 from uwflow.matched_field.sparse.dictionary import Dictionary, Rows
@@ -73,8 +73,8 @@ def map_block(
 ) -> tuple[BlockMap, Memory]:
     """Solve one block, given as spectra by (line, channel, frequency). Without `moves`, μ is uniform."""
     size, _, tones = dictionary.replicas.shape
-    expected = np.zeros(size, np.float32) if moves is None else moves.advance(memory.belief)[0]
-    weights = 1 - np.maximum(expected, 0) * np.float32(RELIEF / FULL_BELIEF)
+    expected = np.zeros(size, np.float32) if moves is None else moves.predict(memory.belief)
+    weights = 1 - expected.clip(0, FULL_BELIEF) * np.float32(RELIEF / FULL_BELIEF)
     belief = np.zeros(size, np.float32)
     magnitude, amplitudes = np.zeros(size, np.float32), []
     result = BlockMap(magnitude)
@@ -83,7 +83,7 @@ def map_block(
         scale = float(np.abs(line).max())
         spectra = balanced(line / scale) if scale and settings.balance else line / (scale or 1)
         estimate = dictionary.estimate(spectra)
-        if not estimate.any():
+        if not estimate.max():
             amplitudes.append(SparseRows.none(tones))
             continue
         sparsity, persistence = regularisation(dictionary, spectra, estimate, settings)
@@ -101,16 +101,27 @@ def map_block(
         amplitudes.append(solution.amplitudes.times(scale))
         magnitude[rows] = np.hypot(magnitude[rows], np.linalg.norm(values, axis=1) * scale)
         if moves is not None:
-            belief = np.maximum(belief, expected + _support(spectra, estimate, rows))
-    return result, Memory(tuple(amplitudes), np.minimum(belief, FULL_BELIEF))
+            cells, odds = _posterior(expected, spectra, estimate, rows)
+            belief[cells] = np.maximum(belief[cells], np.minimum(odds, FULL_BELIEF))
+    return result, Memory(tuple(amplitudes), belief)
 
 
-def _support(spectra: Complexes64, estimate: Floats32, mapped: Rows) -> Floats32:
-    """One block's evidence for a source at each grid point. Off the map, a plain source explains it away."""
-    odds = evidence(np.minimum(estimate / np.linalg.norm(spectra), 1) ** 2, *spectra.shape)
-    excess = max(float(odds.max()) - NOISE_PEAK, 0)
-    odds[mapped] += excess
-    return np.asarray(odds - excess)
+def _posterior(
+    expected: Floats32, spectra: Complexes64, estimate: Floats32, mapped: Rows
+) -> tuple[Rows, Floats32]:
+    """The grid points whose log odds can be above zero once this block's evidence is added, and those odds.
+
+    Off the map, a plain source explains the evidence away.
+    """
+    total = np.linalg.norm(spectra)
+    peak = evidence(np.minimum(estimate.max() / total, 1) ** 2, *spectra.shape)
+    excess = max(float(peak) - NOISE_PEAK, 0)
+    possible = (expected > 0) | (estimate > float(total) * least_match(excess, *spectra.shape) ** 0.5)
+    possible[mapped] = True
+    cells = np.flatnonzero(possible)
+    odds = evidence(np.minimum(estimate[cells] / total, 1) ** 2, *spectra.shape) - excess
+    odds[cells.searchsorted(mapped)] += excess
+    return cells, expected[cells] + odds
 
 
 def solve(problem: Problem, settings: Settings, estimate: Floats32 | None = None) -> Solution:

@@ -64,19 +64,21 @@ def sparse_maps(
         return Moves.within(grid, Limits(top_speed, top_turn), elapsed).likely(elapsed, np.array(rates))
 
     memory = _recall(state, grid.size, lines.sizes["line"], lines.sizes["frequency"])
-    steps = intervals(times, times[0] if state is None else state["time"].values)
+    steps = intervals(times, times[0] if state is None else state["time"].values).round(3).tolist()
     magnitude, weights = np.empty((len(times), grid.size), np.float32), np.empty((2, len(times)))
+    counts = np.empty(len(times), np.int64)
     costs = np.full((len(times), iterations if record_cost else 0), np.nan)
     for index, rates in enumerate(variable(lines, "range_rate", *LINE_DIMS[:2]).values):
-        allowed = moves(round(steps[index], 3), *rates[np.isfinite(rates)]) if motion_weights else None
+        allowed = moves(steps[index], *rates[np.isfinite(rates)]) if motion_weights else None
         block, memory = map_block(dictionary, spectra[index], memory, allowed, settings)
         magnitude[index], weights[:, index] = block.magnitude, (block.sparsity, block.persistence)
+        counts[index] = np.count_nonzero(block.magnitude != 0)
         costs[index, : len(block.costs)] = block.costs[:iterations]
 
     units = lines["spectrum"].attrs.get("units", "1")
     variables = {
         "magnitude": labelled(("time", "location"), magnitude, "norm of the row of S", units),
-        "nonzero_rows": labelled("time", np.count_nonzero(magnitude, axis=1), "nonzero rows", "1"),
+        "nonzero_rows": labelled("time", counts, "nonzero rows", "1"),
         "mu": labelled("time", weights[0], "weight of sparsity", units),
         "lambda": labelled("time", weights[1], "weight of persistence", units),
     }
