@@ -1,9 +1,11 @@
 """The labels that the trackers' datasets share, and their conversion to and from the numerics' types."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from uwflow.arrays import Complexes64, Floats
 from uwflow.errors import InputError
@@ -20,6 +22,8 @@ AXES = {
 LINE_DIMS = ("time", "line", "channel", "frequency")
 # The paper's, in seconds. It stands in for spectra that do not say how long their blocks are.
 USUAL_BLOCK = 13.65
+# Any read of a stored variable costs whole chunks of about 8 MB, so blocks are read two chunks at a time.
+READ_BYTES = 2**24
 
 
 def variable(dataset: xr.Dataset, name: str, *dims: str) -> xr.Variable:
@@ -33,6 +37,21 @@ def variable(dataset: xr.Dataset, name: str, *dims: str) -> xr.Variable:
             f"but holds {held or 'nothing'}."
         )
     return dataset.variables[name].transpose(*dims)
+
+
+def block_reader(blocks: xr.Variable) -> Callable[[slice], NDArray[Any]]:
+    """A function that reads runs of blocks. It reads ahead, so that runs taken in order cost few reads."""
+    ahead = READ_BYTES * len(blocks) // max(blocks.nbytes, 1)
+    first, held = 0, np.empty((0, *blocks.shape[1:]), blocks.dtype)
+
+    def read(run: slice) -> NDArray[Any]:
+        nonlocal first, held
+        start, stop, _ = run.indices(len(blocks))
+        if start < first or stop > first + len(held):
+            first, held = start, blocks[start : max(stop, start + ahead)].values
+        return held[start - first : stop - first]
+
+    return read
 
 
 def intervals(times: Any, before: Any) -> Floats:
@@ -104,7 +123,9 @@ def replicas_for(lines: xr.Dataset, replicas: xr.Dataset) -> Complexes64:
             f"spectra have {lines.sizes['channel']} channels at {tones.round(3).tolist()} Hz. "
             "Make them agree."
         )
-    values = tensor.values
+    # Read as it is stored, the tensor is the one array that the engine keeps for every piece.
+    stored = replicas.variables["replica"]
+    values = stored.values.transpose(stored.get_axis_num(tensor.dims))
     # Each step copies the tensor, so it is taken only for another model's replicas that need it.
     for axis, order in enumerate((np.argsort(replicas["channel"].values), nearest), 1):
         if not np.array_equal(order, np.arange(values.shape[axis])):

@@ -23,6 +23,7 @@ from uwflow.stages.matched_field.labels import (
     AXES,
     LINE_DIMS,
     USUAL_BLOCK,
+    block_reader,
     grid_of,
     hydrophones_of,
     intervals,
@@ -82,9 +83,10 @@ def link_track(
             "Linking by mean power has no test for silence, so it cannot count. Give sources a number."
         )
     spectra, rates = variable(lines, "spectrum", *LINE_DIMS), variable(lines, "range_rate", *LINE_DIMS[:2])
+    read_heights = block_reader(heights)
 
     def read_picture(slab: slice) -> Scores:
-        values = np.nan_to_num(heights[slab].values.astype(np.float32), copy=False)
+        values = np.nan_to_num(read_heights(slab).astype(np.float32), copy=False)
         return mvdr_match(values, heights.attrs["loading"]) if "loading" in heights.attrs else values
 
     tensor, model = replicas_for(lines, replicas), None
@@ -95,7 +97,7 @@ def link_track(
         seconds=intervals(times, times[0]).cumsum(),
         block=float(rates.attrs.get("block", USUAL_BLOCK)),
         rates=rates.values,
-        spectra=lambda slab: spectra[slab].values,
+        spectra=block_reader(spectra),
         picture=read_picture,
         sparse=sparse,
         grid=grid,
