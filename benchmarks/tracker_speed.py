@@ -11,14 +11,17 @@ from pathlib import Path
 
 import numpy as np
 import soundfile
+import xarray as xr
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
+from benchmarks import processes
 from benchmarks.tow_scenes import MAPS_GRAPH, SITES, Trials, array_of, lines_and_replicas
 from uwflow.matched_field.sparse import proximal_gradient, working_set
 from uwflow.matched_field.sparse.dictionary import Dictionary
 from uwflow.matched_field.sparse.maps import Settings, regularisation
 from uwflow.matched_field.sparse.problem import Problem, SparseRows
+from uwflow.stages.matched_field.labels import USUAL_BLOCK
 from uwflow.stages.matched_field.maps import sparse_maps
 
 SITE = SITES["swellex3"]
@@ -112,23 +115,26 @@ def against_skglm(problem):
 def in_passes(name, seconds, passes, target):
     print(
         f"{name}: {seconds * 1e3:.2f} ms a block, {seconds / passes[0]:.1f} passes by rows and "
-        f"{seconds / passes[1]:.1f} by columns (target: at most {target})"
+        f"{seconds / passes[1]:.1f} by columns (target: at most {target} by the faster)"
     )
 
 
-def whole_runs(trials, folder, passes):
-    """Runs on 10 and 100 minutes of sound, each in a new process, with the replicas already stored."""
-    scene = trials.simulate(SITE, duration=6000, speed=1.1)
+def recordings(trials, folder, snr=10):
+    """Files of the first 10 and 100 minutes of one tow, and of its first 400 blocks."""
+    scene = trials.simulate(SITE, duration=6000, speed=1.1, snr=snr)
     sound, rate = scene["recording"]["pressure"].values, int(scene["recording"]["sample_rate"])
-    inputs, params, costs = (
-        {"array": SITE.array, "environment": SITE.environment},
-        {"frequencies": SITE.frequencies},
-        [],
-    )
-    for minutes in 10, 100:
-        path = folder / f"tow{minutes}_20000101T000000Z.wav"
-        soundfile.write(path, sound[: minutes * 60 * rate] / 8, rate, "FLOAT")
-        inputs["recording"] = str(path)
+    paths = {}
+    for name, seconds in {"short": 600, "long": 6000, "blocks": 400.5 * USUAL_BLOCK}.items():
+        paths[name] = folder / f"{name}{snr}_20000101T000000Z.wav"
+        soundfile.write(paths[name], sound[: int(seconds * rate)] / 8, rate, "FLOAT")
+    return paths
+
+
+def against_length(trials, paths):
+    """Runs on 10 and 100 minutes of sound, each in a new process, with the replicas already stored."""
+    params, costs = {"frequencies": SITE.frequencies}, []
+    for name in "short", "long":
+        inputs = {"recording": str(paths[name]), "array": SITE.array, "environment": SITE.environment}
         command = [sys.executable, "-c", MEASURED_RUN, json.dumps([inputs, params]), trials.store]
         costs.append([float(each) for each in subprocess.check_output(command, text=True).split()])
     (short, least), (long, most) = costs
@@ -137,13 +143,23 @@ def whole_runs(trials, folder, passes):
         f"{most / least:.2f} times the peak memory ({most / 1024:.0f} MB; target: the same)"
     )
 
-    def run(top_speed):
-        return trials.run(MAPS_GRAPH, inputs, **params, **{"maps.top_speed": top_speed})
 
+def node_from_command_line(name, trials, folder, recording, replicas):
+    """The `seconds` of the node `maps` in run.json, each run in a new process with numba's cache warm.
+
+    That includes starting numba, loading the kernels and storing the maps.
+    """
+    flags = [f"-irecording={recording}", f"-iarray={SITE.array}", f"-ienvironment={SITE.environment}"]
+    flags += [f"-pfrequencies={SITE.frequencies}", "--store", trials.store, "--out", "out"]
+    seconds, passes = [], []
     # Each of these speeds makes the node stale, and allows the same moves.
-    blocks, speeds = run(10)["maps"].sizes["time"], iter([10.1, 10.2, 10.3])
-    seconds = best_time(lambda: run(next(speeds))) - best_time(lambda: run(10))
-    in_passes("The node `maps`, storage included", seconds / blocks, passes, 10)
+    for top_speed in 10.1, 10.2, 10.3, 10.4, 10.5:
+        processes.uwflow(folder, "run", MAPS_GRAPH, *flags, f"-pmaps.top_speed={top_speed}")
+        seconds.append(json.loads((folder / "out" / "run.json").read_text())["nodes"]["maps"]["seconds"])
+        passes.append(pass_times(replicas))
+    with xr.open_zarr(folder / "out" / "maps.zarr", consolidated=False) as maps:
+        blocks = maps.sizes["time"]
+    in_passes(f"The node `maps` on {blocks} blocks {name}", min(seconds) / blocks, np.min(passes, axis=0), 5)
 
 
 def against_size(trials):
@@ -174,7 +190,10 @@ def main():
         in_passes("The fast solver at −5 dB", solver_time(pose(faint, tensor)), passes, 4)
         against_paper(problems)
         against_skglm(problems[5])
-        whole_runs(trials, Path(folder), passes)
+        loud, quiet = (recordings(trials, Path(folder), snr=snr) for snr in (10, -5))
+        node_from_command_line("at 10 dB", trials, Path(folder), loud["blocks"], tensor)
+        node_from_command_line("at −5 dB", trials, Path(folder), quiet["blocks"], tensor)
+        against_length(trials, loud)
         against_size(trials)
 
 
