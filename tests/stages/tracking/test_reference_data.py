@@ -1,4 +1,4 @@
-"""The trackers on a measured source, and on a tow that other code simulated."""
+"""The trackers on measured sources, and on a tow that other code simulated."""
 
 import subprocess
 import sys
@@ -6,6 +6,9 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
+
+import uwflow
 
 ELBA_GRID = {"ranges": "1000:10000:20", "depths": "2:126:2"}
 
@@ -55,6 +58,20 @@ def test_the_command_line_finds_the_elba_source(tracker, elba, trials, tmp_path)
 )
 def test_other_settings_find_the_elba_source_alone(graph, params, elba, trials):
     assert_at_the_elba_source(trials.run(graph, elba, **ELBA_GRID, **params)["track"].load())
+
+
+def test_the_swellex96_tow_is_followed_alike_on_threads_and_on_two_workers(shared_data, tmp_path):
+    files = {"spectra": "spectra.zarr", "array": "array.csv", "environment": "site.yaml"}
+    inputs = {name: shared_data / "swellex96_s5" / file for name, file in files.items()}
+    on_threads = uwflow.run("sparse_tracking", inputs, store=tmp_path / "threads", threads=2).outputs
+    on_workers = uwflow.run("sparse_tracking", inputs, store=tmp_path / "workers", workers=2).outputs
+    for name in "maps", "track":
+        xr.testing.assert_identical(on_threads[name], on_workers[name])
+    track = on_threads["track"].squeeze("source").load()
+    np.testing.assert_allclose(track["range"][[0, -1]], [3213, 3067], atol=10)
+    # SAGA, on a flat seabed, puts the source 3,143 m away and 64.3 m deep over these blocks as a whole.
+    assert track["range"].values.mean() == pytest.approx(3143, abs=25)
+    np.testing.assert_allclose(track["depth"], 64.3, atol=6)
 
 
 def test_the_reference_tow_is_tracked_from_its_frequencies_alone(tracker, shared_data, trials):
