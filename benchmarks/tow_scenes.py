@@ -67,7 +67,9 @@ def random_tow(site, seed, duration=600, top_speed=8.0):
 
 def two_tows(site, seed, duration=600):
     """A second source, 6 dB weaker, beside a first."""
-    first, second = (random_tow(site, each, duration, top_speed=5) for each in (seed, 3 * seed + 1001))
+    first, second = (
+        random_tow(site, own_seed, duration, top_speed=5) for own_seed in (seed, 3 * seed + 1001)
+    )
     both = {name: [first[name], second[name]] for name in ("range", "depth", "speed")}
     return first | both | {"level": [0, -6]}
 

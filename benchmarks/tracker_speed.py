@@ -19,7 +19,7 @@ from benchmarks import processes
 from benchmarks.tow_scenes import MAPS_GRAPH, SITES, Trials, array_of, lines_and_replicas
 from uwflow.matched_field.sparse import proximal_gradient, working_set
 from uwflow.matched_field.sparse.dictionary import Dictionary
-from uwflow.matched_field.sparse.maps import Settings, regularisation
+from uwflow.matched_field.sparse.maps import Settings, choose_regularisation
 from uwflow.matched_field.sparse.problem import Problem, SparseRows
 from uwflow.stages.matched_field.labels import USUAL_BLOCK
 from uwflow.stages.matched_field.maps import sparse_maps
@@ -48,35 +48,37 @@ def pass_times(replicas):
     """One PᴴR as a matrix product for each frequency, with each Pᴴ stored by rows and by columns."""
     residual = np.ascontiguousarray(replicas[-1].T)
     rows, columns = (np.ascontiguousarray(replicas.transpose(axes).conj()) for axes in ((2, 0, 1), (2, 1, 0)))
-    return best_time(lambda: rows @ residual[..., None], 30), best_time(
-        lambda: residual[:, None] @ columns, 30
+    return best_time(lambda: rows @ residual[..., None], repeats=30), best_time(
+        lambda: residual[:, None] @ columns, repeats=30
     )
 
 
 def pose(lines, replicas):
     """Eq. 3 for each block in turn, with the automatic μ and λ."""
     dictionary, problems = Dictionary(replicas), []
-    previous = SparseRows.none(replicas.shape[2])
+    previous = SparseRows.zeros(replicas.shape[2])
     for spectra in lines["spectrum"].values[:, 0]:
-        mu, lam = regularisation(dictionary, spectra, dictionary.estimate(spectra), Settings())
+        mu, lam = choose_regularisation(dictionary, spectra, dictionary.estimate(spectra), Settings())
         problems.append(Problem(dictionary, spectra, np.full(len(replicas), mu, np.float32), lam, previous))
         previous = working_set.solve(problems[-1]).amplitudes
     return problems
 
 
 def solver_time(problems):
-    return np.mean([best_time(lambda each=each: working_set.solve(each), 5) for each in problems])
+    return np.mean(
+        [best_time(lambda problem=problem: working_set.solve(problem), repeats=5) for problem in problems]
+    )
 
 
 def against_paper(problems):
     ours, chosen = solver_time(problems), problems[5::15]
     assert chosen[0].dictionary.lipschitz, "found once for a record, so not timed"
     start = time.process_time()
-    solved = [proximal_gradient.solve(each).amplitudes for each in chosen]
+    solved = [proximal_gradient.solve(problem).amplitudes for problem in chosen]
     theirs = (time.process_time() - start) / len(chosen)
     excess = min(
-        each.cost(paper) / each.cost(working_set.solve(each).amplitudes) - 1
-        for each, paper in zip(chosen, solved, strict=True)
+        problem.cost(paper) / problem.cost(working_set.solve(problem).amplitudes) - 1
+        for problem, paper in zip(chosen, solved, strict=True)
     )
     print(
         f"The paper's 300 iterations: {theirs:.2f} s a block, {theirs / ours:.0f} times the fast solver "
@@ -101,11 +103,11 @@ def against_skglm(problem):
     goal = problem.cost(working_set.solve(problem).amplitudes) * (1 + working_set.TOLERANCE)
     for tolerance in 10.0 ** -np.arange(3, 9):
         peer = GroupLasso(2 * tones, alpha, tol=tolerance, fit_intercept=False)
-        theirs = best_time(lambda peer=peer: peer.fit(design, target), 1)
+        theirs = best_time(lambda peer=peer: peer.fit(design, target), repeats=1)
         values = (peer.coef_ * scale).view(complex).reshape(size, tones)
-        if (reached := problem.cost(SparseRows.among(np.arange(size), values))) <= goal:
+        if (reached := problem.cost(SparseRows.from_rows(np.arange(size), values))) <= goal:
             break
-    theirs, ours = min(theirs, best_time(lambda: peer.fit(design, target), 1)), solver_time([problem])
+    theirs, ours = min(theirs, best_time(lambda: peer.fit(design, target), repeats=1)), solver_time([problem])
     print(
         f"skglm with λ = 0: {theirs:.2f} s, {theirs / ours:.0f} times the fast solver "
         f"(target: at least 100), to {reached / goal:.4f} times its objective"
@@ -136,7 +138,7 @@ def against_length(trials, paths):
     for name in "short", "long":
         inputs = {"recording": str(paths[name]), "array": SITE.array, "environment": SITE.environment}
         command = [sys.executable, "-c", MEASURED_RUN, json.dumps([inputs, params]), trials.store]
-        costs.append([float(each) for each in subprocess.check_output(command, text=True).split()])
+        costs.append([float(figure) for figure in subprocess.check_output(command, text=True).split()])
     (short, least), (long, most) = costs
     print(
         f"Ten times the recording: {long / short:.1f} times the time ({long:.1f} s; target: at most 10), "
@@ -159,7 +161,9 @@ def node_from_command_line(name, trials, folder, recording, replicas):
         passes.append(pass_times(replicas))
     with xr.open_zarr(folder / "out" / "maps.zarr", consolidated=False) as maps:
         blocks = maps.sizes["time"]
-    in_passes(f"The node `maps` on {blocks} blocks {name}", min(seconds) / blocks, np.min(passes, axis=0), 5)
+    in_passes(
+        f"The node `maps` on {blocks} blocks {name}", min(seconds) / blocks, np.min(passes, axis=0), target=5
+    )
 
 
 def against_size(trials):
@@ -170,7 +174,7 @@ def against_size(trials):
     for ranges, channels, spacing in cases:
         site = replace(SITE, array=array_of(np.linspace(102, 192, channels)), frequencies=f"53:197:{spacing}")
         lines, replicas = lines_and_replicas(trials, site, trials.simulate(site, duration=220), ranges=ranges)
-        seconds = best_time(lambda each=(lines, replicas): sparse_maps(*each)) / lines.sizes["time"]
+        seconds = best_time(lambda inputs=(lines, replicas): sparse_maps(*inputs)) / lines.sizes["time"]
         size, _, tones = replicas["replica"].shape
         passes = seconds / pass_times(replicas["replica"].values)[0]
         print(f"{size:8,} {channels:3} {tones:3} {seconds * 1e3:11.2f} {passes:15.1f}")
@@ -185,9 +189,9 @@ def main():
         passes, problems = pass_times(tensor), pose(lines, tensor)
         print("G = {:,}, N = {}, F = {}, on simulated tows".format(*tensor.shape))
         print(f"One NumPy pass PᴴR: {passes[0] * 1e3:.2f} ms by rows, {passes[1] * 1e3:.2f} ms by columns")
-        in_passes("The fast solver at 10 dB", solver_time(problems), passes, 4)
+        in_passes("The fast solver at 10 dB", solver_time(problems), passes, target=4)
         faint, _ = lines_and_replicas(trials, SITE, trials.simulate(SITE, snr=-5))
-        in_passes("The fast solver at −5 dB", solver_time(pose(faint, tensor)), passes, 4)
+        in_passes("The fast solver at −5 dB", solver_time(pose(faint, tensor)), passes, target=4)
         against_paper(problems)
         against_skglm(problems[5])
         loud, quiet = (recordings(trials, Path(folder), snr=snr) for snr in (10, -5))

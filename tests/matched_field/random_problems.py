@@ -22,7 +22,7 @@ def random_problem(seed, size=30, channels=6, tones=3):
     replicas, (*rows, new) = unit_replicas(random, size, channels, tones), random.permutation(size - 1)[:4]
     replicas[-1] = 0  # as at the surface
     previous = SparseRows(np.sort(rows), normal(random, 3, tones))
-    amplitudes = previous.at(np.arange(size))
+    amplitudes = previous.values_at(np.arange(size))
     amplitudes[[rows[1], new]], amplitudes[rows[2]] = normal(random, 2, tones), 0
     spectra = np.einsum("gnf,gf->nf", replicas, amplitudes) + normal(random, channels, tones) / 10
     sparsity = random.uniform(0.1, 0.8) * random.uniform(0.6, 1, size).astype(np.float32)
@@ -39,7 +39,7 @@ def optimum(problem):
         real = np.block([[matrix.real, -matrix.imag], [matrix.imag, matrix.real]])
         column = cvxpy.hstack([parts[:, 2 * tone], parts[:, 2 * tone + 1]])
         misfit += cvxpy.sum_squares(np.append(heard.real, heard.imag) - real @ column) / 2
-    innovation = parts - problem.previous.at(np.arange(size)).view(np.float32)
+    innovation = parts - problem.previous.values_at(np.arange(size)).view(np.float32)
     penalty = problem.sparsity @ cvxpy.norm(parts, axis=1)
     penalty += problem.persistence * cvxpy.sum(cvxpy.norm(innovation, axis=1))
     least = cvxpy.Problem(cvxpy.Minimize(misfit + penalty)).solve(solver="CLARABEL")

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 # Signal-to-noise ratios after beamforming that a source is tried at, from barely audible to plain, each
 # with its prior chance. The faintest has most, since only there does a little evidence decide anything.
-TRIALS = ((0.5, 0.8), (2.0, 0.15), (10.0, 0.05))
+SNR_PRIOR = ((0.5, 0.8), (2.0, 0.15), (10.0, 0.05))
 
 
 def evidence(match: NDArray[Any], channels: float, tones: int) -> NDArray[Any]:
@@ -23,7 +23,7 @@ def evidence(match: NDArray[Any], channels: float, tones: int) -> NDArray[Any]:
         math.log(chance)
         - tones * math.log1p(ratio)
         - tones * float(channels) * np.log(1 - match * (ratio / (1 + ratio)))
-        for ratio, chance in TRIALS
+        for ratio, chance in SNR_PRIOR
     )
     return np.asarray(reduce(np.maximum, logs))
 
@@ -33,5 +33,5 @@ def least_match(odds: float, channels: float, tones: int) -> float:
     return min(
         -math.expm1((math.log(chance) - tones * math.log1p(ratio) - odds) / (tones * channels))
         * (1 + 1 / ratio)
-        for ratio, chance in TRIALS
+        for ratio, chance in SNR_PRIOR
     )

@@ -56,7 +56,7 @@ class Grid:
         indices = np.unravel_index(cells, self.shape)
         return np.stack([axis[index] for axis, index in zip(self.axes, indices, strict=True)], axis=-1)
 
-    def confine(self, positions: Floats) -> Floats:
+    def clip(self, positions: Floats) -> Floats:
         """The nearest positions that the grid spans."""
         low, high = np.array([(axis[0], axis[-1]) for axis in self.axes]).T
         confined = np.clip(positions, low, high)
@@ -65,6 +65,6 @@ class Grid:
         return np.asarray(confined)
 
 
-def turn(degrees: Floats) -> Floats:
+def wrap_degrees(degrees: Floats) -> Floats:
     """A difference of azimuths, between −180° and 180°."""
     return (degrees + 180) % 360 - 180

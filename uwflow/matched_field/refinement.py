@@ -21,13 +21,15 @@ LEAST_DISTINCT = 0.2
 SAME_REPLICA = 0.9999
 
 
-def interpolated(grid: Grid, replicas: Complexes64, positions: Floats) -> Complexes64:
+def interpolate_replicas(grid: Grid, replicas: Complexes64, positions: Floats) -> Complexes64:
     """A `Model` for replicas that are known only on the grid: linear between the grid points around."""
-    places = [np.interp(positions[..., each], axis, range(len(axis))) for each, axis in enumerate(grid.axes)]
-    nearest = replicas[np.ravel_multi_index([np.rint(each).astype(int) for each in places], grid.shape)]
+    places = [
+        np.interp(positions[..., index], axis, range(len(axis))) for index, axis in enumerate(grid.axes)
+    ]
+    nearest = replicas[np.ravel_multi_index([np.rint(place).astype(int) for place in places], grid.shape)]
     total = np.zeros_like(nearest)
     for steps in product(*({0, min(size - 1, 1)} for size in grid.shape)):
-        corner = np.array([each.astype(int) + step for each, step in zip(places, steps, strict=True)])
+        corner = np.array([place.astype(int) + step for place, step in zip(places, steps, strict=True)])
         weight = (1 - np.abs(corner - places)).prod(axis=0)[..., None, None]
         found = replicas[np.ravel_multi_index(tuple(corner), grid.shape, mode="clip")]
         # A replica's overall phase means nothing, so it is turned to that of the nearest.
@@ -35,27 +37,27 @@ def interpolated(grid: Grid, replicas: Complexes64, positions: Floats) -> Comple
     return unit(total)
 
 
-def agrees(model: Model, grid: Grid, replicas: Complexes64) -> bool:
+def model_gives_replicas(model: Model, grid: Grid, replicas: Complexes64) -> bool:
     """Whether the model gives these replicas at the grid points, judged on a few of them."""
     cells = np.arange(grid.size // 14, grid.size, grid.size // 7 + 1)
     overlap = np.abs((model(grid.positions(cells)).conj() * replicas[cells]).sum(axis=1))
     return bool(np.all(overlap[replicas[cells].any(axis=1)] > SAME_REPLICA))
 
 
-def span(replicas: Complexes64, least: Sequence[float]) -> Complexes64:
+def orthonormalise(replicas: Complexes64, least: Sequence[float]) -> Complexes64:
     """Orthonormal vectors that span replicas by (..., source, channel, frequency).
 
     A replica gives a vector of zeros if less of its power is new than its entry in `least`.
     """
     basis = replicas.copy()
     for index, enough in enumerate(least):
-        rest = without(basis[..., index : index + 1, :, :], basis[..., :index, :, :])[..., 0, :, :]
+        rest = project_out(basis[..., index : index + 1, :, :], basis[..., :index, :, :])[..., 0, :, :]
         norms = np.linalg.norm(rest, axis=-2, keepdims=True)
         basis[..., index, :, :] = rest / np.where(norms**2 > enough, norms, np.inf)
     return basis
 
 
-def without(vectors: Complexes64, basis: Complexes64) -> Complexes64:
+def project_out(vectors: Complexes64, basis: Complexes64) -> Complexes64:
     """Vectors by (..., vector, channel, frequency), less their parts along an orthonormal basis."""
     if not basis.shape[-3]:
         return vectors
@@ -69,7 +71,7 @@ def match(replicas: Complexes64, residual: Complexes64, others: Complexes64, lea
     Args:
         replicas: By (block, replica, channel, frequency).
         residual: Unit spectra by (block, channel, frequency), with `others` taken out.
-        others: The `span` of the other sources' replicas.
+        others: The other sources' replicas, from `orthonormalise`.
         least: The least that the part of a replica outside `others` counts for.
     """
     distinct = 1 - (np.abs(np.einsum("bknf,bvnf->bvkf", others.conj(), replicas)) ** 2).sum(axis=2)
@@ -91,12 +93,12 @@ def refine(model: Model, grid: Grid, positions: Floats, residual: Complexes64, o
     fit = np.linalg.pinv(np.column_stack([stencil, squares / 2, np.ones(len(stencil))]))
     for width in STENCILS:
         axes = np.diag(width * grid.steps)[free]
-        values = match(model(grid.confine(positions[:, None] + stencil @ axes)), residual, others, 0.02)
+        values = match(model(grid.clip(positions[:, None] + stencil @ axes)), residual, others, least=0.02)
         terms = values @ fit.T
         slope = terms[:, : len(free), None]
         curvature = terms[:, len(free) : -1].reshape(-1, len(free), len(free))
         move, peaked = stencil[values.argmax(axis=1)], np.linalg.eigvalsh(curvature)[:, -1] < -1e-9
         summit = -np.linalg.solve(curvature[peaked], slope[peaked])[..., 0]
         move[peaked] = summit / np.maximum(np.abs(summit).max(axis=1, keepdims=True), 1)
-        positions = grid.confine(positions + move @ axes)
+        positions = grid.clip(positions + move @ axes)
     return positions

@@ -6,12 +6,12 @@ from uwflow.matched_field.evidence import evidence
 from uwflow.matched_field.grid import Grid
 from uwflow.matched_field.linking.motion import Limits, Moves
 from uwflow.matched_field.sparse.dictionary import Dictionary, correlate
-from uwflow.matched_field.sparse.maps import FULL_BELIEF, NOISE_PEAK, Memory, Settings, map_block
+from uwflow.matched_field.sparse.maps import FULL_BELIEF, NOISE_PEAK, Settings, State, map_block
 from uwflow.matched_field.sparse.problem import Problem, SparseRows
 
 GRID = Grid(np.zeros(1), 50.0 * np.arange(1, 101), 2.0 * np.arange(40))
 REPLICAS = unit_replicas(np.random.default_rng(0), GRID.size, 9, 10)
-MOVES = Moves.within(GRID, Limits(), 13.65).likely(13.65, np.array([3.7]))
+MOVES = Moves.within(GRID, Limits(), 13.65).score_by_probability(13.65, np.array([3.7]))
 DEFAULT = Settings()
 
 
@@ -29,25 +29,25 @@ def blocks_of(*sources):
 def mapped(blocks, moves=MOVES, settings=DEFAULT, replicas=REPLICAS):
     """The magnitudes and the beliefs, by (block, location)."""
     dictionary, found = Dictionary(replicas), []
-    memory = Memory((SparseRows.none(replicas.shape[2]),), np.zeros(len(replicas), np.float32))
+    state = State((SparseRows.zeros(replicas.shape[2]),), np.zeros(len(replicas), np.float32))
     for block in blocks:
-        result, memory = map_block(dictionary, block[None], memory, moves, settings)
-        found.append((result.magnitude, memory.belief))
+        result, state = map_block(dictionary, block[None], state, moves, settings)
+        found.append((result.magnitude, state.belief))
     return np.swapaxes(found, 0, 1)
 
 
 def test_without_motion_weights_each_block_is_eq_3():
     random = np.random.default_rng(2)
-    replicas, previous = unit_replicas(random, 40, 6, 3), SparseRows.none(3)
+    replicas, previous = unit_replicas(random, 40, 6, 3), SparseRows.zeros(3)
     blocks = 3 * replicas[7] + normal(random, 3, 6, 3) / 3
-    magnitudes, _ = mapped(blocks, None, Settings(0.2, 0.15, balance=False), replicas)
+    magnitudes, _ = mapped(blocks, None, Settings(sparsity=0.2, persistence=0.15, balance=False), replicas)
     for block, magnitude in zip(blocks, magnitudes, strict=True):
         peak = np.linalg.norm(correlate(replicas, block), axis=1).max()
         _, rows = optimum(
             Problem(Dictionary(replicas), block, np.full(40, 0.2 * peak), 0.15 * peak, previous)
         )
         np.testing.assert_allclose(magnitude, np.linalg.norm(rows, axis=1), atol=0.02)
-        previous = SparseRows.among(np.arange(40), rows)
+        previous = SparseRows.from_rows(np.arange(40), rows)
 
 
 @pytest.mark.parametrize("snr", [-8, -3, 10])
@@ -64,7 +64,7 @@ def test_the_belief_is_the_prediction_plus_the_evidence_at_every_grid_point(snr)
 
 def test_motion_weights_hold_a_faint_source():
     blocks, cells = blocks_of((15, [-8] * 80)), 15 + 40 * np.arange(80)
-    weighted, plain = (np.mean(mapped(blocks, each)[0].argmax(axis=1) == cells) for each in (MOVES, None))
+    weighted, plain = (np.mean(mapped(blocks, moves)[0].argmax(axis=1) == cells) for moves in (MOVES, None))
     assert weighted > 0.8 > 0.6 > plain
 
 

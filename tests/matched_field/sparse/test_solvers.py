@@ -23,7 +23,7 @@ class TestEverySolver:
         least, expected = optimum(problem)
         found = solve(problem, settings).amplitudes
         assert problem.cost(found) == pytest.approx(least, rel=1e-4)
-        np.testing.assert_allclose(found.at(np.arange(30)), expected, atol=0.03)
+        np.testing.assert_allclose(found.values_at(np.arange(30)), expected, atol=0.03)
 
     def test_records_a_cost_that_falls_to_its_answers(self, settings):
         problem = random_problem(3)
@@ -31,7 +31,7 @@ class TestEverySolver:
         assert solution.costs[0] > solution.costs[-1] == pytest.approx(problem.cost(solution.amplitudes))
 
     def test_gives_nothing_when_mu_passes_the_peak(self, settings):
-        problem = replace(random_problem(4), previous=SparseRows.none(3), persistence=0.0)
+        problem = replace(random_problem(4), previous=SparseRows.zeros(3), persistence=0.0)
         peak = np.linalg.norm(correlate(problem.dictionary.replicas, problem.spectra), axis=1).max()
         counts = [
             len(solve(replace(problem, sparsity=np.full(30, share * peak)), settings).amplitudes.rows)
@@ -60,7 +60,7 @@ def test_fast_solver_leaves_out_no_row_of_a_large_grid(share):
     random = np.random.default_rng(0)
     replicas, spectra = unit_replicas(random, 5000, 9, 4), normal(random, 9, 4)
     mu = share * np.linalg.norm(correlate(replicas, spectra), axis=1).max()
-    problem = Problem(Dictionary(replicas), spectra, np.full(5000, mu), 0.0, SparseRows.none(4))
+    problem = Problem(Dictionary(replicas), spectra, np.full(5000, mu), 0.0, SparseRows.zeros(4))
     residual = problem.residual(working_set.solve(problem).amplitudes)
     assert np.linalg.norm(correlate(replicas, residual), axis=1).max() == pytest.approx(mu, rel=1e-3)
 
@@ -68,7 +68,8 @@ def test_fast_solver_leaves_out_no_row_of_a_large_grid(share):
 def test_momentum_gets_further_in_the_same_iterations():
     problem = random_problem(0, size=500)
     plain, hurried = (
-        proximal_gradient.solve(problem, iterations=40, momentum=each, record=True).costs for each in (0, 1)
+        proximal_gradient.solve(problem, iterations=40, momentum=momentum, record=True).costs
+        for momentum in (False, True)
     )
     assert np.all(np.diff(plain) < 0)
     assert hurried[-1] < 0.97 * plain[-1]
@@ -133,5 +134,5 @@ def test_the_integer_pass_holds_a_perfect_match_on_a_large_array_at_any_gain(gai
 
 def test_lipschitz_constant_is_the_largest_squared_singular_value():
     dictionary = random_problem(0).dictionary
-    expected = max(np.linalg.norm(each, 2) for each in dictionary.replicas.T) ** 2
+    expected = max(np.linalg.norm(matrix, 2) for matrix in dictionary.replicas.T) ** 2
     assert dictionary.lipschitz == pytest.approx(expected, rel=1e-5)

@@ -129,9 +129,9 @@ def test_match_and_margin_tell_a_fix_from_a_guess(trials):
     site = SITES["swellex3"]
     fix, guess = (
         trials.track(
-            "matched_field", site, trials.simulate(each, range=5010, depth=51, duration=200)
+            "matched_field", site, trials.simulate(true_site, range=5010, depth=51, duration=200)
         ).median()
-        for each in (site, leaning(site, 0))
+        for true_site in (site, leaning(site, 0))
     )
     assert fix["match"] > 0.8 > 0.5 > guess["match"]
     assert fix["margin"] > 0.3 > 0.1 > guess["margin"]

@@ -24,7 +24,7 @@ GRID = {"ranges": "1000:6000:50"}
 
 @pytest.fixture(scope="module")
 def scene(trials):
-    return {name: each.load() for name, each in trials.simulate(SITE, depth=45, duration=170).items()}
+    return {name: output.load() for name, output in trials.simulate(SITE, depth=45, duration=170).items()}
 
 
 def with_sound(scene, change, *clock):
@@ -46,7 +46,7 @@ def test_faulty_channels_are_named_and_do_no_harm(trials, scene):
 
     with pytest.warns(UwflowWarning) as caught:
         assert hit_rate(trials, with_sound(scene, spoil)) == 1
-    said = " ".join(str(each.message) for each in caught)
+    said = " ".join(str(warning.message) for warning in caught)
     for fault in "Channel 2 is dead", "Channel 5 is not finite", "Channel 8 is far noisier":
         assert fault in said
 

@@ -60,11 +60,11 @@ class Moves:
             scores.append(np.where(np.abs(offsets) <= cells[:, None], 0, -np.inf).astype(np.float32))
         return cls(grid, tuple(scores))
 
-    def likely(self, seconds: float, rates: Floats) -> "Moves":
+    def score_by_probability(self, seconds: float, rates: Floats) -> "Moves":
         """The same moves, scored by their log probability. `rates` are the range rates heard as Doppler."""
         steps = self.grid.steps
-        chances = [np.exp(each, dtype=np.float64) for each in self.scores]
-        offsets = [np.arange(each.shape[1]) - each.shape[1] // 2 for each in chances]
+        chances = [np.exp(scores, dtype=np.float64) for scores in self.scores]
+        offsets = [np.arange(chance.shape[1]) - chance.shape[1] // 2 for chance in chances]
         reach = (chances[AZIMUTH] > 0).sum(axis=1, keepdims=True) // 2
         chances[AZIMUTH] *= np.exp(-np.abs(offsets[AZIMUTH]) / np.maximum(USUAL_TURN * reach, 1))
         scale = max(USUAL_CLIMB * seconds, steps[DEPTH] / 2, 1e-9)
@@ -76,8 +76,8 @@ class Moves:
             bumps = (bumps * steps[RANGE] / spread).max(axis=2) / np.sqrt(2 * np.pi)
             chances[RANGE] *= (1 - MISLEADING_DOPPLER) * bumps + MISLEADING_DOPPLER / len(offsets[RANGE])
         with np.errstate(divide="ignore"):
-            logs = (np.log(each / each.sum(axis=1, keepdims=True)) for each in chances)
-            return Moves(self.grid, tuple(each.astype(np.float32) for each in logs))
+            logs = (np.log(chance / chance.sum(axis=1, keepdims=True)) for chance in chances)
+            return Moves(self.grid, tuple(log.astype(np.float32) for log in logs))
 
     def advance(self, scores: Scores) -> tuple[Scores, Origins]:
         """The best score with which each grid point can be reached, and the point that it comes from.

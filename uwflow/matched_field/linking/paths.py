@@ -17,7 +17,7 @@ from uwflow.matched_field.evidence import evidence
 from uwflow.matched_field.grid import RANGE, Cells, Grid
 from uwflow.matched_field.linking.motion import Limits, Moves, Scores
 from uwflow.matched_field.linking.viterbi import SILENT, Linker, Silence
-from uwflow.matched_field.refinement import LEAST_DISTINCT, Model, match, refine, span, without
+from uwflow.matched_field.refinement import LEAST_DISTINCT, Model, match, orthonormalise, project_out, refine
 
 # The most sources that an open count finds at one time.
 MOST_SOURCES = 5
@@ -28,26 +28,26 @@ REFINED_BLOCKS = 96
 # A moving source's smear is sampled at this share of its run each way, as in the three-point Gauss rule.
 # It counts where that much of a replica's power is new.
 SMEAR_REACH, LEAST_SMEAR = 0.39, 0.1
-# Steep modes are shifted less than the rest, so a source spills into Doppler lines within this many m/s plus
-# this share of its own rate. Into the others goes at most FAR_SPILL as much.
-SPILL_RATE, SPILL_SHARE, FAR_SPILL = 1.0, 0.25, 0.03
+# Steep modes are shifted less than the rest, so a source leaks into Doppler lines within this many m/s plus
+# this share of its own rate. Into the others goes at most FAR_LEAKAGE as much.
+LEAKAGE_RATE, LEAKAGE_SHARE, FAR_LEAKAGE = 1.0, 0.25, 0.03
 # Log odds against a source starting in a block, past those of its spot on the grid, and against its end.
 BIRTH, DEATH = 7.0, 3.0
 # The best path collects less evidence than all paths together. A source that the user says is there is given
 # back this much a block, which is about what noise cannot keep up.
-CREDIT = 0.7
+KNOWN_SOURCE_BONUS = 0.7
 # No replica is perfect, so this share of a fitted source's power counts as noise for the next. With an open
 # count it rises toward MOST_MISFIT with what the next would leave unexplained, or the misfit of a real ocean
 # would be reported as more sources.
 MISFIT, MOST_MISFIT = 0.05, 0.3
 # A match this good is taken at face value, however much the noise resembles a source.
-CONVINCING = 2 / 3
+CONVINCING_MATCH = 2 / 3
 # The evidence of a grid point outside the sparse map: a path can coast through it, but not live on it.
 OFF_THE_MAP = -0.5
 
 
 @dataclass(frozen=True)
-class Record:
+class Observations:
     """What the tracker reads.
 
     Attributes:
@@ -84,7 +84,7 @@ class Record:
             found[heard] = self.model(positions[heard])
         return found
 
-    def footprints(self, positions: Floats, rates: Floats) -> Complexes64:
+    def source_subspace(self, positions: Floats, rates: Floats) -> Complexes64:
         """Orthonormal vectors, by (block, vector, channel, frequency), that span what these sources put in.
 
         A fast source crosses several grid points within a block. The replicas toward both ends of that run
@@ -94,7 +94,9 @@ class Record:
         run[..., RANGE] = np.nan_to_num(rates) * self.block * SMEAR_REACH
         points = np.concatenate([positions, positions + run, positions - run], axis=1)
         count, channels = positions.shape[1], self.replicas.shape[1]
-        basis = span(self.replicas_at(self.grid.confine(points)), [1e-6] * count + [LEAST_SMEAR] * 2 * count)
+        basis = orthonormalise(
+            self.replicas_at(self.grid.clip(points)), [1e-6] * count + [LEAST_SMEAR] * 2 * count
+        )
         # Half of the array's freedom is kept for finding other sources.
         basis[:, count:] *= basis.any(axis=2, keepdims=True).cumsum(axis=1)[:, count:] <= channels // 2
         return basis[:, basis.any(axis=(0, 2, 3))]
@@ -117,22 +119,22 @@ class Search:
     window: tuple[int, int] | None = None
 
 
-def find_paths(record: Record, search: Search) -> tuple[Floats, Cells]:
+def find_paths(observed: Observations, search: Search) -> tuple[Floats, Cells]:
     """Positions by (block, path, 3), NaN where a path is silent, and the Doppler line of each."""
-    positions, lines = np.empty((len(record.seconds), 0, 3)), np.empty((len(record.seconds), 0), np.int64)
+    positions, lines = np.empty((len(observed.seconds), 0, 3)), np.empty((len(observed.seconds), 0), np.int64)
     for _ in range(search.sources or MOST_SOURCES):
-        cells = _link(record, search, positions, np.take_along_axis(record.rates, lines, axis=1))
+        cells = _link(observed, search, positions, np.take_along_axis(observed.rates, lines, axis=1))
         if np.all(cells == SILENT):
             break
-        found = np.where((cells == SILENT)[:, None], np.nan, record.grid.positions(np.maximum(cells, 0)))
+        found = np.where((cells == SILENT)[:, None], np.nan, observed.grid.positions(np.maximum(cells, 0)))
         positions = np.concatenate([positions, found[:, None]], axis=1)
         lines = np.column_stack([lines, np.zeros(len(cells), np.int64)])
         # The new source pulled the earlier ones' positions toward itself, so they are refined again.
         last = positions.shape[1] - 1
-        for slab in record.slabs(REFINED_BLOCKS):
-            spectra = record.spectra(slab)
+        for slab in observed.slabs(REFINED_BLOCKS):
+            spectra = observed.spectra(slab)
             for path in (last, *range(last + 1)) if last else (last,):
-                _refine(record, spectra, record.rates[slab], positions[slab], lines[slab], path)
+                _refine(observed, spectra, observed.rates[slab], positions[slab], lines[slab], path)
     return positions, lines
 
 
@@ -140,16 +142,19 @@ def residual_surfaces(
     replicas: Complexes64,
     spectra: Complexes64,
     others: Complexes64,
-    spill: Floats | None = None,
-    wary: bool = False,
+    leakage: Floats | None = None,
+    open_count: bool = False,
 ) -> Scores:
     """`refinement.match` over the grid by (block, line, location), for spectra with `others` still in.
 
-    With `spill`, by (block, line, other line), the misfit of the others counts as noise, and more if `wary`.
+    With `leakage`, by (block, line, other line), the misfit of the others counts as noise. More of it does
+    if `open_count`.
     """
-    residual = without(spectra, others).astype(np.complex128)
-    whole, left = (np.linalg.norm(each, axis=-2) ** 2 for each in (spectra.astype(np.complex128), residual))
-    fitted = 0 * whole if spill is None else (spill[..., None] * (whole - left).clip(0)[:, None]).max(axis=2)
+    residual = project_out(spectra, others).astype(np.complex128)
+    whole, left = (np.linalg.norm(part, axis=-2) ** 2 for part in (spectra.astype(np.complex128), residual))
+    fitted = (
+        0 * whole if leakage is None else (leakage[..., None] * (whole - left).clip(0)[:, None]).max(axis=2)
+    )
     total = left + MISFIT * fitted + 1e-6 * whole + 1e-300
     residual = residual / np.sqrt(total)[:, :, None]
     lines = spectra.shape[1]
@@ -159,15 +164,15 @@ def residual_surfaces(
             distinct = np.maximum(1 - power[:, :, lines:].sum(axis=2, keepdims=True), LEAST_DISTINCT)
             power = power[:, :, :lines] / distinct
         surfaces[..., chunk] = power.mean(axis=0)
-    if wary:
+    if open_count:
         unexplained, share = (left / total).mean(axis=2) - surfaces.max(axis=2), (fitted / total).mean(axis=2)
         surfaces /= 1 + (unexplained.clip(MISFIT * share, MOST_MISFIT * share) - MISFIT * share)[..., None]
     return surfaces
 
 
-def _link(record: Record, search: Search, earlier: Floats, earlier_rates: Floats) -> Cells:
+def _link(observed: Observations, search: Search, earlier: Floats, earlier_rates: Floats) -> Cells:
     """The grid points of the best path that the `earlier` ones leave."""
-    grid = record.grid
+    grid = observed.grid
 
     @lru_cache(maxsize=8)
     def moves(seconds: float, rates: tuple[float, ...]) -> Moves:
@@ -175,34 +180,38 @@ def _link(record: Record, search: Search, earlier: Floats, earlier_rates: Floats
         if search.window:
             window = Moves.window(grid, (1, *search.window))
             return Moves(grid, (allowed.scores[0], *window.scores[1:]))
-        return allowed if search.link else allowed.likely(seconds, np.array(rates))
+        return allowed if search.link else allowed.score_by_probability(seconds, np.array(rates))
 
     birth = np.log(grid.size) + BIRTH
     asserted = search.sources is not None and not earlier.shape[1]
     silence = (
-        None if search.link else Silence(birth, 0 if asserted else birth - DEATH, DEATH, leaps=record.sparse)
+        None
+        if search.link
+        else Silence(birth, 0 if asserted else birth - DEATH, DEATH, leaps=observed.sparse)
     )
     linker, links = Linker(silence), []
-    for slab in record.slabs():
-        others = record.footprints(earlier[slab], earlier_rates[slab])
-        for block, surface in enumerate(_scores(record, search, slab, others), start=slab.start):
+    for slab in observed.slabs():
+        others = observed.source_subspace(earlier[slab], earlier_rates[slab])
+        for block, surface in enumerate(_score_blocks(observed, search, slab, others), start=slab.start):
             if search.link and block and block % search.link == 0:
                 links.append(linker.finish())
                 linker = Linker()
-            seconds = float(record.seconds[block] - record.seconds[max(block - 1, 0)])
-            rates = record.rates[block]
+            seconds = float(observed.seconds[block] - observed.seconds[max(block - 1, 0)])
+            rates = observed.rates[block]
             linker.add(surface, moves(round(seconds, 3), tuple(rates[np.isfinite(rates)])))
     return np.concatenate([*links, linker.finish()])
 
 
-def _scores(record: Record, search: Search, slab: slice, others: Complexes64) -> Iterator[Scores]:
+def _score_blocks(
+    observed: Observations, search: Search, slab: slice, others: Complexes64
+) -> Iterator[Scores]:
     """What a path earns at each grid point, for each block of a slab."""
-    picture, spectra = record.picture(slab), record.spectra(slab)
+    picture, spectra = observed.picture(slab), observed.spectra(slab)
     channels, tones = spectra.shape[2:]
     surfaces = picture
-    if record.sparse or others.shape[1]:
-        spill, wary = _spill(record.rates[slab]), search.sources is None
-        surfaces = residual_surfaces(record.replicas, spectra, others, spill, wary).max(axis=1)
+    if observed.sparse or others.shape[1]:
+        leakage, open_count = _leakage(observed.rates[slab]), search.sources is None
+        surfaces = residual_surfaces(observed.replicas, spectra, others, leakage, open_count).max(axis=1)
     if search.link:
         yield from surfaces
         return
@@ -211,41 +220,45 @@ def _scores(record: Record, search: Search, slab: slice, others: Complexes64) ->
     if search.sources is None:
         # Ocean noise travels in the same few modes as a source does, so it matches every replica better than
         # white noise would. The mean match over the grid tells how many channels' worth of freedom it has.
-        sample = record.replicas[:: len(record.replicas) // 997 + 1]
+        sample = observed.replicas[:: len(observed.replicas) // 997 + 1]
         freedom = np.minimum(
             freedom, 1 / (residual_surfaces(sample, spectra, others).mean(axis=2).max(axis=1) + 1e-9)
         )
     line_count = np.maximum(spectra.any(axis=(2, 3)).sum(axis=1), 1)
     for block, surface in enumerate(surfaces):
         surface = np.minimum(surface, 1)
-        score, convincing = evidence(surface, freedom[block], tones), surface > CONVINCING
+        score, convincing = evidence(surface, freedom[block], tones), surface > CONVINCING_MATCH
         score[convincing] = evidence(surface[convincing], spare[block], tones)
-        score += np.float32((CREDIT if search.sources else 0) - np.log(line_count[block]))
-        yield np.where(picture[block] > 0, score, np.minimum(score, OFF_THE_MAP)) if record.sparse else score
+        score += np.float32((KNOWN_SOURCE_BONUS if search.sources else 0) - np.log(line_count[block]))
+        yield (
+            np.where(picture[block] > 0, score, np.minimum(score, OFF_THE_MAP)) if observed.sparse else score
+        )
 
 
-def _spill(rates: Floats) -> Floats:
+def _leakage(rates: Floats) -> Floats:
     """How far each line is open to the misfit of a source on each other, by (block, line, other line)."""
-    far = np.abs(rates[:, :, None] - rates[:, None]) > SPILL_RATE + SPILL_SHARE * np.abs(rates[:, None])
-    return np.where(far, FAR_SPILL, 1.0)
+    far = np.abs(rates[:, :, None] - rates[:, None]) > LEAKAGE_RATE + LEAKAGE_SHARE * np.abs(rates[:, None])
+    return np.where(far, FAR_LEAKAGE, 1.0)
 
 
 def _refine(
-    record: Record, spectra: Complexes64, rates: Floats, positions: Floats, lines: Cells, path: int
+    observed: Observations, spectra: Complexes64, rates: Floats, positions: Floats, lines: Cells, path: int
 ) -> None:
     """Choose one path's line and refine its positions in a slab, in place."""
     heard = np.isfinite(positions[:, path, 0])
     if not heard.any():
         return
     rates = np.take_along_axis(rates, lines, axis=1)
-    others = record.footprints(*(np.delete(each[heard], path, axis=1) for each in (positions, rates)))
-    residuals = without(
+    others = observed.source_subspace(
+        *(np.delete(values[heard], path, axis=1) for values in (positions, rates))
+    )
+    residuals = project_out(
         spectra[heard] / (np.abs(spectra[heard]).max(axis=(1, 2, 3), keepdims=True) + 1e-37), others
     )
     if spectra.shape[1] > 1:
-        own = record.replicas_at(positions[heard][:, [path]])
+        own = observed.replicas_at(positions[heard][:, [path]])
         lines[heard, path] = np.argmax(
-            [match(own, each, others)[:, 0] for each in residuals.swapaxes(0, 1)], 0
+            [match(own, line, others)[:, 0] for line in residuals.swapaxes(0, 1)], axis=0
         )
     residual = unit(residuals[np.arange(len(residuals)), lines[heard, path]])
-    positions[heard, path] = refine(record.model, record.grid, positions[heard, path], residual, others)
+    positions[heard, path] = refine(observed.model, observed.grid, positions[heard, path], residual, others)

@@ -9,11 +9,11 @@ from scipy import ndimage
 from uwflow.arrays import Floats
 from uwflow.matched_field.beamformers import unit
 from uwflow.matched_field.evidence import evidence
-from uwflow.matched_field.grid import AZIMUTH, Cells, Grid, turn
-from uwflow.matched_field.linking.identity import identify
+from uwflow.matched_field.grid import AZIMUTH, Cells, Grid, wrap_degrees
+from uwflow.matched_field.linking.association import assign_sources
 from uwflow.matched_field.linking.motion import Scores
-from uwflow.matched_field.linking.paths import Record, Search, find_paths, residual_surfaces
-from uwflow.matched_field.refinement import match, without
+from uwflow.matched_field.linking.paths import Observations, Search, find_paths, residual_surfaces
+from uwflow.matched_field.refinement import match, project_out
 
 # A rival is a separate peak that is farther than this in azimuth (degrees), range or depth (metres).
 DISTANT = (5.0, 200.0, 12.0)
@@ -45,22 +45,22 @@ class Tracks:
     rates: Floats
 
 
-def track_sources(record: Record, search: Search) -> Tracks:
+def track_sources(observed: Observations, search: Search) -> Tracks:
     """Find the paths, measure them, and sort them into sources."""
-    positions, lines = find_paths(record, search)
+    positions, lines = find_paths(observed, search)
     figures = np.empty((*lines.shape, 3))
-    for slab in record.slabs():
-        figures[slab] = _measure(record, slab, positions[slab], lines[slab])
+    for slab in observed.slabs():
+        figures[slab] = _measure(observed, slab, positions[slab], lines[slab])
     powers, matches = figures[..., 0], figures[..., 1]
     heard = np.isfinite(positions[..., 0]) & (powers > 0)
     if not search.link:
-        heard &= ~_silences(np.where(heard, matches, 0), *record.replicas.shape[1:])
-    rates = np.take_along_axis(record.rates, lines, axis=1)
+        heard &= ~_find_silences(np.where(heard, matches, 0), *observed.replicas.shape[1:])
+    rates = np.take_along_axis(observed.rates, lines, axis=1)
     fixes = np.where(heard[..., None], np.dstack([positions, figures, rates]), np.nan)
 
-    traits = np.dstack([fixes[..., RATE], 10 * np.log10(fixes[..., POWER])])
-    labels = identify(
-        record.seconds, fixes[..., POSITION], traits, record.grid, search.limits, search.sources
+    features = np.dstack([fixes[..., RATE], 10 * np.log10(fixes[..., POWER])])
+    labels = assign_sources(
+        observed.seconds, fixes[..., POSITION], features, observed.grid, search.limits, search.sources
     )
     kept = np.arange(search.sources or 0)
     if search.sources is None:
@@ -68,39 +68,42 @@ def track_sources(record: Record, search: Search) -> Tracks:
     table = np.full((len(labels), max(len(kept), 1), fixes.shape[2]), np.nan)
     for source, label in enumerate(kept):
         table[(labels == label).any(axis=1), source] = fixes[labels == label]
-    return Tracks(*(table[..., each] for each in (POSITION, POWER, MATCH, MARGIN, RATE)))
+    return Tracks(*(table[..., column] for column in (POSITION, POWER, MATCH, MARGIN, RATE)))
 
 
-def _measure(record: Record, slab: slice, positions: Floats, lines: Cells) -> Floats:
+def _measure(observed: Observations, slab: slice, positions: Floats, lines: Cells) -> Floats:
     """Power, match and margin, by (block, path, 3)."""
     figures = np.zeros((*lines.shape, 3))
-    spectra, replicas = record.spectra(slab), record.replicas_at(positions)
-    rates = np.take_along_axis(record.rates[slab], lines, axis=1)
+    spectra, replicas = observed.spectra(slab), observed.replicas_at(positions)
+    rates = np.take_along_axis(observed.rates[slab], lines, axis=1)
     for path in range(lines.shape[1]):
         if not (heard := np.flatnonzero(np.isfinite(positions[:, path, 0]))).size:
             continue
         own = replicas[heard][:, [path]]
-        others = record.footprints(*(np.delete(each[heard], path, axis=1) for each in (positions, rates)))
+        others = observed.source_subspace(
+            *(np.delete(values[heard], path, axis=1) for values in (positions, rates))
+        )
         line = spectra[heard, lines[heard, path]][:, None]
-        residual = without(line, others)[:, 0]
-        power = match(own, residual.astype(np.complex128), others, 0.2) / (2 * line.shape[2])
+        residual = project_out(line, others)[:, 0]
+        power = match(own, residual.astype(np.complex128), others, least=0.2) / (2 * line.shape[2])
         matches = np.minimum(match(own, unit(residual), others)[:, 0], 1)
-        surfaces = residual_surfaces(record.replicas, line, others)[:, 0]
+        surfaces = residual_surfaces(observed.replicas, line, others)[:, 0]
         rivals = [
-            _best_rival(record.grid, *each) for each in zip(surfaces, positions[heard, path], strict=True)
+            _find_best_rival(observed.grid, surface, position)
+            for surface, position in zip(surfaces, positions[heard, path], strict=True)
         ]
         figures[heard, path] = np.column_stack([power, matches, matches - rivals])
     return figures
 
 
-def _best_rival(grid: Grid, surface: Scores, position: Floats) -> float:
+def _find_best_rival(grid: Grid, surface: Scores, position: Floats) -> float:
     """The height of the highest distant peak, or zero if there is none."""
     heights = tops = surface.reshape(grid.shape)
     distant = np.zeros(grid.shape, bool)
     for axis, values in enumerate(grid.axes):
-        apart = turn(values - position[axis]) if axis == AZIMUTH else values - position[axis]
+        apart = wrap_degrees(values - position[axis]) if axis == AZIMUTH else values - position[axis]
         far = np.abs(apart) > max(DISTANT[axis], grid.steps[axis])
-        distant |= far.reshape([-1 if each == axis else 1 for each in range(3)])
+        distant |= far.reshape([-1 if other == axis else 1 for other in range(3)])
         if len(values) > 1:
             before, tops = tops.swapaxes(0, axis), tops.copy()
             after = tops.swapaxes(0, axis)
@@ -111,7 +114,7 @@ def _best_rival(grid: Grid, surface: Scores, position: Floats) -> float:
     return float(heights[distant & (heights == tops)].max(initial=0))
 
 
-def _silences(matches: Floats, channels: int, tones: int) -> NDArray[np.bool_]:
+def _find_silences(matches: Floats, channels: int, tones: int) -> NDArray[np.bool_]:
     """Where a path that is plain nearby matches no better than noise."""
     nearby = ndimage.maximum_filter1d(matches, 2 * SILENCE_BLOCKS + 1, axis=0)
     return np.asarray(

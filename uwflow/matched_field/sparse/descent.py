@@ -15,7 +15,7 @@ import numpy as np
 from uwflow.arrays import Complexes, Complexes64, Floats, Floats32, Integers
 
 # Sweeps between extrapolations, which is also how often the gap is measured.
-MEMORY = 5
+ANDERSON_DEPTH = 5
 # Rows admitted at a time, at least. Most violators are sidelobes of one source, and vanish once it is fitted.
 ADMITTED = 6
 # A set of rows that may be incomplete is solved only until the gap has fallen to this share.
@@ -144,15 +144,15 @@ def _dual(
     replicas: Complexes64, previous: Complexes64, sparsity: Floats32, persistence: float, rows: Integers,
     residual: Complexes, spectra: Complexes,
 ) -> tuple[float, Floats]:  # fmt: skip
-    """A lower bound on the objective, and each row's pull: ‖P_gᴴR‖ / (μ_g + λ), at most 1 at the optimum."""
-    plane, pulls = np.empty((len(rows), 3)), np.empty(len(rows))
+    """A lower bound on the objective, and each row's ‖P_gᴴR‖ / (μ_g + λ), which is a violation above 1."""
+    plane, violations = np.empty((len(rows), 3)), np.empty(len(rows))
     product, scale, bound = np.empty(residual.shape[1], np.complex128), 1.0, 0.0
     for index, row in enumerate(rows):
         _correlate(replicas, row, residual, product)
         x, y, old = _in_plane(product, previous, row)
         plane[index, 0], plane[index, 1], plane[index, 2] = x, y, old
-        pulls[index] = np.sqrt(x * x + y * y) / (sparsity[row] + persistence)
-        scale = min(scale, 1 / pulls[index])
+        violations[index] = np.sqrt(x * x + y * y) / (sparsity[row] + persistence)
+        scale = min(scale, 1 / violations[index])
     for channel in range(len(residual)):
         for frequency in range(residual.shape[1]):
             left = residual[channel, frequency]
@@ -161,31 +161,31 @@ def _dual(
         if plane[index, 2] > 0 and persistence > 0:
             x, y = scale * plane[index, 0], scale * plane[index, 1]
             bound -= _conjugate(x, y, plane[index, 2], float(sparsity[row]), persistence)
-    return bound, pulls
+    return bound, violations
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
 def _extrapolate(history: Floats, mixed: Floats) -> None:
     """The mixture of the last iterates whose steps most nearly cancel."""
-    system = np.zeros((MEMORY, MEMORY + 1))
-    for i in range(MEMORY):
+    system = np.zeros((ANDERSON_DEPTH, ANDERSON_DEPTH + 1))
+    for i in range(ANDERSON_DEPTH):
         for j in range(i + 1):
             total = 0.0
             for k in range(history.shape[1]):
                 total += (history[i + 1, k] - history[i, k]) * (history[j + 1, k] - history[j, k])
             system[i, j] = system[j, i] = total
         system[i, i] = system[i, i] * (1 + 1e-10) + 1e-100
-        system[i, MEMORY] = 1
-    for i in range(MEMORY):
-        for j in range(MEMORY):
+        system[i, ANDERSON_DEPTH] = 1
+    for i in range(ANDERSON_DEPTH):
+        for j in range(ANDERSON_DEPTH):
             ratio = system[j, i] / system[i, i] if j != i else 0.0
-            for k in range(MEMORY + 1):
+            for k in range(ANDERSON_DEPTH + 1):
                 system[j, k] -= ratio * system[i, k]
     total = 0.0
-    for i in range(MEMORY):
-        total += system[i, MEMORY] / system[i, i]
-    for i in range(MEMORY):
-        weight = system[i, MEMORY] / system[i, i] / total
+    for i in range(ANDERSON_DEPTH):
+        total += system[i, ANDERSON_DEPTH] / system[i, i]
+    for i in range(ANDERSON_DEPTH):
+        weight = system[i, ANDERSON_DEPTH] / system[i, i] / total
         for k in range(len(mixed)):
             mixed[k] = (mixed[k] if i else 0.0) + weight * history[i + 1, k]
 
@@ -198,10 +198,10 @@ def _converge(
     """Sweep all of these rows until their own duality gap is below `gap`."""
     trial = np.empty_like(values)
     flat, flat_trial = values.ravel().view(np.float64), trial.ravel().view(np.float64)
-    history = np.empty((MEMORY + 1, len(flat)))
+    history = np.empty((ANDERSON_DEPTH + 1, len(flat)))
     _, residual = _cost(replicas, previous, sparsity, persistence, rows, values, spectra)
     for _ in range(MOST_EXTRAPOLATIONS):
-        for sweep in range(MEMORY + 1):
+        for sweep in range(ANDERSON_DEPTH + 1):
             _sweep(replicas, previous, sparsity, persistence, rows, values, residual)
             for index in range(len(flat)):
                 history[sweep, index] = flat[index]
@@ -217,21 +217,21 @@ def _converge(
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
-def _active_rows(previous: Complexes64, values: Complexes, pulls: Floats) -> Integers:
-    """The rows that are nonzero now or were in the previous block, and the others that pull hardest."""
+def _active_rows(previous: Complexes64, values: Complexes, violations: Floats) -> Integers:
+    """The rows that are nonzero now or were in the previous block, and the worst violators among the rest."""
     active, count = np.zeros(len(values), np.bool_), 0
     for row in range(len(values)):
         for frequency in range(values.shape[1]):
             active[row] |= values[row, frequency] != 0 or previous[row, frequency] != 0
         count += active[row]
     for _ in range(max(ADMITTED, count)):
-        hardest, most = -1, 1.0
+        worst, most = -1, 1.0
         for row in range(len(values)):
-            if pulls[row] > most and not active[row]:
-                hardest, most = row, pulls[row]
-        if hardest < 0:
+            if violations[row] > most and not active[row]:
+                worst, most = row, violations[row]
+        if worst < 0:
             break
-        active[hardest] = True
+        active[worst] = True
     rows, count = np.empty(len(values), np.int64), 0
     for row in range(len(values)):
         rows[count] = row
@@ -252,11 +252,11 @@ def descend(
     every_row = np.arange(len(values))
     while True:
         cost, residual = _cost(replicas, previous, sparsity, persistence, every_row, values, spectra)
-        bound, pulls = _dual(replicas, previous, sparsity, persistence, every_row, residual, spectra)
+        bound, violations = _dual(replicas, previous, sparsity, persistence, every_row, residual, spectra)
         costs[rounds], rounds = cost, rounds + 1
         if cost - bound <= tolerance * cost or rounds == MOST_ROUNDS:
             return residual, (cost - bound) / max(cost, 1e-300), costs[:rounds]
-        rows = _active_rows(previous, values, pulls)
+        rows = _active_rows(previous, values, violations)
         moved = np.empty((len(rows), values.shape[1]), np.complex128)
         for index, row in enumerate(rows):
             for frequency in range(values.shape[1]):

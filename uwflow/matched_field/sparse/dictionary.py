@@ -41,8 +41,8 @@ class Dictionary:
     @cached_property
     def lipschitz(self) -> float:
         """The paper's L_h: the largest eigenvalue of any frequency's P Pᴴ, which is only N × N."""
-        matrices = (np.ascontiguousarray(each) for each in self.replicas.transpose(2, 1, 0))
-        return max(float(np.linalg.eigvalsh(each @ each.conj().T)[-1]) for each in matrices)
+        matrices = (np.ascontiguousarray(matrix) for matrix in self.replicas.transpose(2, 1, 0))
+        return max(float(np.linalg.eigvalsh(matrix @ matrix.conj().T)[-1]) for matrix in matrices)
 
     def estimate(self, residual: Complexes64) -> Floats32:
         """The norm of every row of PᴴR, to within `error`."""

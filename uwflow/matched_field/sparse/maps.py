@@ -35,7 +35,7 @@ FULL_BELIEF = 16.0
 # Noise gives its best grid point about this much evidence. A higher peak has mere sidelobes.
 NOISE_PEAK = 8.0
 # μ is lowered by up to this share, and never raised, so nothing keeps a new source out.
-RELIEF = 0.45
+MOST_DISCOUNT = 0.45
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Settings:
 
 
 @dataclass(frozen=True)
-class Memory:
+class State:
     """What one block hands to the next: S for each line, and the belief at each grid point."""
 
     previous: tuple[SparseRows, ...]
@@ -69,26 +69,26 @@ class BlockMap:
 
 
 def map_block(
-    dictionary: Dictionary, lines: Complexes64, memory: Memory, moves: Moves | None, settings: Settings
-) -> tuple[BlockMap, Memory]:
+    dictionary: Dictionary, lines: Complexes64, state: State, moves: Moves | None, settings: Settings
+) -> tuple[BlockMap, State]:
     """Solve one block, given as spectra by (line, channel, frequency). Without `moves`, μ is uniform."""
     size, _, tones = dictionary.replicas.shape
-    expected = np.zeros(size, np.float32) if moves is None else moves.predict(memory.belief)
-    weights = 1 - expected.clip(0, FULL_BELIEF) * np.float32(RELIEF / FULL_BELIEF)
+    expected = np.zeros(size, np.float32) if moves is None else moves.predict(state.belief)
+    weights = 1 - expected.clip(0, FULL_BELIEF) * np.float32(MOST_DISCOUNT / FULL_BELIEF)
     belief = np.zeros(size, np.float32)
     magnitude, amplitudes = np.zeros(size, np.float32), []
     result = BlockMap(magnitude)
-    for line, previous in zip(lines, memory.previous, strict=True):
+    for line, previous in zip(lines, state.previous, strict=True):
         # Squares of very small or large units would leave single precision, so solve at unit size.
         scale = float(np.abs(line).max())
-        spectra = balanced(line / scale) if scale and settings.balance else line / (scale or 1)
+        spectra = balance_tones(line / scale) if scale and settings.balance else line / (scale or 1)
         estimate = dictionary.estimate(spectra)
         if not estimate.max():
-            amplitudes.append(SparseRows.none(tones))
+            amplitudes.append(SparseRows.zeros(tones))
             continue
-        sparsity, persistence = regularisation(dictionary, spectra, estimate, settings)
+        sparsity, persistence = choose_regularisation(dictionary, spectra, estimate, settings)
         problem = Problem(
-            dictionary, spectra, weights * np.float32(sparsity), persistence, previous.times(1 / scale)
+            dictionary, spectra, weights * np.float32(sparsity), persistence, previous.scale_by(1 / scale)
         )
         solution = solve(problem, settings, estimate)
         if not solution.converged:
@@ -98,15 +98,15 @@ def map_block(
             result = BlockMap(magnitude, sparsity * scale, persistence * scale, costs)
 
         rows, values = solution.amplitudes.rows, solution.amplitudes.values
-        amplitudes.append(solution.amplitudes.times(scale))
+        amplitudes.append(solution.amplitudes.scale_by(scale))
         magnitude[rows] = np.hypot(magnitude[rows], np.linalg.norm(values, axis=1) * scale)
         if moves is not None:
-            cells, odds = _posterior(expected, spectra, estimate, rows)
+            cells, odds = _add_evidence(expected, spectra, estimate, rows)
             belief[cells] = np.maximum(belief[cells], np.minimum(odds, FULL_BELIEF))
-    return result, Memory(tuple(amplitudes), belief)
+    return result, State(tuple(amplitudes), belief)
 
 
-def _posterior(
+def _add_evidence(
     expected: Floats32, spectra: Complexes64, estimate: Floats32, mapped: Rows
 ) -> tuple[Rows, Floats32]:
     """The grid points whose log odds can be above zero once this block's evidence is added, and those odds.
@@ -136,7 +136,7 @@ def solve(problem: Problem, settings: Settings, estimate: Floats32 | None = None
     )
 
 
-def regularisation(
+def choose_regularisation(
     dictionary: Dictionary, spectra: Complexes64, estimate: Floats32, settings: Settings
 ) -> tuple[float, float]:
     """μ and λ for one block. Whatever the best single replica leaves is taken for noise."""
@@ -154,7 +154,7 @@ def regularisation(
     return sparsity, PERSISTENCE_SHARE * sparsity if share is None else share * peak
 
 
-def balanced(spectra: Complexes64) -> Complexes64:
+def balance_tones(spectra: Complexes64) -> Complexes64:
     """The spectra with any tone that is far louder than the rest turned down."""
     levels = np.linalg.norm(spectra, axis=0)
     heard = np.sort(levels[levels > 0])

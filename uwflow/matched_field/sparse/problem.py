@@ -22,21 +22,21 @@ class SparseRows:
     values: Complexes64
 
     @classmethod
-    def none(cls, frequencies: int) -> "SparseRows":
+    def zeros(cls, frequencies: int) -> "SparseRows":
         """S = 0."""
         return cls(np.empty(0, np.int64), np.empty((0, frequencies), np.complex64))
 
     @classmethod
-    def among(cls, rows: Rows, values: Complexes64) -> "SparseRows":
+    def from_rows(cls, rows: Rows, values: Complexes64) -> "SparseRows":
         """Those of these rows that are not zero."""
         nonzero = values.any(axis=1)
         return cls(rows[nonzero], values[nonzero].astype(np.complex64, copy=False))
 
-    def times(self, factor: float) -> "SparseRows":
+    def scale_by(self, factor: float) -> "SparseRows":
         """S, scaled."""
         return SparseRows(self.rows, self.values * factor)
 
-    def at(self, rows: Rows) -> Complexes64:
+    def values_at(self, rows: Rows) -> Complexes64:
         """The values at `rows`, which rise and include every nonzero row."""
         values = np.zeros((len(rows), self.values.shape[1]), np.complex64)
         values[rows.searchsorted(self.rows)] = self.values
@@ -69,9 +69,9 @@ class Problem:
     def cost(self, amplitudes: SparseRows) -> float:
         """The objective at this S."""
         rows = np.union1d(amplitudes.rows, self.previous.rows)
-        values = amplitudes.at(rows).astype(np.complex128)
+        values = amplitudes.values_at(rows).astype(np.complex128)
         sizes = np.linalg.norm(values, axis=1)
-        innovations = np.linalg.norm(values - self.previous.at(rows), axis=1)
+        innovations = np.linalg.norm(values - self.previous.values_at(rows), axis=1)
         misfit = np.linalg.norm(self.residual(amplitudes).astype(np.complex128)) ** 2 / 2
         return float(misfit + self.sparsity[rows] @ sizes + self.persistence * innovations.sum())
 

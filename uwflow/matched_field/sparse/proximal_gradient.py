@@ -29,7 +29,7 @@ def solve(
     lipschitz, everywhere = problem.dictionary.lipschitz, np.arange(matrices.shape[1])
     sparsity, persistence = problem.sparsity / lipschitz, problem.persistence / lipschitz
     kept = problem.previous
-    values = ahead = np.ascontiguousarray(kept.at(everywhere).T)
+    values = ahead = np.ascontiguousarray(kept.values_at(everywhere).T)
     pace, costs = 1.0, []
     for _ in range(iterations):
         residual = problem.spectra.T - (ahead[:, None, :] @ matrices)[:, 0]
@@ -43,8 +43,8 @@ def solve(
             last_pace, pace = pace, (1 + (1 + 4 * pace**2) ** 0.5) / 2
             ahead = values + (last_pace - 1) / pace * (values - last)
         if record:
-            costs.append(problem.cost(SparseRows.among(everywhere, values.T)))
-    return Solution(SparseRows.among(everywhere, values.T), tuple(costs))
+            costs.append(problem.cost(SparseRows.from_rows(everywhere, values.T)))
+    return Solution(SparseRows.from_rows(everywhere, values.T), tuple(costs))
 
 
 def shrink(rows: Complexes64, threshold: Floats32 | float) -> Complexes64:

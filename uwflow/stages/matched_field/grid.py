@@ -52,7 +52,7 @@ def location_grid(
 ) -> xr.Dataset:
     """The ranges, depths and azimuths to search. A vertical array has one azimuth."""
     seabed = fluid_part(environment).water_depth + water_depth_error
-    spreads = _spreads(array, frequencies, SOUND_SPEED)
+    spreads = _measure_aperture(array, frequencies, SOUND_SPEED)
     if azimuths is None and spreads[0] < FLAT:
         azimuths, hydrophones = [0.0], hydrophones_of(array)
         if (offset := np.hypot(hydrophones.x[0], hydrophones.y[0])) > 1:
@@ -82,7 +82,7 @@ def bearing_grid(
 ) -> xr.Dataset:
     """The azimuths to search for plane waves: by default every degree, or finer for a large array."""
     array_has_aperture(array, frequencies=frequencies["frequency"].values.tolist(), sound_speed=sound_speed)
-    spreads = _spreads(array, frequencies, sound_speed)
+    spreads = _measure_aperture(array, frequencies, sound_speed)
     return _grid({"azimuth": _azimuths(azimuths, spreads, array, coarsest=1)}, array, frequencies)
 
 
@@ -97,14 +97,14 @@ def array_has_aperture(
     """Refuse, before any computing, to look for bearings with a vertical array."""
     if spectra is None and frequencies is None:
         return
-    if _spreads(array, frequency_list(spectra, frequencies=frequencies), sound_speed)[0] < FLAT:
+    if _measure_aperture(array, frequency_list(spectra, frequencies=frequencies), sound_speed)[0] < FLAT:
         raise InputError(
             f"{source_of(array, 'The array')} has no horizontal aperture, so it cannot measure a bearing. "
             "Give its hydrophones x and y, or find range and depth with sparse_tracking."
         )
 
 
-def _spreads(array: xr.Dataset, frequencies: xr.Dataset, sound_speed: float) -> Floats:
+def _measure_aperture(array: xr.Dataset, frequencies: xr.Dataset, sound_speed: float) -> Floats:
     """The array's rms extent along and across its longest horizontal axis, in shortest wavelengths."""
     hydrophones = hydrophones_of(array)
     variances = np.linalg.eigvalsh(np.cov(hydrophones.x, hydrophones.y, bias=True))[::-1]
@@ -126,7 +126,7 @@ def _azimuths(given: list[float] | None, spreads: Floats, array: xr.Dataset, coa
             "its mirror image. Give the azimuths of one side."
         )
     wanted = min(np.degrees(PHASE_STEP / (2 * np.pi * spreads[0])), coarsest)
-    step = next((each for each in AZIMUTH_STEPS if each <= wanted), AZIMUTH_STEPS[-1])
+    step = next((step for step in AZIMUTH_STEPS if step <= wanted), AZIMUTH_STEPS[-1])
     return np.linspace(0, 360, round(360 / step), endpoint=False)
 
 

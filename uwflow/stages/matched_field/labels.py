@@ -30,7 +30,7 @@ def variable(dataset: xr.Dataset, name: str, *dims: str) -> xr.Variable:
     """A variable with its dimensions in this order, still unread."""
     if name not in dataset.variables or set(dataset.variables[name].dims) != set(dims):
         held = ", ".join(
-            f"{key}({', '.join(map(str, each.dims))})" for key, each in dataset.data_vars.items()
+            f"{key}({', '.join(map(str, other.dims))})" for key, other in dataset.data_vars.items()
         )
         raise InputError(
             f"{source_of(dataset, 'The dataset')} should hold {name}({', '.join(dims)}), "
@@ -102,7 +102,8 @@ def grid_of(dataset: xr.Dataset) -> Grid:
     axes = azimuth[::per_azimuth], range_[:per_azimuth:per_range], depth[:per_range]
     grid = Grid(*(axis.astype(float) for axis in axes))
     is_whole = grid.size == size and all(
-        np.all(each.reshape(grid.shape) == axis) for each, axis in zip(columns, np.ix_(*axes), strict=True)
+        np.all(column.reshape(grid.shape) == axis)
+        for column, axis in zip(columns, np.ix_(*axes), strict=True)
     )
     if not is_whole or any(np.any(np.diff(axis) <= 0) for axis in grid.axes):
         raise InputError(
@@ -127,7 +128,7 @@ def replicas_for(lines: xr.Dataset, replicas: xr.Dataset) -> Complexes64:
     stored = replicas.variables["replica"]
     values = stored.values.transpose(stored.get_axis_num(tensor.dims))
     # Each step copies the tensor, so it is taken only for another model's replicas that need it.
-    for axis, order in enumerate((np.argsort(replicas["channel"].values), nearest), 1):
+    for axis, order in enumerate((np.argsort(replicas["channel"].values), nearest), start=1):
         if not np.array_equal(order, np.arange(values.shape[axis])):
             values = values.take(order, axis)
     norms = np.linalg.norm(values[:: len(values) // 101 + 1], axis=1)

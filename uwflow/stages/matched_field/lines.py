@@ -52,7 +52,7 @@ def follow_doppler(
     else:
         parts = principal_snapshots(_read(spectra, "covariance", order, "channel", "other_channel"))
         units = "1"
-    parts = _without_noisy_channels(parts, spectra["channel"].values)
+    parts = _turn_down_noisy_channels(parts, spectra["channel"].values)
     count = min(MOST_LINES if sources == "auto" else sources, len(rates))
     lines = follow_lines(parts[:, :, 0], count, _leakage(shifts.attrs, rates, tones))
     parts = parts[np.arange(len(lines))[:, None], lines] * (lines >= 0)[..., None, None, None]
@@ -98,7 +98,7 @@ def _read(spectra: xr.Dataset, name: str, order: Any, *channels: str) -> Any:
     return values.astype(np.complex64, copy=False) if name == "spectrum" else values
 
 
-def _without_noisy_channels(parts: Any, channels: Any) -> Any:
+def _turn_down_noisy_channels(parts: Any, channels: Any) -> Any:
     weights = channel_weights(parts[:, :, 0])
     for channel in channels[(weights < 1).mean(axis=0) > 0.5]:
         warn(f"Channel {channel} is far noisier than the rest, so it is turned down.")

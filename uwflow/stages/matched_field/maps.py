@@ -12,7 +12,7 @@ from uwflow.graph.stages.decorator import Kind, Scan, stage
 from uwflow.kinds.labelled import labelled
 from uwflow.matched_field.linking.motion import Limits, Moves
 from uwflow.matched_field.sparse.dictionary import Dictionary
-from uwflow.matched_field.sparse.maps import Memory, Settings, Solver, map_block
+from uwflow.matched_field.sparse.maps import Settings, Solver, State, map_block
 from uwflow.matched_field.sparse.problem import SparseRows
 from uwflow.stages.matched_field.labels import (
     LINE_DIMS,
@@ -56,21 +56,23 @@ def sparse_maps(
     motion_weights = motion_weights and (isinstance(sparsity, str) or sparsity < 1)
     dictionary, grid = Dictionary(replicas_for(lines, replicas)), grid_of(replicas)
     spectra, times = variable(lines, "spectrum", *LINE_DIMS).values, lines["time"].values
-    mu, lam = (None if isinstance(each, str) else each for each in (sparsity, persistence))
+    mu, lam = (None if isinstance(share, str) else share for share in (sparsity, persistence))
     settings = Settings(mu, lam, balance, solver, iterations, record_cost)
 
     @lru_cache(maxsize=16)
     def moves(elapsed: float, *rates: float) -> Moves:
-        return Moves.within(grid, Limits(top_speed, top_turn), elapsed).likely(elapsed, np.array(rates))
+        return Moves.within(grid, Limits(top_speed, top_turn), elapsed).score_by_probability(
+            elapsed, np.array(rates)
+        )
 
-    memory = _recall(state, grid.size, lines.sizes["line"], lines.sizes["frequency"])
+    carried = _state_from_dataset(state, grid.size, lines.sizes["line"], lines.sizes["frequency"])
     steps = intervals(times, times[0] if state is None else state["time"].values).round(3).tolist()
     magnitude, weights = np.empty((len(times), grid.size), np.float32), np.empty((2, len(times)))
     counts = np.empty(len(times), np.int64)
     costs = np.full((len(times), iterations if record_cost else 0), np.nan)
     for index, rates in enumerate(variable(lines, "range_rate", *LINE_DIMS[:2]).values):
         allowed = moves(steps[index], *rates[np.isfinite(rates)]) if motion_weights else None
-        block, memory = map_block(dictionary, spectra[index], memory, allowed, settings)
+        block, carried = map_block(dictionary, spectra[index], carried, allowed, settings)
         magnitude[index], weights[:, index] = block.magnitude, (block.sparsity, block.persistence)
         counts[index] = np.count_nonzero(block.magnitude != 0)
         costs[index, : len(block.costs)] = block.costs[:iterations]
@@ -87,30 +89,30 @@ def sparse_maps(
         squared = "1" if units == "1" else f"{units}2"
         variables["cost"] = labelled(("time", "iteration"), costs, "objective", squared)
         coordinates["iteration"] = labelled("iteration", np.arange(iterations) + 1, "iteration", "1")
-    return xr.Dataset(variables, coordinates), _remember(memory, times[-1])
+    return xr.Dataset(variables, coordinates), _state_to_dataset(carried, times[-1])
 
 
-def _remember(memory: Memory, time: Any) -> xr.Dataset:
-    believed = np.flatnonzero(memory.belief)
+def _state_to_dataset(carried: State, time: Any) -> xr.Dataset:
+    believed = np.flatnonzero(carried.belief)
     return xr.Dataset(
         {
             "time": time,
-            "rows_of_line": ("line", [len(each.rows) for each in memory.previous]),
-            "row_location": ("row", np.concatenate([each.rows for each in memory.previous])),
-            "amplitude": (("row", "frequency"), np.concatenate([each.values for each in memory.previous])),
+            "rows_of_line": ("line", [len(line.rows) for line in carried.previous]),
+            "row_location": ("row", np.concatenate([line.rows for line in carried.previous])),
+            "amplitude": (("row", "frequency"), np.concatenate([line.values for line in carried.previous])),
             "belief_location": ("believed", believed),
-            "belief": ("believed", memory.belief[believed]),
+            "belief": ("believed", carried.belief[believed]),
         }
     )
 
 
-def _recall(state: xr.Dataset | None, size: int, lines: int, tones: int) -> Memory:
+def _state_from_dataset(state: xr.Dataset | None, size: int, lines: int, tones: int) -> State:
     belief = np.zeros(size, np.float32)
     if state is None:
-        return Memory((SparseRows.none(tones),) * lines, belief)
-    held = {name: each.values for name, each in state.variables.items()}
+        return State((SparseRows.zeros(tones),) * lines, belief)
+    held = {name: stored.values for name, stored in state.variables.items()}
     belief[held["belief_location"]] = held["belief"]
     rows, values = (
         np.split(held[name], held["rows_of_line"].cumsum()[:-1]) for name in ("row_location", "amplitude")
     )
-    return Memory(tuple(map(SparseRows, rows, values)), belief)
+    return State(tuple(map(SparseRows, rows, values)), belief)

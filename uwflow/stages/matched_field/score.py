@@ -11,7 +11,7 @@ from uwflow.arrays import Floats
 from uwflow.errors import InputError
 from uwflow.graph.stages.decorator import Kind, stage
 from uwflow.kinds.labelled import labelled, seconds
-from uwflow.matched_field.grid import turn
+from uwflow.matched_field.grid import wrap_degrees
 from uwflow.stages.matched_field.labels import AXES
 
 
@@ -38,13 +38,15 @@ def score_track(
     if truth["time"].dtype.kind != track["time"].dtype.kind:
         raise InputError("One of the track and the truth has dates, and the other a relative clock.")
     truth = truth if "source" in truth.dims else truth.expand_dims(source=[0])
-    true = {name: _at_blocks(truth, name, track) for name in (*tolerances, "level") if name in truth}
+    true = {name: _interpolate_truth(truth, name, track) for name in (*tolerances, "level") if name in truth}
     sounding = np.isfinite(sum(true.values()))
 
     errors = {
         name: true[name][:, None] - track[name].transpose("source", "time").values for name in tolerances
     }
-    errors = {name: np.abs(turn(error) if name == "azimuth" else error) for name, error in errors.items()}
+    errors = {
+        name: np.abs(wrap_degrees(error) if name == "azimuth" else error) for name, error in errors.items()
+    }
     within = np.all([errors[name] <= limit for name, limit in tolerances.items()], axis=0)
     hits = (within & sounding[:, None]).sum(axis=2)
     rates, medians = np.where(sounding.any(axis=1), 0.0, np.nan), np.full((len(errors), len(hits)), np.nan)
@@ -68,9 +70,9 @@ def row_counts(maps: Annotated[xr.Dataset, Kind("maps")]) -> xr.Dataset:
     return maps[["nonzero_rows"]]
 
 
-def _at_blocks(truth: xr.Dataset, name: str, track: xr.Dataset) -> Floats:
+def _interpolate_truth(truth: xr.Dataset, name: str, track: xr.Dataset) -> Floats:
     """A variable of the truth at the track's times, by (source, time). NaN where the truth has ended."""
-    known, wanted = (seconds(each["time"].values, truth["time"].values[0]) for each in (truth, track))
+    known, wanted = (seconds(dataset["time"].values, truth["time"].values[0]) for dataset in (truth, track))
     rows = truth[name].broadcast_like(truth[["source", "time"]]).transpose("source", "time").values
     rows = np.unwrap(rows, period=360) if name == "azimuth" else rows
     return np.array([np.interp(wanted, known, row, left=np.nan, right=np.nan) for row in rows])

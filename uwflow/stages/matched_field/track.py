@@ -14,10 +14,10 @@ from uwflow.kinds.modes import modes_by_frequency
 from uwflow.matched_field.beamformers import mvdr_match
 from uwflow.matched_field.grid import AZIMUTH, DEPTH, RANGE, Grid
 from uwflow.matched_field.linking.motion import Limits, Scores
-from uwflow.matched_field.linking.paths import Record, Search
+from uwflow.matched_field.linking.paths import Observations, Search
 from uwflow.matched_field.linking.tracks import track_sources
 from uwflow.matched_field.plane_waves import plane_waves
-from uwflow.matched_field.refinement import Model, agrees, interpolated
+from uwflow.matched_field.refinement import Model, interpolate_replicas, model_gives_replicas
 from uwflow.ocean.replicas import replicas as modal_field
 from uwflow.stages.matched_field.labels import (
     AXES,
@@ -91,9 +91,9 @@ def link_track(
 
     tensor, model = replicas_for(lines, replicas), None
     if array is not None and array.sizes["channel"] == tensor.shape[1]:
-        model = _model(array, modes, lines["frequency"].values, sound_speed)
-    exact = model if model and agrees(model, grid, tensor) else None
-    record = Record(
+        model = _make_model(array, modes, lines["frequency"].values, sound_speed)
+    exact = model if model and model_gives_replicas(model, grid, tensor) else None
+    observed = Observations(
         seconds=intervals(times, times[0]).cumsum(),
         block=float(rates.attrs.get("block", USUAL_BLOCK)),
         rates=rates.values,
@@ -102,10 +102,10 @@ def link_track(
         sparse=sparse,
         grid=grid,
         replicas=tensor,
-        model=exact or partial(interpolated, grid, tensor),
+        model=exact or partial(interpolate_replicas, grid, tensor),
     )
     count, limits = None if sources == "auto" else sources, Limits(top_speed, top_turn)
-    tracks = track_sources(record, Search(count, limits, link, (window[0], window[1]) if window else None))
+    tracks = track_sources(observed, Search(count, limits, link, (window[0], window[1]) if window else None))
     _warn_of_edges(grid, tracks.positions)
 
     units, positions = spectra.attrs.get("units", "1"), tracks.positions
@@ -131,7 +131,7 @@ def link_track(
     return track if modes is None or not exact else track.assign(water_depth=modes.variables["water_depth"])
 
 
-def _model(array: xr.Dataset, modes: xr.Dataset | None, tones: Floats, sound_speed: float) -> Model:
+def _make_model(array: xr.Dataset, modes: xr.Dataset | None, tones: Floats, sound_speed: float) -> Model:
     hydrophones = hydrophones_of(array)
     if modes is None:
         return lambda at: plane_waves(hydrophones.x, hydrophones.y, at[..., AZIMUTH], tones, sound_speed)
@@ -139,7 +139,7 @@ def _model(array: xr.Dataset, modes: xr.Dataset | None, tones: Floats, sound_spe
 
     def model(at: Floats) -> Complexes64:
         where = at[..., RANGE], at[..., DEPTH], at[..., AZIMUTH]
-        return np.stack([modal_field(each, hydrophones, *where) for each in solved], axis=-1)
+        return np.stack([modal_field(tone_modes, hydrophones, *where) for tone_modes in solved], axis=-1)
 
     return model
 
