@@ -1,1 +1,8 @@
-"""The stages of the matched-field trackers."""
+"""The stages of the matched-field trackers, in the order that a graph uses them.
+
+- `checks` refuses inputs that do not describe one experiment.
+- `lines` takes the Doppler shifts out of the spectra. `grid` and `replicas` model each location.
+- `maps` and `surfaces` compare the two, `track` links the result, and `score` judges it against a truth.
+- `water_depth` and `tilt` vary the site and the array, for fitting them.
+- `labels` has no stages. It converts between datasets and the numerics' arrays.
+"""
