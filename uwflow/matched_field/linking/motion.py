@@ -60,11 +60,11 @@ class Moves:
             scores.append(np.where(np.abs(offsets) <= cells[:, None], 0, -np.inf).astype(np.float32))
         return cls(grid, tuple(scores))
 
-    def likely(self, seconds: float, rates: Floats) -> "Moves":
+    def score_by_probability(self, seconds: float, rates: Floats) -> "Moves":
         """The same moves, scored by their log probability. `rates` are the range rates heard as Doppler."""
         steps = self.grid.steps
-        chances = [np.exp(each, dtype=np.float64) for each in self.scores]
-        offsets = [np.arange(each.shape[1]) - each.shape[1] // 2 for each in chances]
+        chances = [np.exp(scores, dtype=np.float64) for scores in self.scores]
+        offsets = [np.arange(chance.shape[1]) - chance.shape[1] // 2 for chance in chances]
         reach = (chances[AZIMUTH] > 0).sum(axis=1, keepdims=True) // 2
         chances[AZIMUTH] *= np.exp(-np.abs(offsets[AZIMUTH]) / np.maximum(USUAL_TURN * reach, 1))
         scale = max(USUAL_CLIMB * seconds, steps[DEPTH] / 2, 1e-9)
@@ -76,8 +76,8 @@ class Moves:
             bumps = (bumps * steps[RANGE] / spread).max(axis=2) / np.sqrt(2 * np.pi)
             chances[RANGE] *= (1 - MISLEADING_DOPPLER) * bumps + MISLEADING_DOPPLER / len(offsets[RANGE])
         with np.errstate(divide="ignore"):
-            logs = (np.log(each / each.sum(axis=1, keepdims=True)) for each in chances)
-            return Moves(self.grid, tuple(each.astype(np.float32) for each in logs))
+            logs = (np.log(chance / chance.sum(axis=1, keepdims=True)) for chance in chances)
+            return Moves(self.grid, tuple(log.astype(np.float32) for log in logs))
 
     def advance(self, scores: Scores) -> tuple[Scores, Origins]:
         """The best score with which each grid point can be reached, and the point that it comes from.
@@ -88,16 +88,26 @@ class Moves:
         origins = np.arange(scores.size, dtype=np.int32).reshape(best.shape)
         for axis, moves in enumerate(self.scores):
             if moves.shape[1] > 1:
-                best, origins = _advance(best, origins, moves, axis, self.grid.wraps)
+                before, origins = origins, origins.copy()
+                best = _advance(best, moves, axis, self.grid.wraps, before, origins)
         return best.ravel(), origins.ravel()
+
+    def predict(self, scores: Scores) -> Scores:
+        """The scores that `advance` gives, in a fraction of the time that their origins take."""
+        best = scores.reshape(self.grid.shape)
+        for axis, moves in enumerate(self.scores):
+            if moves.shape[1] > 1:
+                best = _advance(best, moves, axis, self.grid.wraps, None, None)
+        return best.ravel()
 
 
 @numba.njit(cache=True, nogil=True)
 def _advance(
-    scores: Scores, origins: Origins, moves: Scores, axis: int, wraps: bool
-) -> tuple[Scores, Origins]:
+    scores: Scores, moves: Scores, axis: int, wraps: bool, origins: Origins | None,
+    best_origins: Origins | None,
+) -> Scores:  # fmt: skip
     azimuths, ranges, depths = scores.shape
-    best, best_origins = np.full_like(scores, -np.inf), origins.copy()
+    best = np.full(scores.shape, -np.inf, np.float32)
     for azimuth in range(azimuths):
         for range_ in range(ranges):
             for index in range(moves.shape[1]):
@@ -111,8 +121,9 @@ def _advance(
                 for depth in range(np.uint64(max(depths - abs(sink), 0))):
                     to, source = here + np.uint64(depth), there + np.uint64(depth)
                     score, rival = scores[from_azimuth, from_range, source] + move, best[azimuth, range_, to]
-                    origin = origins[from_azimuth, from_range, source]
-                    other = best_origins[azimuth, range_, to]
-                    best_origins[azimuth, range_, to] = origin if score > rival else other
+                    if origins is not None and best_origins is not None:
+                        origin = origins[from_azimuth, from_range, source]
+                        other = best_origins[azimuth, range_, to]
+                        best_origins[azimuth, range_, to] = origin if score > rival else other
                     best[azimuth, range_, to] = score if score > rival else rival
-    return best, best_origins
+    return best

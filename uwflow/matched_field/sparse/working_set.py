@@ -1,4 +1,4 @@
-"""The fast solver of Eq. 3: descend on a small pool of rows, then prove that no other row wants in.
+"""The fast solver of Eq. 3: descend on a working set of rows, then prove that no other row wants in.
 
 A row that was zero in the previous block stays zero while ‖P_gᴴR‖ ≤ μ_g + λ. A pass over all rows measures
 that for one residual. Replicas have unit norm, so the same pass also bounds it for any later residual, to
@@ -13,8 +13,8 @@ from uwflow.matched_field.sparse.dictionary import Rows
 from uwflow.matched_field.sparse.problem import Problem, Solution, SparseRows
 
 TOLERANCE = 1e-4
-# Rows that join the pool at a time: the main lobes of a few sources and of their rivals.
-INTAKE = 64
+# Rows that join the set at a time: the main lobes of a few sources and of their rivals.
+ROWS_ADDED = 64
 # Looking at a row exactly costs about as much as this many rows of a pass.
 EXACT_COST = 16
 
@@ -34,38 +34,52 @@ def solve(
     limits = problem.sparsity + np.float32(problem.persistence)
     if estimate is None:
         estimate = dictionary.estimate(problem.spectra)
-    slack, passed = limits - estimate, problem.spectra
-    pool = np.union1d(problem.previous.rows, _least(slack, INTAKE))
-    amplitudes, costs = SparseRows.none(spectra.shape[1]), []
+    slack, last_passed = limits - estimate, problem.spectra
+    error = dictionary.error * np.linalg.norm(last_passed)
+    slack[problem.previous.rows] = -np.inf
+    working = _find_smallest(slack, ROWS_ADDED + len(problem.previous.rows))
+    values, costs = np.zeros((len(working), spectra.shape[1]), np.complex128), []
     while True:
-        values = amplitudes.at(pool).astype(np.complex128)
         left, gap, history = descend(
-            dictionary.replicas[pool],
-            problem.previous.at(pool),
-            problem.sparsity[pool],
+            dictionary.replicas.take(working, axis=0),
+            problem.previous.values_at(working),
+            problem.sparsity[working],
             float(problem.persistence),
             values,
             spectra,
             tolerance,
         )
-        amplitudes, residual = SparseRows.among(pool, values.astype(np.complex64)), left.astype(np.complex64)
-        costs.extend(history)
+        amplitudes = SparseRows.from_rows(working, values.astype(np.complex64))
+        residual = left.astype(np.complex64)
+        costs.extend(history.tolist())
 
-        slack[pool] = np.inf
-        doubt = np.linalg.norm(residual - passed) + dictionary.error * np.linalg.norm(passed)
-        if np.count_nonzero(slack < doubt) * EXACT_COST > len(slack):
-            slack, passed = limits - dictionary.estimate(residual), residual
-            slack[pool] = np.inf
-            doubt = dictionary.error * np.linalg.norm(passed)
-        suspects = np.flatnonzero(slack < doubt)
-        exact = limits[suspects] - dictionary.norms(residual, suspects)
+        slack[working] = np.inf
+        uncertain = slack < np.linalg.norm(residual - last_passed) + error
+        if np.count_nonzero(uncertain) * EXACT_COST > len(slack):
+            slack, last_passed = limits - dictionary.estimate(residual), residual
+            slack[working], error = np.inf, dictionary.error * np.linalg.norm(last_passed)
+            uncertain = slack < error
+        (candidates,) = uncertain.nonzero()
+        exact = limits[candidates] - dictionary.norms(residual, candidates)
         if not (exact < 0).any():
             return Solution(amplitudes, tuple(costs) if record else (), gap <= tolerance)
-        pool = np.union1d(pool, suspects[_least(exact, max(INTAKE, 2 * len(amplitudes.rows)))])
+        working = np.union1d(
+            working, candidates[_find_smallest(exact, max(ROWS_ADDED, 2 * len(amplitudes.rows)))]
+        )
+        values = amplitudes.values_at(working).astype(np.complex128)
 
 
-def _least(values: Floats32, count: int) -> Rows:
-    """The indices of the `count` smallest values, in no order."""
+def _find_smallest(values: Floats32, count: int) -> Rows:
+    """The indices of the `count` smallest values, in rising order."""
     if len(values) <= count:
         return np.arange(len(values))
-    return np.flatnonzero(values <= np.partition(values, count - 1)[count - 1])
+    # Ranking the minima of a few groups is quick, and at least `count` values are as small as the best
+    # `count` of them. With four groups for each, few others are.
+    groups = min(4 * count, len(values))
+    minima = values[: len(values) // groups * groups].reshape(-1, groups).min(axis=0)
+    (few,) = (values <= _nth_smallest(minima, count)).nonzero()
+    return few[values[few] <= _nth_smallest(values[few], count)]
+
+
+def _nth_smallest(values: Floats32, count: int) -> np.float32:
+    return np.float32(np.partition(values, count - 1)[count - 1])

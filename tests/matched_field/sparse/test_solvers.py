@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.matched_field.random_problems import normal, optimum, random_problem, unit_replicas
-from uwflow.matched_field.sparse import proximal_gradient, working_set
+from uwflow.matched_field.sparse import proximal_gradient, quantised, working_set
 from uwflow.matched_field.sparse.descent import row_step
 from uwflow.matched_field.sparse.dictionary import Dictionary, correlate
 from uwflow.matched_field.sparse.maps import Settings, solve
@@ -23,7 +23,7 @@ class TestEverySolver:
         least, expected = optimum(problem)
         found = solve(problem, settings).amplitudes
         assert problem.cost(found) == pytest.approx(least, rel=1e-4)
-        np.testing.assert_allclose(found.at(np.arange(30)), expected, atol=0.03)
+        np.testing.assert_allclose(found.values_at(np.arange(30)), expected, atol=0.03)
 
     def test_records_a_cost_that_falls_to_its_answers(self, settings):
         problem = random_problem(3)
@@ -31,7 +31,7 @@ class TestEverySolver:
         assert solution.costs[0] > solution.costs[-1] == pytest.approx(problem.cost(solution.amplitudes))
 
     def test_gives_nothing_when_mu_passes_the_peak(self, settings):
-        problem = replace(random_problem(4), previous=SparseRows.none(3), persistence=0.0)
+        problem = replace(random_problem(4), previous=SparseRows.zeros(3), persistence=0.0)
         peak = np.linalg.norm(correlate(problem.dictionary.replicas, problem.spectra), axis=1).max()
         counts = [
             len(solve(replace(problem, sparsity=np.full(30, share * peak)), settings).amplitudes.rows)
@@ -60,7 +60,7 @@ def test_fast_solver_leaves_out_no_row_of_a_large_grid(share):
     random = np.random.default_rng(0)
     replicas, spectra = unit_replicas(random, 5000, 9, 4), normal(random, 9, 4)
     mu = share * np.linalg.norm(correlate(replicas, spectra), axis=1).max()
-    problem = Problem(Dictionary(replicas), spectra, np.full(5000, mu), 0.0, SparseRows.none(4))
+    problem = Problem(Dictionary(replicas), spectra, np.full(5000, mu), 0.0, SparseRows.zeros(4))
     residual = problem.residual(working_set.solve(problem).amplitudes)
     assert np.linalg.norm(correlate(replicas, residual), axis=1).max() == pytest.approx(mu, rel=1e-3)
 
@@ -68,7 +68,8 @@ def test_fast_solver_leaves_out_no_row_of_a_large_grid(share):
 def test_momentum_gets_further_in_the_same_iterations():
     problem = random_problem(0, size=500)
     plain, hurried = (
-        proximal_gradient.solve(problem, iterations=40, momentum=each, record=True).costs for each in (0, 1)
+        proximal_gradient.solve(problem, iterations=40, momentum=momentum, record=True).costs
+        for momentum in (False, True)
     )
     assert np.all(np.diff(plain) < 0)
     assert hurried[-1] < 0.97 * plain[-1]
@@ -109,7 +110,29 @@ def test_the_compiled_passes_equal_numpys(shape):
     np.testing.assert_allclose(dictionary.estimate(residual), expected, atol=bound)
 
 
+@pytest.mark.parametrize("shape", [(1, 2, 1), (700, 9, 10), (256, 48, 3)])
+def test_the_integer_pass_equals_its_numpy_twin(shape):
+    random = np.random.default_rng(4)
+    replicas, residual = unit_replicas(random, *shape), normal(random, *shape[1:])
+    tiles, steps = quantised.quantise(replicas)
+    restored = np.einsum("tfngp,p,t->tgnf", tiles, [1, 1j], steps).reshape(-1, *shape[1:])
+    np.testing.assert_allclose(restored[: shape[0]], replicas, atol=steps.max() / 2**0.5)
+    assert not restored[shape[0] :].any()
+    np.testing.assert_allclose(
+        quantised.row_norms(tiles, steps, residual),
+        quantised.row_norms_in_numpy(tiles, steps, residual),
+        atol=1e-4 * np.linalg.norm(residual),
+    )
+
+
+@pytest.mark.parametrize("gain", [0, 1e-25, 1, -1e25])
+def test_the_integer_pass_holds_a_perfect_match_on_a_large_array_at_any_gain(gain):
+    dictionary = Dictionary(np.full((3, 5000, 1), (1 + 1j) / 100, np.complex64))
+    estimate = dictionary.estimate(gain * dictionary.replicas[0])
+    np.testing.assert_allclose(estimate, abs(gain), rtol=dictionary.error)
+
+
 def test_lipschitz_constant_is_the_largest_squared_singular_value():
     dictionary = random_problem(0).dictionary
-    expected = max(np.linalg.norm(each, 2) for each in dictionary.replicas.T) ** 2
+    expected = max(np.linalg.norm(matrix, 2) for matrix in dictionary.replicas.T) ** 2
     assert dictionary.lipschitz == pytest.approx(expected, rel=1e-5)
