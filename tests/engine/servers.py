@@ -121,7 +121,7 @@ def start_worker(servers, address, **variables):
 def start_s3(servers):
     """SeaweedFS, and the environment by which a client finds it."""
     require("weed")
-    names = [f"{part}.port{more}" for part in ("master", "fs", "filer", "s3") for more in ("", ".grpc")]
+    names = [f"{part}.port{more}" for part in ("master", "volume", "filer", "s3") for more in ("", ".grpc")]
     ports = dict(zip(names, free_ports(len(names)), strict=True))
     keys = [{"accessKey": ACCESS_KEY, "secretKey": SECRET_KEY}]
     identity = {"name": "test", "credentials": keys, "actions": ["Admin", "Read", "Write", "List"]}
@@ -133,8 +133,8 @@ def start_s3(servers):
         "master.telemetry": "false",
         "master.volumeSizeLimitMB": 64,
         "master.electionTimeout": "1s",
-        "fs.max": 50,
-        "fs.minFreeSpace": "10MiB",
+        "volume.max": 50,
+        "volume.minFreeSpace": "10MiB",
         "s3": "true",
         "s3.config": servers.folder / "s3.json",
         "s3.port.iceberg": 0,
