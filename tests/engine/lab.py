@@ -40,7 +40,9 @@ def in_metres_or_kilometres(data, *, gain: int = 2):
 
 @stage
 def lazily(data, *, gain: int = 2):
-    return data.assign(p=data["p"].copy(data=data["p"].variable.chunk(t=-(-data.sizes["t"] // 3) or 1).data + gain))
+    return data.assign(
+        p=data["p"].copy(data=data["p"].variable.chunk(t=-(-data.sizes["t"] // 3) or 1).data + gain)
+    )
 
 
 @stage

@@ -1,4 +1,4 @@
-"""What a graph means: its functions called in order, and their results joined by xarray. No Dask, no store."""
+"""What a graph means: its functions called in order, and their results joined by xarray."""
 
 import copy
 import itertools
@@ -35,13 +35,17 @@ def interpret(nodes, functions, sources):
         results[name] = {}
         for point in grid(axes, swept[name]):
             inputs = [gather(source, point, over) for source in node["inputs"].values()]
-            params = {key: point[spec["as"]] for key, spec in sweep.items()} | ({"over": over} if over else {})
+            params = {key: point[spec["as"]] for key, spec in sweep.items()} | (
+                {"over": over} if over else {}
+            )
             results[name][tuple(point.values())] = call(functions[name], inputs, params)
     return gather(name, {}, swept[name])
 
 
 def grid(axes, dims):
-    return [dict(zip(dims, labels, strict=True)) for labels in itertools.product(*(axes[dim] for dim in dims))]
+    return [
+        dict(zip(dims, labels, strict=True)) for labels in itertools.product(*(axes[dim] for dim in dims))
+    ]
 
 
 def call(function, inputs, params):
@@ -72,7 +76,9 @@ def call(function, inputs, params):
 def side_by_side(points, axes):
     joined = concat(points, "point", data_vars="all", coords="different", compat="equals")
     joined.attrs = {
-        key: value for key, value in joined.attrs.items() if len({repr(p.attrs.get(key)) for p in points}) == 1
+        key: value
+        for key, value in joined.attrs.items()
+        if len({repr(p.attrs.get(key)) for p in points}) == 1
     }
     shape = [len(labels) for labels in axes.values()]
     for name, variable in list(joined.variables.items()):
@@ -88,6 +94,10 @@ def concat(datasets, dim, **options):
     for name in datasets[0].variables:
         if len({dataset[name].attrs.get("units") for dataset in datasets}) > 1:
             raise Ambiguous(name)
+    for other in {other for other in datasets[0].dims if other != dim and other not in datasets[0].coords}:
+        if len({dataset.sizes[other] for dataset in datasets}) > 1:  # Ragged, and with no labels.
+            numbered = [dataset.assign_coords({other: range(dataset.sizes[other])}) for dataset in datasets]
+            return concat(numbered, dim, **options).drop_vars(other)
     joined = xr.concat(datasets, dim, join="outer", combine_attrs="override", **options)
     for name, variable in datasets[0].variables.items():
         if variable.dtype.kind in "iu" and joined[name].dtype.kind == "f":

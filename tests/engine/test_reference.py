@@ -77,7 +77,9 @@ THRESHOLDS = {
 """Small values of the engine's thresholds, which put small datasets on both sides of each."""
 EVENTS = ["detect", "detect_with_no_times"]
 STAGES = [
-    name for name, item in vars(lab).items() if hasattr(item, "__stage__") and name not in [*EVENTS, "largest"]
+    name
+    for name, item in vars(lab).items()
+    if hasattr(item, "__stage__") and name not in [*EVENTS, "largest"]
 ]
 
 
@@ -189,7 +191,8 @@ def test_a_graph_gives_what_its_functions_give(nodes, data, thresholds, threads,
     modules = [module for name, module in sys.modules.items() if name.startswith("uwflow.")]
     with tempfile.TemporaryDirectory() as folder, pytest.MonkeyPatch.context() as patch:
         for name, value in thresholds.items():
-            assert (holders := [module for module in modules if name in vars(module)])
+            holders = [module for module in modules if name in vars(module)]
+            assert holders
             for module in holders:
                 patch.setattr(module, name, value)
         event(check(nodes, data, Path(folder), threads=threads, batch=batch))

@@ -7,14 +7,14 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from uwflow.engine.calls import Caller, Origin
+from uwflow.engine.dask.submission import Steps, Submission
 from uwflow.engine.references import Awaited, Call, Given, Promise, Recipe, Resolver, Unstored
-from uwflow.engine.stage_code import stage_of
-from uwflow.engine.submission import Steps, Submission
-from uwflow.engine.tasks import Outcome, Task, note_failure
-from uwflow.errors import InputError, collect_warnings
+from uwflow.engine.tasks import Outcome, Task
+from uwflow.errors import collect_warnings
 from uwflow.graph.plan.tables import Missing, first_missing
+from uwflow.graph.stages.calling import STATE
 from uwflow.graph.stages.decorator import Pieces
-from uwflow.store.products import OUTLINES, STATE, Product, Store
+from uwflow.store.products import OUTLINES, Product, Store
 
 FEW_POINTS = 16
 """The pieces of up to this many sweep points are shared out. More points are themselves enough to share."""
@@ -45,16 +45,13 @@ class Batcher:
             return promised
         for call in new.values():
             groups[call.waits].append(call)
-        has_pieces = isinstance(stage_of(recipe).pattern, Pieces)
-        is_shared_out = has_pieces and (len(new) <= FEW_POINTS or len(new) <= self._slots())
+        is_shared_out = bool(recipe.along) and (len(new) <= FEW_POINTS or len(new) <= self._slots())
         size = 1 if is_shared_out else self._size(len(new))
         for group in groups.values():
             for start in range(0, len(group), size):
                 name, batch = _task_name(recipe), group[start : start + size]
                 promised |= {call.key: Promise(name, index) for index, call in enumerate(batch)}
-                if is_shared_out or any(
-                    self._stays_in_pieces(given) for call in batch for given in call.inputs
-                ):
+                if is_shared_out or any(self._stays_in_pieces(i) for call in batch for i in call.inputs):
                     self.submission.start(self._prepare(name, recipe, list(batch), len(new) * is_shared_out))
                 else:
                     self._send(Task(name, self.store, recipe, batch, self.keep_going))
@@ -83,7 +80,7 @@ class Batcher:
                 calls[index] = call
 
     def _prepare(self, name: str, recipe: Recipe, calls: list[Any], points_shared: int) -> Steps:
-        """Make the task of a batch once its inputs are known. If its point is shared out, it only joins them."""
+        """Make a batch's task once its inputs are known. If its point is shared out, it only joins it."""
         yield from self._await_inputs(recipe, calls, recipe.family)
         point = calls[0]
         if points_shared and isinstance(point, Call) and Unstored not in map(type, point.inputs):
@@ -93,16 +90,13 @@ class Batcher:
         if any(isinstance(call, Call) and (call.waits or not call.pieces) for call in calls):
             self._send(task)
         elif self.submission.is_held and isinstance(point := calls[0], Call):
-            self.submission.end(
-                recipe, Outcome(name, [Product(point.key, tuple(p.pieces[0] for p in point.pieces))])
-            )
+            pieces = [product.pieces[0] for product in point.pieces]
+            self.submission.end(recipe, Outcome(name, [Product(point.key, tuple(pieces))]))
         else:
             self.submission.end(recipe, task())  # There is nothing to compute, so no cluster need start.
 
-    def _share_out(
-        self, recipe: Recipe, point: Call, points: int, scratch: str
-    ) -> tuple[list[Call], list[Any]]:
-        """Cut a point, and start the pieces that are lacking. Gives all, and the product or promise of each."""
+    def _share_out(self, recipe: Recipe, point: Call, points: int, scratch: str) -> tuple[Any, list[Any]]:
+        """Cut a point, and start the pieces that are lacking. Gives all, and their products or promises."""
         name = OUTLINES * bool(scratch) + recipe.family
         family, promised = self.store.family(name), self._promised[name]
         try:
@@ -123,21 +117,16 @@ class Batcher:
             cells.append(cell)
         for name, batch in batches.items():
             room = SCRATCH_BYTES // (len(batches) * points)
-            self._send(
-                Task(name, self.store, recipe, batch, self.keep_going, scratch=scratch, scratch_bytes=room)
-            )
+            self._send(Task(name, self.store, recipe, batch, self.keep_going, scratch, room))
         return pieces, cells
 
     def _failed(self, recipe: Recipe, point: Call, error: Exception) -> Missing:
-        note_failure(outcome := Outcome("", []), error, recipe.node, point.label)
-        self.submission.on_outcome(recipe, outcome)
+        self.submission.on_outcome(recipe, Outcome("", []).add_failure(error, recipe.node, point.label))
         return Missing(recipe.node)
 
     def _stays_in_pieces(self, given: Any) -> bool:
-        """Whether a map or scan that is not stored gets tasks of its own, or is left to its readers' tasks."""
-        if not (
-            isinstance(given, Unstored) and isinstance(pattern := stage_of(given.recipe).pattern, Pieces)
-        ):
+        """Whether a map or scan that is not stored gets tasks of its own, or is left to its readers."""
+        if not (isinstance(given, Unstored) and isinstance(pattern := given.recipe.stage.pattern, Pieces)):
             return False
         unstored = [other for other in given.call.inputs if isinstance(other, Unstored)]
         in_parts = [other.files if isinstance(other, Given) else other for other in given.call.inputs]
@@ -150,13 +139,12 @@ class Batcher:
         if not self._stays_in_pieces(given):
             return given
         recipe, promised = given.recipe, self._promised[OUTLINES + given.recipe.family]
-        along = stage_of(recipe).pattern.along  # type: ignore[union-attr]
         if given.call.key not in promised:
             promised[given.call.key] = Promise(name := _task_name(recipe), 0)
-            self.submission.start(self._outline(name, recipe, given.call, along))
-        return Awaited(promised[given.call.key], recipe.node, given.output, given.kind, along)
+            self.submission.start(self._outline(name, recipe, given.call))
+        return Awaited(promised[given.call.key], recipe.node, given.output, given.kind, recipe.along)
 
-    def _outline(self, name: str, recipe: Recipe, point: Call, along: str) -> Steps:
+    def _outline(self, name: str, recipe: Recipe, point: Call) -> Steps:
         """The pieces of a point that is not stored, each with the call that would give its bulk again."""
         calls: list[Any] = [point]
         yield from self._await_inputs(recipe, calls, OUTLINES + recipe.family)
@@ -177,11 +165,9 @@ class Batcher:
                 }
                 outlined.append(piece._replace(parts=parts))
             product = Product(point.key, tuple(outlined))
-            try:
-                with collect_warnings():
-                    Caller(self.store).require_joinable(product, stage_of(recipe).kind_of, along)
-            except (TypeError, InputError) as error:
-                product = self._failed(recipe, point, error.with_traceback(None))
+            with collect_warnings():
+                if error := Caller(self.store).obstacle_to_joining(product, recipe):
+                    product = self._failed(recipe, point, error)
         self.submission.end(recipe, Outcome(name, [product]))
 
 

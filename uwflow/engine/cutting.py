@@ -39,14 +39,10 @@ class Cutter:
         self._reach = list(accumulate((span.stop for span in self._spans), max))
         self.edges = sorted({span.stop for span in spans}) or dataset.encoding.get(EDGES, {}).get(dim, [])
         # Conforming may sort a dataset by its labels, and a slice of it is then no slice of its parts.
-        self._by_part = (
-            isinstance(reference, Stored) and len(self.edges) > 1 and bool(self._hook or not wanted)
-        )
+        self._by_part = isinstance(reference, Stored) and len(self.edges) > 1 and (self._hook or not wanted)
         self._by_content = not (self._by_part or self._files) and dataset.nbytes <= LARGE
-        along = [name for name, variable in dataset.variables.items() if dim in variable.dims]
-        hashed = [
-            name for name in along if self._by_content or (self._files and dataset.variables[name]._in_memory)
-        ]
+        along = {name: variable for name, variable in dataset.variables.items() if dim in variable.dims}
+        hashed = [name for name in along if self._by_content or (self._files and along[name]._in_memory)]
         self._hashed = dataset.drop_vars(set(dataset.variables) - set(hashed))
         common = dataset.drop_vars(set(dataset.variables) - set(along)) if self._hook else dataset
         self._common = encode(common.isel({dim: slice(0, 0)})).digest()
@@ -55,29 +51,19 @@ class Cutter:
         whole, dim, reads = self.reference, self.dim, None
         fixed = self._hook(self.dataset, dim, start, stop).drop_dims(dim) if self._hook else None
         known = self._hashed.isel({dim: slice(start, stop)}) if self._hashed.variables else None
-        hashes = [
-            self._common,
-            stop - start,
-            *(encode(part).digest() for part in (fixed, known) if part is not None),
-        ]
+        hashes = [self._common, stop - start, *(encode(d).digest() for d in (fixed, known) if d is not None)]
         origin: Any = None if self._by_content else [whole.identity, start]
         if self._files and self._spans:
             near = self._spans[bisect_right(self._reach, start) : bisect_left(self._starts, stop)]
-            spans = [span for span in near if span.stop > start]
-            read = [
-                [self._files.hashes[s.file], s.detail, s.start - start, min(s.stop, stop) - start]
-                for s in spans
-            ]
+            spans, content = [span for span in near if span.stop > start], self._files.hashes
+            read = [[content[s.file], s.detail, s.start - start, min(s.stop, stop) - start] for s in spans]
             origin, reads = [self._files.reader, read], tuple(span.file for span in spans)
         elif self._by_part and isinstance(whole, Stored):
             first = min(bisect_right(self.edges, start), len(self.edges) - 1)
             parts = whole.parts[first : max(bisect_left(self.edges, stop), first) + 1]
             offset = self.edges[first - 1] if first else 0
-            start, stop, origin = (
-                start - offset,
-                stop - offset,
-                [start - offset, *(part.digest for part in parts)],
-            )
+            start, stop = start - offset, stop - offset
+            origin = [start, *(part.digest for part in parts)]
             whole = whole._replace(identity=digest(self._common, origin[1:]), parts=parts)
         return Sliced(digest(hashes, origin), whole, dim, start, stop, fixed, reads)
 
@@ -92,31 +78,23 @@ def cut_call(
     first, *others = cutters.values()
     labels = first.labels
     for other in others:
-        if other.size != first.size or not (
-            labels is None or other.labels is None or labels.equals(other.labels)
-        ):
-            raise InputError(
-                f'its inputs differ along "{dim}" ({first.size} and {other.size} labels), '
-                "so they cannot be cut alike"
-            )
+        is_alike = labels is None or other.labels is None or labels.equals(other.labels)
+        if other.size != first.size or not is_alike:
+            sizes = f"{first.size} and {other.size} labels"
+            raise InputError(f'its inputs differ along "{dim}" ({sizes}), so they cannot be cut alike')
     pieces: list[Call] = []
     texts = range(first.size) if labels is None else labels.to_numpy()
     for start, stop in _ranges(pattern, first, params):
         margin = getattr(pattern, "overlap", 0) if stop > start else 0
         overlap = min(margin, start), min(margin, first.size - stop)
-        inputs = tuple(
-            cutters[i].cut(start - overlap[0], stop + overlap[1]) if i in cutters else reference
-            for i, reference in enumerate(call.inputs)
-        )
+        slices = {i: cutter.cut(start - overlap[0], stop + overlap[1]) for i, cutter in cutters.items()}
+        inputs = tuple(slices.get(i, reference) for i, reference in enumerate(call.inputs))
         previous = pieces[-1].key if pieces and isinstance(pattern, Scan) else None
         span = " to ".join(str(texts[at]) for at in sorted({start, stop - 1})) if stop > start else "nothing"
         label = ", ".join(filter(None, (call.label, f"piece {len(pieces)} ({dim}={span})")))
         key = call_key(recipe, call.settings, inputs, overlap, previous)
-        pieces.append(
-            call._replace(
-                key=key, inputs=inputs, label=label, cut=tuple(cutters), overlap=overlap, previous=previous
-            )
-        )
+        piece = call._replace(key=key, inputs=inputs, label=label)
+        pieces.append(piece._replace(cut=tuple(cutters), overlap=overlap, previous=previous))
     return pieces
 
 
@@ -129,9 +107,7 @@ def _ranges(pattern: Pieces, cutter: Cutter, params: Mapping[str, Any]) -> Seque
     else:
         step = pattern.at_most or pattern.size
         bounds = sorted({0, cutter.size, *(cutter.edges if pattern.at_most else ())})
-        ranges = [
-            (at, min(at + step, high)) for low, high in pairwise(bounds) for at in range(low, high, step)
-        ]
+        ranges = [(at, min(at + step, end)) for low, end in pairwise(bounds) for at in range(low, end, step)]
     ranges = [(int(start), min(int(stop), cutter.size)) for start, stop in ranges]
     if any(not 0 <= start <= stop for start, stop in ranges):
         raise TypeError(f"`split` must give each piece's (start, stop), rising, from 0 to {cutter.size}")

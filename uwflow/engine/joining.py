@@ -3,6 +3,7 @@
 What that would join without a word is refused first: other units, other dimensions, or text beside numbers.
 """
 
+import json
 import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Sequence
@@ -16,29 +17,34 @@ import xarray as xr
 from uwflow.errors import InputError
 from uwflow.store.chunks import Array, Box, Unread
 from uwflow.store.encoding import Encoded
+from uwflow.store.packs import Part
 from uwflow.store.products import SCALING
 from uwflow.store.tagged_json import objects, tagged
 
 POINT = "_point"
 """The dimension along which sweep points are joined, before it is unstacked."""
 EXACT_IN_A_DOUBLE = 2**53
+_SORTS = dict.fromkeys("biufc", "numbers") | {
+    "U": "text",
+    "T": "text",
+    "S": "bytes",
+    "M": "times",
+    "m": "spans",
+}
 
 
 def concat_pieces(pieces: Sequence[xr.Dataset], dim: str) -> xr.Dataset:
     """What lacks `dim`, and every attribute, is the first piece's."""
     options: dict[str, Any] = {"data_vars": "minimal", "coords": "minimal", "compat": "override"}
-    return _joined(
-        pieces, dim, partial(xr.concat, dim=dim, join="outer", combine_attrs="override", **options)
-    )
+    concat = partial(xr.concat, dim=dim, join="outer", combine_attrs="override", **options)
+    return _joined(pieces, dim, concat)
 
 
 def stack_points(
     points: Sequence[xr.Dataset], places: Sequence[int], dims: Sequence[str], coords: dict[str, Any]
 ) -> xr.Dataset:
-    """Each point at its place in the grid of `dims`, and NaN at the others. They may come joined along POINT."""
-    axes = {
-        name: xr.Variable(dim, _coordinate(labels), attrs) for name, (dim, labels, attrs) in coords.items()
-    }
+    """Each point at its place in the grid of `dims`, and NaN at the others. They may come as one."""
+    axes = {name: xr.Variable(dim, _labels(given), attrs) for name, (dim, given, attrs) in coords.items()}
     for name in sorted(axes.keys() & {word for point in points for word in (*point.variables, *point.dims)}):
         raise InputError(
             f'the swept name "{name}" is also a variable or dimension of the result. '
@@ -51,9 +57,8 @@ def stack_points(
         if POINT not in joined.dims:
             options: dict[str, Any] = {"data_vars": "all", "coords": "different", "compat": "equals"}
             joined = xr.concat(map(_unboxed, datasets), POINT, join="outer", combine_attrs=_agreed, **options)
-        return joined.assign_coords({POINT: list(places)}).reindex(
-            {POINT: range(math.prod(shape))}, copy=False
-        )
+        joined = joined.assign_coords({POINT: list(places)})
+        return joined.reindex({POINT: range(math.prod(shape))}, copy=False)
 
     joined = _joined(points, POINT, concat).drop_vars(POINT)
     unstacked = {}
@@ -66,14 +71,11 @@ def stack_points(
     return rest.set_coords(list(joined.coords))[[*axes, *joined.variables]]
 
 
-def _coordinate(labels: Sequence[Any]) -> Array:
+def _labels(labels: Sequence[Any]) -> Array:
     types = {type(label) for label in labels}
     if types <= {int, float} or types == {bool}:
         return np.array(labels)
-    as_yaml = {type(None): lambda _: "null", str: str}
-    return np.array(
-        [as_yaml.get(type(label), lambda other: str(other).lower())(label) for label in labels], object
-    )
+    return np.array([label if type(label) is str else json.dumps(label) for label in labels], object)
 
 
 def _unboxed(dataset: xr.Dataset) -> xr.Dataset:
@@ -88,58 +90,37 @@ def _unboxed(dataset: xr.Dataset) -> xr.Dataset:
 
 def _agreed(every: Sequence[dict[str, Any]], context: Any = None) -> dict[str, Any]:
     """The attributes that hold at every point."""
-    attrs = {
-        key: value
-        for key, value in every[0].items()
-        if all(key in other and tagged(other[key]) == tagged(value) for other in every)
-    }
+    attrs = dict(every[0])
+    for other in every[1:]:
+        attrs = {
+            key: item for key, item in attrs.items() if key in other and tagged(other[key]) == tagged(item)
+        }
     if "long_name" in every[0] and "long_name" not in attrs:
         names = list(dict.fromkeys(str(other["long_name"]) for other in every if "long_name" in other))
         attrs["long_name"] = " or ".join(names[:3]) + " or the like" * (len(names) > 3)
     return attrs
 
 
-def _joined(datasets: Sequence[xr.Dataset], dim: str, concat: Callable[[Any], xr.Dataset]) -> xr.Dataset:
+def _joined(datasets: Sequence[xr.Dataset], dim: str, concat: Callable[[Any], Any]) -> xr.Dataset:
     variants: dict[Any, list[xr.Variable]] = {}
     for dataset in datasets:
         for name, variable in dataset.variables.items():
             variants.setdefault(name, []).append(variable)
-    _require_one("the dataset", "its units", {scaling(dataset.attrs) for dataset in datasets})
-    for name, variables in variants.items():
-        _require_one(f'"{name}"', "its units", {scaling(variable.attrs) for variable in variables})
-        _require_one(
-            f'"{name}"', "its dimensions", {f"the dimensions {sorted(map(str, v.dims))}" for v in variables}
-        )
-        _require_one(f'"{name}"', "its type", {_SORTS.get(v.dtype.kind) for v in variables if v.size})
-
-    def attempt(as_objects: list[Any]) -> xr.Dataset:
-        try:
-            return concat(_padded([_with_objects(dataset, as_objects) for dataset in datasets], dim))
-        except (ValueError, TypeError) as error:
-            raise InputError(f"its results cannot be joined: {error}. Give them one form") from None
-
-    joined = attempt([])
-    rounded = [
-        name
-        for name in variants
-        if joined.variables[name].dtype.kind in "fc" and any(map(_is_huge, variants[name]))
-    ]
-    joined = attempt(rounded) if rounded else joined
-    for name, variables in variants.items():
-        if joined.variables[name].dtype == object and all(variable.dtype == bool for variable in variables):
-            joined[name] = joined.variables[name].astype(
-                float
-            )  # Flags with holes, which xarray makes objects.
+    _require_one("the dataset", "units", {scaling(dataset.attrs) for dataset in datasets})
+    for name, every in variants.items():
+        _require_one(f'"{name}"', "units", {scaling(variable.attrs) for variable in every})
+        _require_one(f'"{name}"', "dimensions", {f"the dimensions {sorted(map(str, v.dims))}" for v in every})
+        _require_one(f'"{name}"', "type", {_SORTS.get(v.dtype.kind) for v in every if v.size})
+    try:
+        joined: xr.Dataset = concat(_padded(datasets, dim))
+    except (ValueError, TypeError) as error:
+        raise InputError(f"its results cannot be joined: {error}. Give them one form") from None
+    for name, every in variants.items():
+        if joined.variables[name].dtype.kind in "fc" and any(map(_is_huge, every)):
+            return _joined([_with_objects(dataset, name) for dataset in datasets], dim, concat)
+        if joined.variables[name].dtype == object and all(variable.dtype == bool for variable in every):
+            joined[name] = joined.variables[name].astype(float)  # Flags with holes.
     return joined
-
-
-_SORTS = dict.fromkeys("biufc", "numbers") | {
-    "U": "text",
-    "T": "text",
-    "S": "bytes",
-    "M": "times",
-    "m": "durations",
-}
 
 
 def scaling(attrs: dict[Any, Any]) -> str:
@@ -151,7 +132,7 @@ def _require_one(subject: str, what: str, found: set[Any]) -> None:
         first, second, *_ = sorted(found)
         raise InputError(
             f"{subject} has {first} in one result and {second} in another, so they cannot be joined. "
-            f"Make {what} the same in all"
+            f"Make its {what} the same in all"
         )
 
 
@@ -161,62 +142,50 @@ def _is_huge(variable: xr.Variable) -> bool:
     return max(int(variable.max().values), -int(variable.min().values)) > EXACT_IN_A_DOUBLE
 
 
-def _with_objects(dataset: xr.Dataset, names: list[Any]) -> xr.Dataset:
-    exact = {
-        name: dataset.variables[name].compute().astype(object) for name in names if name in dataset.variables
-    }
-    return dataset.assign(exact).set_coords(list(dataset.coords)) if exact else dataset
+def _with_objects(dataset: xr.Dataset, name: Any) -> xr.Dataset:
+    if name not in dataset.variables:
+        return dataset
+    return dataset.assign({name: dataset.variables[name].compute().astype(object)}).set_coords(dataset.coords)
 
 
 def _padded(datasets: Sequence[xr.Dataset], dim: str) -> Sequence[xr.Dataset]:
     """xarray aligns the dimensions that have labels. The others are filled out at their ends."""
-    unlabelled = [
-        {d: n for d, n in dataset.sizes.items() if d != dim and d not in dataset.variables}
-        for dataset in datasets
-    ]
-    longest: dict[Any, int] = {}
-    for sizes in unlabelled:
-        longest |= {other: size for other, size in sizes.items() if size > longest.get(other, -1)}
-    padded = []
-    for dataset, sizes in zip(datasets, unlabelled, strict=True):
-        if short := [other for other, size in sizes.items() if size < longest[other]]:
-            numbered = dataset.assign_coords({other: range(sizes[other]) for other in short})
-            dataset = numbered.reindex({other: range(longest[other]) for other in short}).drop_vars(short)
-        padded.append(dataset)
-    return padded
+    for other in {other for dataset in datasets for other in dataset.dims if other not in dataset.variables}:
+        if other != dim and len(sizes := {dataset.sizes.get(other) or 0 for dataset in datasets}) > 1:
+            datasets = [_filled_out(dataset, other, max(sizes)) for dataset in datasets]
+    return datasets
 
 
-def end_to_end(first: Encoded, read: Callable[[int], Encoded], lengths: Sequence[int], dim: str) -> Encoded:
-    """Datasets that need no aligning as one, unread. Along POINT, each is one label of every data variable.
+def _filled_out(dataset: xr.Dataset, dim: Any, size: int) -> xr.Dataset:
+    if dim not in dataset.dims or dim in dataset.variables:
+        return dataset
+    return dataset.assign_coords({dim: range(dataset.sizes[dim])}).reindex({dim: range(size)}).drop_vars(dim)
+
+
+def end_to_end(read: Callable[[Part], Encoded], model: Part, parts: Sequence[Part], dim: str) -> Encoded:
+    """Parts with the outline of `model` as one dataset, unread. Along POINT, each is one label.
 
     It equals the functions above, which must hold every dataset at once, and so cannot keep memory flat.
     """
-    edges = [0, *accumulate(lengths)]
+    first, edges = read(model), [0, *accumulate(part.sizes.get(dim, 1) for part in parts)]
     variables, arrays = dict(first.layout["variables"]), dict(first.arrays)
+
+    def window(name: str, axis: int, box: Box) -> Array:
+        values = np.empty([side.stop - side.start for side in box], arrays[name].dtype)
+        start, stop = box[axis].start, box[axis].stop
+        for index in range(bisect_right(edges, start) - 1, bisect_left(edges, stop)) if values.size else ():
+            low, high = max(start, edges[index]), min(stop, edges[index + 1])
+            own = () if dim == POINT else (slice(low - edges[index], high - edges[index]),)
+            block = read(parts[index]).arrays[name].read((*box[:axis], *own, *box[axis + 1 :]))
+            values[(*[slice(None)] * axis, slice(low - start, high - start))] = block
+        return values
+
     for name, (dims, shape, dtype, attrs, is_coord) in variables.items():
         if dim == POINT and not is_coord:
             dims, shape = [POINT, *dims], [1, *shape]
         if dim in dims:
             axis = dims.index(dim)
-            whole = (*shape[:axis], edges[-1], *shape[axis + 1 :])
-            window = partial(_window, read, name, edges, axis, dim == POINT, arrays[name].dtype)
-            chunks = (*whole[:axis], 1, *whole[axis + 1 :])
+            whole, chunks = ((*shape[:axis], size, *shape[axis + 1 :]) for size in (edges[-1], 1))
             variables[name] = [dims, whole, dtype, attrs, is_coord]
-            arrays[name] = Unread(whole, arrays[name].dtype, window, chunks)
+            arrays[name] = Unread(whole, arrays[name].dtype, partial(window, name, axis), chunks)
     return Encoded(first.layout | {"variables": variables}, arrays)
-
-
-def _window(
-    read: Callable[[int], Encoded], name: str, edges: list[int], axis: int, is_new: bool, dtype: Any, box: Box
-) -> Array:
-    values, start, stop = (
-        np.empty([side.stop - side.start for side in box], dtype),
-        box[axis].start,
-        box[axis].stop,
-    )
-    for index in range(bisect_right(edges, start) - 1, bisect_left(edges, stop)) if values.size else ():
-        low, high = max(start, edges[index]), min(stop, edges[index + 1])
-        own = () if is_new else (slice(low - edges[index], high - edges[index]),)
-        block = read(index).arrays[name].read((*box[:axis], *own, *box[axis + 1 :]))
-        values[(*[slice(None)] * axis, slice(low - start, high - start))] = block
-    return values

@@ -2,19 +2,22 @@
 
 import json
 import os
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Mapping, Sequence
+from functools import cache, partial
 from pathlib import PurePath
 from typing import Any, NamedTuple
 
-from uwflow.engine.parameter_files import ParameterFiles, map_names, takes_paths
 from uwflow.engine.references import Call, Recipe, call_key
+from uwflow.engine.stamps import stamps_under
 from uwflow.errors import InputError, warn
+from uwflow.graph.digests import digest
 from uwflow.graph.files.locations import is_zarr
 from uwflow.graph.plan.tables import Missing, Point, Table, constant, first_missing, join
 from uwflow.graph.stages.parameters import Parameter, plain
-from uwflow.graph.stages.signature import Stage
+from uwflow.graph.stages.paths import names_in, takes_paths
+from uwflow.store.file_hashes import FileHashes
 
+Tables = Mapping[str, Table[Any]]
 NO_FILES: dict[str, Any] = {}
 
 
@@ -30,6 +33,20 @@ class Invalid(NamedTuple):
     """A value that another node computed, and the stage does not accept."""
 
     reason: str
+
+
+class ParameterFiles:
+    """The files and folders that a run's parameters name. They are inputs by another route."""
+
+    def __init__(self, file_hashes: FileHashes) -> None:
+        self.hashes, self._file_hashes = dict[str, str](), file_hashes
+        self.content = cache(self._content)
+
+    def _content(self, path: str) -> tuple[str, dict[str, str]]:
+        """The hash of what is at an absolute path, and its stamps from before it was read."""
+        hashes = self._file_hashes.of(list(stamps := stamps_under(path)))[0]
+        self.hashes |= hashes
+        return digest([[name.removeprefix(path), own] for name, own in hashes.items()]), stamps
 
 
 def _setting(parameter: Parameter, files: ParameterFiles, value: Any) -> Setting | Missing | Invalid:
@@ -52,15 +69,12 @@ def _default_setting(parameter: Parameter, files: ParameterFiles) -> Setting:
 
 
 def _with_files(parameter: Parameter, files: ParameterFiles, setting: Setting, value: Any) -> Setting:
-    names: list[Any] = []
-    map_names(value, lambda name: names.append(name) or name)  # type: ignore[func-returns-value]
-    for name in names:
+    for name in names_in(value):
         if isinstance(name, PurePath) or (takes_paths(parameter) and os.path.exists(name)):
             if (written := f"{parameter.name}={PurePath(name)}") not in setting.files:
                 content, stamps = files.content(path := os.path.abspath(name))
-                setting = Setting(
-                    setting.given, f"{setting.text} {content}", setting.files | {written: (path, stamps)}
-                )
+                text, named = f"{setting.text} {content}", setting.files | {written: (path, stamps)}
+                setting = Setting(setting.given, text, named)
         elif os.path.isfile(name) or (os.path.isdir(name) and is_zarr(name)):
             warn(
                 f'The parameter "{parameter.name}" names a file, but is plain text, so an edit to that file '
@@ -74,15 +88,11 @@ def point_label(dims: Sequence[str], point: Point) -> str:
 
 
 def keyed_calls(
-    stage: Stage,
-    recipe: Recipe,
-    params: dict[str, Table[Any]],
-    inputs: Sequence[Table[Any]],
-    dims: Sequence[str],
-    files: ParameterFiles,
+    recipe: Recipe, params: Tables, inputs: Tables, dims: Sequence[str], files: ParameterFiles
 ) -> Table[Call | Missing | Invalid]:
     """`params` hold plain values and `inputs` references. Either may be `Missing` at a point."""
-    tables: dict[str, Table[Any]] = {
+    stage = recipe.stage
+    tables: Tables = {
         name: params[name].map(partial(_setting, parameter, files))
         if name in params
         else constant(_default_setting(parameter, files))
@@ -92,7 +102,7 @@ def keyed_calls(
     names = sorted(tables, key=lambda name: len(tables[name].dims))
     in_order = [names.index(name) for name in stage.parameters]
     given = [(name, names.index(name)) for name in params]
-    joined = join([*(tables[name] for name in names), *inputs]).ordered(dims)
+    joined = join([*(tables[name] for name in names), *inputs.values()]).ordered(dims)
     # Format 1 trimmed overlap by position, so its products are not taken.
     by_label = ("by label",) * bool(getattr(stage.pattern, "overlap", 0))
     rows = dict[Point, Call | Missing | Invalid]()

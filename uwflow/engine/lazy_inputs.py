@@ -8,7 +8,7 @@ import operator
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache
+from functools import cache, partialmethod
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ _VIEWS = (
     "getitem",
     "transpose",
     "reshape",
-    "broadcast_to",
+    "broadcast",
     "rechunk",
     "real",
     "imag",
@@ -63,6 +63,10 @@ def _guarded_class() -> type:
             is_view = all(layer.startswith(_VIEWS) for layer in self.dask.layers)
             return (lambda results: _read_only(finalize(results)) if is_view else finalize(results)), ()
 
+        def _in_place(self, name: str, other: Any) -> Any:
+            self._require_its_own_values()
+            return getattr(operator, f"__{name}__")(self, other).astype(self.dtype, casting="same_kind")
+
     for name in (
         "add",
         "sub",
@@ -71,18 +75,13 @@ def _guarded_class() -> type:
         "floordiv",
         "mod",
         "pow",
-        "and_",
-        "or_",
+        "and",
+        "or",
         "xor",
         "lshift",
         "rshift",
     ):
-
-        def in_place(self: Guarded, other: Any, apply: Any = getattr(operator, name)) -> Any:
-            self._require_its_own_values()
-            return apply(self, other).astype(self.dtype, casting="same_kind")
-
-        setattr(Guarded, f"__i{name.rstrip('_')}__", in_place)
+        setattr(Guarded, f"__i{name}__", partialmethod(Guarded._in_place, name))
     return Guarded
 
 

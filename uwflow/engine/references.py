@@ -7,7 +7,7 @@ before that is known.
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import xarray as xr
 
@@ -16,12 +16,14 @@ from uwflow.graph.code_hash.imports import Code, find_code
 from uwflow.graph.digests import digest, digest_bytes
 from uwflow.graph.plan.tables import Missing, first_missing
 from uwflow.graph.stages import registry
+from uwflow.graph.stages.calling import STATE
 from uwflow.graph.stages.kind_spec import Span
+from uwflow.graph.stages.on_workers import hashed_stage
+from uwflow.graph.stages.signature import Stage
 from uwflow.store.chunks import LARGE
 from uwflow.store.packs import Part
-from uwflow.store.products import STATE, Product
+from uwflow.store.products import Product
 
-Output = TypeVar("Output")
 PROVISIONAL = "?"
 """Starts the key of a call whose inputs are yet to be computed."""
 
@@ -41,6 +43,12 @@ class Recipe:
     reference: str
     code: Code = field(repr=False)
     conform: dict[int, str]
+    along: str
+    """The dimension along which its pieces are joined, or "" if it has none."""
+
+    @property
+    def stage(self) -> Stage:
+        return hashed_stage(self.reference, self.code)
 
     @cached_property
     def family(self) -> str:
@@ -89,7 +97,7 @@ class Stored(NamedTuple):
     identity: str
     kind: str | None
     parts: tuple[Part, ...]
-    dim: str | None = None
+    dim: str = ""
     schema: tuple[Part, ...] = ()
 
     @property
@@ -182,7 +190,7 @@ class Awaited(NamedTuple):
     node: str
     output: str
     kind: str | None
-    dim: str | None
+    dim: str
 
     @property
     def identity(self) -> str:
@@ -196,7 +204,7 @@ def _waits(items: Iterable[Any]) -> frozenset[str]:
     tasks: set[str] = set()
     for item in items:
         if isinstance(item, Promise | Awaited):
-            tasks.add(getattr(item, "promise", item).task)
+            tasks.add((item.promise if isinstance(item, Awaited) else item).task)
         elif isinstance(item, Stacked | Unstored):
             tasks |= item.waits
     return frozenset(tasks)
@@ -210,7 +218,7 @@ def call_key(recipe: Recipe, settings: str, inputs: Sequence[Any], *more: object
     return PROVISIONAL + key if _waits(inputs) else key
 
 
-def pick_output(outputs: Mapping[str, Output], node: str, output: str) -> Output:
+def pick_output(outputs: Mapping[str, Any], node: str, output: str) -> Any:
     """One of a node's datasets, for a stage that did not declare their names."""
     if output not in outputs:
         names = [f"{node}.{name}" if name else node for name in outputs if name != STATE]
@@ -219,10 +227,10 @@ def pick_output(outputs: Mapping[str, Output], node: str, output: str) -> Output
     return outputs[output]
 
 
-def stored(product: Product, node: str, output: str, kind: str | None, dim: str | None) -> Stored:
+def stored(product: Product, node: str, output: str, kind: str | None, dim: str) -> Stored:
     """One dataset of a product. Pieces with no labels are left out, since their types are often guesses."""
     parts = [pick_output(product.pieces[0].parts, node, output)]
-    if dim is not None:
+    if dim:
         every = (piece.parts.get(output) for piece in product.pieces)
         parts = [part for part in every if part and part.sizes[dim]] or parts
     if len(parts) == 1:
@@ -256,8 +264,11 @@ class Resolver:
             return item if product is item.promise else product
         if not isinstance(item, Stacked | Unstored):
             return item
-        if item not in self._seen:
-            self._seen[item] = self._stacked(item) if isinstance(item, Stacked) else self._unstored(item)
+        if item not in self._seen and isinstance(item, Stacked):
+            self._seen[item] = self._stacked(item)
+        elif item not in self._seen and isinstance(item, Unstored):
+            call = self.call(item.recipe, item.call)
+            self._seen[item] = call if isinstance(call, Missing) else replace(item, call=call)
         return self._seen[item]
 
     def call(self, recipe: Recipe, call: Call) -> Call | Missing:
@@ -270,14 +281,10 @@ class Resolver:
         key = call_key(recipe, call.settings, inputs) if call.key.startswith(PROVISIONAL) else call.key
         return call._replace(key=key, inputs=inputs, previous=previous, pieces=pieces)
 
-    def _unstored(self, item: Unstored) -> Unstored | Missing:
-        call = self.call(item.recipe, item.call) if item.waits else item.call
-        return call if isinstance(call, Missing) else replace(item, call=call)
-
     def _stacked(self, item: Stacked) -> Stacked | Missing:
         members = [self(member) for member in item.members]
         present = {
-            at: member for at, member in zip(item.places, members, strict=True) if type(member) is not Missing
+            at: cell for at, cell in zip(item.places, members, strict=True) if type(cell) is not Missing
         }
         if (missing := first_missing(members)) and not (present and item.partial):
             return missing

@@ -5,20 +5,11 @@ from typing import Any
 import xarray as xr
 
 from uwflow.engine.opening import Opener
-from uwflow.engine.references import (
-    Awaited,
-    Call,
-    Promise,
-    Recipe,
-    Resolver,
-    Stacked,
-    Unstored,
-    pick_output,
-    stored,
-)
+from uwflow.engine.references import Awaited, Call, Promise, Recipe, Resolver, Stacked, Unstored, stored
 from uwflow.errors import InputError, suggest
+from uwflow.graph.plan.choices import choose, select
 from uwflow.graph.plan.nodes import Axis, Computed, Label, Plan, Ref, SelectNode, StageNode, Value
-from uwflow.graph.plan.tables import Missing, Point, Table, evaluate, join
+from uwflow.graph.plan.tables import Missing, Point, Table, evaluate
 from uwflow.graph.stages.parameters import plain
 from uwflow.store.chunks import LARGE
 from uwflow.store.products import Product
@@ -34,50 +25,26 @@ class Results:
     def __init__(self, plan: Plan, opener: Opener, products: dict[str, list[Product | Missing]]) -> None:
         self.plan, self.opener, self.products = plan, opener, products
         self.tables: dict[str, Table[Any]] = {}
-        self.recipes = {
-            name: Recipe(name, node.stage.reference, node.stage.code, plan.to_conform(node))
-            for name, node in plan.nodes.items()
-            if isinstance(node, StageNode)
-        }
+        self.recipes = {}
+        for name, node in plan.nodes.items():
+            if isinstance(node, StageNode):
+                stage, along = node.stage, getattr(node.stage.pattern, "along", "")
+                self.recipes[name] = Recipe(name, stage.reference, stage.code, plan.to_conform(node), along)
 
     def choices(self, node: SelectNode) -> Table[Ref | Missing]:
-        def choose(label: Any) -> Ref | Missing:
-            if isinstance(label, Missing):
-                return label
-            ref = node.otherwise if isinstance(label, list | dict) else node.cases.get(label, node.otherwise)
-            if ref is None:
-                raise InputError(
-                    f'{node.where}: node "{node.name}" has no case "{label}". {suggest(label, node.cases)}'
-                )
-            return ref
-
-        return self.values(node.selector).map(choose)
+        return self.values(node.selector).map(lambda label: choose(node, label))
 
     def select(self, node: SelectNode) -> Table[Any]:
-        choices = self.choices(node)
-        cases = {
-            ref: self.datasets(ref) for ref in dict.fromkeys(choices.rows.values()) if isinstance(ref, Ref)
-        }
-        domain = join([choices, *(case for case in cases.values() if case.dims)])
-        rows: dict[Point, Any] = {
-            point: cases[ref].rows[tuple(point[domain.dims.index(dim)] for dim in cases[ref].dims)]
-            if ref in cases
-            else ref
-            for point, (ref, *_) in domain.rows.items()
-        }
-        return Table(domain.dims, rows).ordered(list(self.plan.dims[node.name]))
+        return select(self.choices(node), self.datasets, list(self.plan.dims[node.name]))
 
     def datasets(self, ref: Ref) -> Table[Any]:
         """A reference, or `Missing`, at each point."""
         resolve, node = Resolver(self.products), self.plan.nodes[ref.node]
         if not isinstance(node, StageNode):
-            return pick_output({"": self.tables[ref.node].map(resolve)}, ref.node, ref.output)
-        place = (
-            ref.node,
-            ref.output,
-            node.stage.kind_of(ref.output),
-            getattr(node.stage.pattern, "along", None),
-        )
+            if ref.output:
+                raise InputError(f'"{ref}" is not one of the datasets of node "{ref.node}", which has one.')
+            return self.tables[ref.node].map(resolve)
+        place = ref.node, ref.output, node.stage.kind_of(ref.output), self.recipes[ref.node].along
 
         def pick(cell: Any) -> Any:
             if isinstance(cell, Product):
@@ -100,9 +67,7 @@ class Results:
             for i, axis in enumerate(axes):
                 labels = _labels(axis, [point[i] for point in cells])
                 order = {label: number for number, label in enumerate(labels)}
-                places = [
-                    place * len(labels) + order[point[i]] for place, point in zip(places, cells, strict=True)
-                ]
+                places = [at * len(labels) + order[point[i]] for at, point in zip(places, cells, strict=True)]
                 for name, values in {axis.name: labels, **axis.companions}.items():
                     coords[name] = axis.name, values, {"long_name": name, **axis.attrs.get(name, {})}
             dims = tuple(axis.name for axis in axes)
@@ -122,9 +87,8 @@ class Results:
 
         def read(cell: Any) -> Any:
             if not isinstance(cell, Missing) and cell.identity not in known:
-                known[cell.identity] = _value_in(
-                    self.opener.open(cell), path, ref.output or value.name, value
-                )
+                dataset = self.opener.open(cell)
+                known[cell.identity] = _value_in(dataset, path, ref.output or value.name, value)
             return cell if isinstance(cell, Missing) else known[cell.identity]
 
         return self.datasets(ref).map(read)
@@ -142,9 +106,8 @@ def _value_in(dataset: xr.Dataset, path: tuple[str, ...], called: str, value: Co
     variables, data = dataset.variables, list(dataset.data_vars or dataset.variables)
     name = ".".join(path) or (data[0] if len(data) == 1 and called not in variables else called)
     if name in variables and variables[name].nbytes > LARGE:
-        raise InputError(
-            f'{value.where}: "{name}" of "{value.ref}" is too large for a parameter. Make it an input.'
-        )
+        remedy = "Make it an input."
+        raise InputError(f'{value.where}: "{name}" of "{value.ref}" is too large for a parameter. {remedy}')
     if name not in variables and name not in dataset.attrs:
         raise InputError(f'{value.where}: "{value.ref}" has no variable "{name}". {suggest(name, variables)}')
     return plain(variables[name].values if name in variables else dataset.attrs[name])

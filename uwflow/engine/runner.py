@@ -16,9 +16,8 @@ from uwflow.engine.calls import shared_inputs
 from uwflow.engine.dask import clusters
 from uwflow.engine.dask.executors import Distributed, Executor, Threads, usable_cores
 from uwflow.engine.dask.job_queue import JobQueue
-from uwflow.engine.references import Reference
 from uwflow.engine.schedule import Observer, Options, Schedule
-from uwflow.engine.tasks import Failure
+from uwflow.engine.tasks import Failure, just_finished
 from uwflow.errors import InputError, StageError, placed
 from uwflow.graph.digests import digest
 from uwflow.graph.files.library import Library
@@ -57,9 +56,9 @@ class Compute:
     threads: int | None = None
 
     def __post_init__(self) -> None:
-        if sum(each is not None for each in (self.client, self.workers, self.cluster, self.threads)) > 1:
+        if [self.client, self.workers, self.cluster, self.threads].count(None) < 3:
             raise InputError("Choose one of workers, threads, a cluster and a client.")
-        if min(1 if each is None else each for each in (self.workers, self.threads)) < 1:
+        if any(count is not None and count < 1 for count in (self.workers, self.threads)):
             raise InputError("The number of workers or threads must be at least 1.")
 
     def job_queue(self) -> JobQueue | None:
@@ -75,14 +74,11 @@ class Compute:
         queue = self.job_queue()
 
         def connect() -> Client:
-            if self.client is not None:
-                client = self.client
-            elif self.workers:
-                client = cleanup.enter_context(clusters.local_cluster(self.workers))
-            else:
-                client = cleanup.enter_context(
-                    queue.started() if queue else clusters.joined_cluster(self.cluster or "")
-                )
+            if self.workers:
+                starting = clusters.local_cluster(self.workers)
+            elif self.cluster:
+                starting = queue.started() if queue else clusters.joined_cluster(self.cluster)
+            client = cleanup.enter_context(starting) if self.client is None else self.client
             clusters.check_workers(client, store.fs, entry)
             return client
 
@@ -148,8 +144,9 @@ def execute(
         listed: dict[str, dict[str, str]] = {"outputs": {}, "digests": {}, "inspected": {}}
         try:
             _compute(schedule, run, folder, listed)
-            for number, dataset in enumerate(in_memory if folder else (), 1):
-                _keep_input(f"inputs/input_{number}", dataset, folder)
+            for number, dataset in enumerate(in_memory, 1):
+                if folder:
+                    _keep_input(f"inputs/input_{number}", dataset, folder)
             run.error = _as_error(schedule.failures, options)
         except (InputError, StageError, KeyboardInterrupt) as error:
             run.error = error
@@ -171,7 +168,7 @@ def execute(
 
 def _forget(cleanup: ExitStack) -> None:
     """Drop what this process has read of any store, now and at the end."""
-    for clear in (packs.forget, shared_inputs.clear):
+    for clear in (packs.forget, shared_inputs.cache_clear, just_finished.cache_clear):
         clear()
         cleanup.callback(clear)
 
@@ -182,42 +179,32 @@ def _compute(schedule: Schedule, run: Execution, folder: OutputFolder | None, li
         try:
             schedule.run()
             for name, ref in (plan.outputs | plan.inspected).items():
-                if found := _dataset_of(schedule, ref, name):
-                    lineage, dataset = found
-                    is_there = folder and folder.holds(name, digest(lineage))
-                    if schedule.options.load or not is_there:
-                        dataset()
-                    if folder and not is_there:
+                if not (found := _dataset_of(schedule, ref, name)):
+                    continue
+                (lineage, dataset), group = found, "outputs" if name in plan.outputs else "inspected"
+                if schedule.options.load or not folder:
+                    dataset()
+                if folder:
+                    if not folder.holds(name, digest(lineage)):
                         folder.export(name, dataset(), digest(lineage), list(plan.dims[ref.node]))
-                    if folder:
-                        listed["outputs" if name in plan.outputs else "inspected"][name] = str(
-                            folder.path / f"{name}.zarr"
-                        )
-                    if name in plan.outputs:
-                        run.outputs.openers[name], listed["digests"][name] = dataset, lineage["uwflow_digest"]
+                    listed[group][name] = str(folder.path / f"{name}.zarr")
+                if name in plan.outputs:
+                    run.outputs.openers[name], listed["digests"][name] = dataset, lineage["uwflow_digest"]
             run.inner = partial(_inner, schedule)
             return
         except packs.Damaged as error:
-            schedule.warnings += [
-                f"The store's {pack} was missing or damaged, so its pieces were computed again."
-                for pack in error.args
-            ]
+            message = "The store's {} was missing or damaged, so its pieces were computed again."
+            schedule.warnings += map(message.format, error.args)
             schedule.store.fs.remove(error.args)
             packs.forget()
-    raise StageError(
-        f"The store {schedule.store.fs} keeps losing data. Check its disk, or choose another store."
-    )
+    raise StageError(f"The store {schedule.store.fs} keeps losing data. Check its disk, or choose another.")
 
 
-def _dataset_of(
-    schedule: Schedule, ref: Ref, name: str
-) -> tuple[dict[str, str], Callable[[], xr.Dataset]] | None:
+def _dataset_of(schedule: Schedule, ref: Ref, name: str) -> tuple[Any, Callable[[], xr.Dataset]] | None:
     """A result's lineage, and how to open it, if it exists. With `keep_going`, failed points are NaN."""
     results = schedule.results
     try:
-        given: Reference | Missing | None = results.gathered(
-            ref, None, partial=schedule.options.keep_going
-        ).rows.get(())
+        given = results.gathered(ref, None, partial=schedule.options.keep_going).rows.get(())
     except InputError as error:
         raise placed(f'output "{name}"', error) from None
     if given is None or isinstance(given, Missing):
@@ -236,9 +223,8 @@ def _dataset_of(
 
 def _inner(schedule: Schedule, name: str) -> xr.Dataset | None:
     plan, (head, _, output) = schedule.plan, name.rpartition(".")
-    ref = plan.inspected.get(name) or (
-        Ref(name) if name in plan.nodes else plan.outputs.get(name, Ref(head, output))
-    )
+    ref = Ref(name) if name in plan.nodes else plan.outputs.get(name, Ref(head, output))
+    ref = plan.inspected.get(name, ref)
     node = plan.nodes.get(ref.node)
     is_stored = isinstance(node, StageNode) and node.stored and ref.node in schedule.results.tables
     if not (is_stored or ref in [*plan.outputs.values(), *plan.inspected.values()]):
@@ -248,14 +234,10 @@ def _inner(schedule: Schedule, name: str) -> xr.Dataset | None:
     return found[1]()
 
 
-def _keep_input(name: str, dataset: xr.Dataset, folder: OutputFolder | None) -> None:
+def _keep_input(name: str, dataset: xr.Dataset, folder: OutputFolder) -> None:
     """A dataset passed from Python has no file, so a small one is kept for `reproduce`."""
     with suppress(TypeError):
-        if (
-            folder
-            and dataset.nbytes <= LARGE
-            and not folder.holds(name, identity := encode(dataset).digest())
-        ):
+        if dataset.nbytes <= LARGE and not folder.holds(name, identity := encode(dataset).digest()):
             folder.export(name, in_chunks(dataset), identity, None)
 
 
@@ -279,9 +261,7 @@ def _as_error(failures: list[Failure], options: Options) -> Exception | None:
     return error
 
 
-def dry_run(
-    request: Request, library: Library, location: str | os.PathLike[str]
-) -> tuple[Schedule, dict[str, Any]]:
+def dry_run(request: Request, library: Library, location: str | os.PathLike[str]) -> tuple[Schedule, dict[str, Any]]:
     """Find what a run would compute, writing nothing."""
     plan, options = resolve(request, library), Options(dry=True, keep_going=True)
     with ExitStack() as cleanup:
@@ -292,11 +272,9 @@ def dry_run(
         try:
             schedule.run()
         except packs.Damaged as error:
-            raise InputError(
-                f"The store's {error.args[0]} is damaged. Run `uwflow verify`, or just run the graph."
-            ) from None
+            remedy = "Run `uwflow verify`, or just run the graph."
+            raise InputError(f"The store's {error.args[0]} is damaged. {remedy}") from None
     if fault := _as_error(schedule.failures, Options()):
         raise fault
-    return schedule, records.make_record(
-        "ok", records.now(), records.describe_request(request, []), library, schedule
-    )
+    described = records.describe_request(request, [])
+    return schedule, records.make_record("ok", records.now(), described, library, schedule)

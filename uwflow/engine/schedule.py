@@ -3,20 +3,20 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from uwflow.engine import stage_code
 from uwflow.engine.batching import Batcher
 from uwflow.engine.dask.executors import Executor
-from uwflow.engine.keys import Invalid, keyed_calls, point_label
+from uwflow.engine.dask.submission import Steps, Submission
+from uwflow.engine.keys import Invalid, Tables, keyed_calls, point_label
 from uwflow.engine.opening import Opener
 from uwflow.engine.references import Call, Promise, Recipe, Resolver
 from uwflow.engine.results import Results
 from uwflow.engine.sources import Sources
-from uwflow.engine.submission import Steps, Submission
 from uwflow.engine.tasks import Failure, Outcome, Task
 from uwflow.errors import InputError, collect_warnings, placed
 from uwflow.graph.digests import digest
 from uwflow.graph.plan.nodes import Plan, Ref, SelectNode, SourceNode, StageNode, refs_in, upstream
 from uwflow.graph.plan.tables import Missing, Table, constant, first_missing
+from uwflow.graph.stages.on_workers import adopt
 from uwflow.store.packs import Damaged
 from uwflow.store.products import Product, Store
 
@@ -97,7 +97,7 @@ class Schedule:
         try:
             self._submission.run()
         except BaseException:
-            self.executor.abandon(self.store.reading)
+            self.executor.halt(self.store.reading, abandon=True)
             raise
         finally:
             self.sources.file_hashes.save()
@@ -126,9 +126,8 @@ class Schedule:
     def _choice(self, node: SelectNode) -> Steps:
         """A choice waits for its selector, and then for the chosen cases only."""
         yield [FINISHED + name for name in self._require(refs_in(node.selector))]
-        chosen = self._require(
-            ref for ref in self.results.choices(node).rows.values() if isinstance(ref, Ref)
-        )
+        choices = self.results.choices(node).rows.values()
+        chosen = self._require(ref for ref in choices if isinstance(ref, Ref))
         yield [PLANNED + name for name in chosen]
         self.results.tables[node.name] = self.results.select(node)
         self._submission.announce(PLANNED + node.name)
@@ -144,7 +143,7 @@ class Schedule:
         yield [(FINISHED if self.options.dry else PLANNED) + name for name in before]
         try:
             params = {name: self.results.values(value) for name, value in node.params.items()}
-            inputs = self._inputs(node)
+            inputs = {argument: self._input(node, ref) for argument, ref in node.inputs.items()}
             table = self._calls(node, params, inputs)
         except InputError as error:
             raise placed(f'{node.where}: node "{node.name}"', error) from None
@@ -154,40 +153,26 @@ class Schedule:
         yield [FINISHED + name for name in before]
         yield {cell.task for cell in table.rows.values() if isinstance(cell, Promise)}
         resolve = Resolver(self._submission.products)
-        inputs = {argument: references.map(resolve) for argument, references in inputs.items()}
-        report.inputs = {
-            argument: _summary(references.map(lambda given: getattr(given, "identity", given)))
-            for argument, references in inputs.items()
-        }
-        missing = first_missing(
-            [cell for given in (*inputs.values(), *params.values()) for cell in given.rows.values()]
-        )
+        inputs = {name: given.map(resolve).map(_identity) for name, given in inputs.items()}
+        report.inputs = {name: _summary(identities) for name, identities in inputs.items()}
+        tables = [*inputs.values(), *params.values()]
+        missing = first_missing([cell for given in tables for cell in given.rows.values()])
         report.waits_for = missing.node if missing else ""
         if node.stored:
             self._settle(node.name, table.map(resolve))
         elif report.status == "skipped":
             report.status = "cached"
 
-    def _inputs(self, node: StageNode) -> dict[str, Table[Any]]:
+    def _input(self, node: StageNode, ref: Ref | None) -> Table[Any]:
         partial = self.options.keep_going and not self.options.dry
-        return {
-            argument: self.results.gathered(ref, node.over, partial=partial) if ref else constant(None)
-            for argument, ref in node.inputs.items()
-        }
+        return self.results.gathered(ref, node.over, partial=partial) if ref else constant(None)
 
-    def _calls(
-        self, node: StageNode, params: dict[str, Table[Any]], inputs: dict[str, Table[Any]]
-    ) -> Table[Any]:
-        stage_code.adopt(node.stage)
-        recipe, report, dims = (
-            self.results.recipes[node.name],
-            self.reports[node.name],
-            list(self.plan.dims[node.name]),
-        )
+    def _calls(self, node: StageNode, params: Tables, inputs: Tables) -> Table[Any]:
+        adopt(node.stage)
+        recipe, report = self.results.recipes[node.name], self.reports[node.name]
         with collect_warnings() as warnings:
-            table = keyed_calls(
-                node.stage, recipe, params, list(inputs.values()), dims, self.sources.parameter_files
-            )
+            dims = list(self.plan.dims[node.name])
+            table = keyed_calls(recipe, params, inputs, dims, self.sources.parameter_files)
         report.warnings = [] if node.stage.is_bundled else warnings
         report.points = self._batcher.points[node.name] = len(table.rows)
         failures = [
@@ -201,27 +186,23 @@ class Schedule:
     def _look_up(self, node: StageNode, table: Table[Any]) -> Table[Any]:
         """Settle what is stored already, and promise the rest."""
         recipe = self.results.recipes[node.name]
-        family, calls = (
-            self.store.family(recipe.family),
-            [cell for cell in table.rows.values() if isinstance(cell, Call)],
-        )
+        family = self.store.family(recipe.family)
+        calls = [cell for cell in table.rows.values() if isinstance(cell, Call)]
         if keys := list(dict.fromkeys(call.key for call in calls if not call.waits)):
             family.load(self.store.manifest(digest(keys)))
             if not all(map(family.find, keys)):
                 family.load()
         found: dict[str, Any] = {key: product for key in keys if (product := family.find(key))}
-        promised = self._batcher.promise(recipe, (call for call in calls if call.key not in found))
-        return table.map(
-            lambda cell: found.get(cell.key) or promised[cell.key] if isinstance(cell, Call) else cell
-        )
+        found = self._batcher.promise(recipe, (call for call in calls if call.key not in found)) | found
+        return table.map(lambda cell: found[cell.key] if isinstance(cell, Call) else cell)
 
     def _note_task(self, task: Task) -> None:
         report = self.reports[task.recipe.node]
-        report.calls_made += len(task.calls)
+        joins = [len(call.pieces) for call in task.calls if isinstance(call, Call) and call.pieces]
+        report.pieces += sum(joins) - len(joins)
+        report.calls_made += len(task.calls) - len(joins)
         if self.options.dry:
-            report.computed += sum(isinstance(call, Call) and not call.pieces for call in task.calls)
-        joins = [len(call.pieces) - 1 for call in task.calls if isinstance(call, Call) and call.pieces]
-        report.pieces += sum(joins)
+            report.computed += sum(isinstance(call, Call) for call in task.calls) - len(joins)
         self.observer.advanced(task.recipe.node, report.calls_ended, report.calls_made)
 
     def _take(self, recipe: Recipe, outcome: Outcome) -> None:
@@ -238,9 +219,8 @@ class Schedule:
             earlier.append(failure._replace(cause=None) if earlier else failure)
             self.reports[failure.node].status = "failed"
         self._damaged.update(filter(None, [outcome.damaged]))
-        if (
-            outcome.damaged or (outcome.failures and not self.options.keep_going)
-        ) and not self._submission.is_held:
+        must_stop = outcome.damaged or (outcome.failures and not self.options.keep_going)
+        if must_stop and not self._submission.is_held:
             self._submission.is_held = True
             self.executor.halt(self.store.reading)
         if report.calls_made:
@@ -256,11 +236,8 @@ class Schedule:
         report.key, report.indexes = digest(list(products)), sorted(indexes - {""})
         report.pieces = len(pieces) if is_whole else max(len(pieces), report.pieces + report.points)
         warnings = [message for piece in pieces for message in piece.warnings]
-        report.warnings = list(
-            dict.fromkeys(
-                [*report.warnings, *warnings, *self.results.opener.warnings_about(products.values())]
-            )
-        )
+        warnings += self.results.opener.warnings_about(products.values())
+        report.warnings = list(dict.fromkeys(report.warnings + warnings))
         if is_whole and not self.options.dry and self.store.manifest(report.key) != report.indexes:
             self.store.publish(report.key, name, report.indexes)
         if report.failures:
@@ -270,6 +247,10 @@ class Schedule:
         else:
             report.status = "computed" if report.computed else "cached" if is_whole else "skipped"
         self.observer.finished(name, report.status)
+
+
+def _identity(cell: Any) -> Any:
+    return getattr(cell, "identity", cell)
 
 
 def _summary(table: Table[Any]) -> str:

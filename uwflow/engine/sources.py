@@ -4,12 +4,11 @@ import uuid
 
 import xarray as xr
 
-from uwflow.engine.calls import arguments_of
 from uwflow.engine.dask.executors import Executor
+from uwflow.engine.keys import ParameterFiles
 from uwflow.engine.opening import Opener
-from uwflow.engine.parameter_files import ParameterFiles
 from uwflow.engine.reading import read_source
-from uwflow.engine.references import Call, Files, Given, Reference, stored
+from uwflow.engine.references import Files, Given, Reference, stored
 from uwflow.engine.results import Results
 from uwflow.errors import InputError, collect_warnings
 from uwflow.graph.code_hash import loading
@@ -18,6 +17,7 @@ from uwflow.graph.digests import digest
 from uwflow.graph.plan.nodes import Plan, SelectNode, SourceNode, StageNode
 from uwflow.graph.plan.tables import constant, join
 from uwflow.graph.stages import registry
+from uwflow.graph.stages.calling import arguments_of
 from uwflow.store.chunks import LARGE, in_chunks
 from uwflow.store.encoding import decode, encode
 from uwflow.store.file_hashes import FileHashes
@@ -95,7 +95,7 @@ class Sources:
                 results.tables[ref.node] = results.select(node)
         inputs = [results.datasets(ref) if ref else constant(None) for ref in check.inputs.values()]
         for *sources, params in join([*inputs, results.values(check.params)]).rows.values():
-            arguments = arguments_of(check.stage, Call("", (), params, "", {}, ""))
+            arguments = arguments_of(check.stage, params)
             check.stage.function(*(given and _for_a_check(given) for given in sources), **arguments)
 
     def reference(self, name: str, indexes: list[str]) -> Reference:
@@ -106,11 +106,13 @@ class Sources:
         family = self.store.family(INPUTS)
         family.load()
         if not (product := family.find(given.identity)):
-            family.write(uuid.uuid4().hex, [Finished(given.identity, {"": encode(given.dataset)})])
+            family.write(
+                uuid.uuid4().hex, [Finished(given.identity, {"": encode(given.dataset)})], lambda: None
+            )
             product = family.find(given.identity)
         assert product
         indexes.append(product.pieces[0].listed_in)
-        return stored(product, name, "", given.kind, None)
+        return stored(product, name, "", given.kind, "")
 
 
 def _for_a_check(given: Given) -> xr.Dataset:

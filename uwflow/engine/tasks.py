@@ -1,37 +1,30 @@
 """One Dask task: a batch of one node's calls. It looks each up, and computes and stores what it must."""
 
-import itertools
-import threading
 import time
 import traceback
-from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 from uwflow.engine.calls import Caller, UnstoredFailure
 from uwflow.engine.references import Call, Recipe, Resolver
-from uwflow.engine.stage_code import stage_of
+from uwflow.engine.stamps import require_unchanged
 from uwflow.errors import InputError, collect_warnings
+from uwflow.graph.code_hash.loading import refuse_if_outdated
 from uwflow.graph.files.secrets import redact
 from uwflow.graph.plan.tables import Missing
-from uwflow.graph.stages.decorator import Pieces
-from uwflow.store.chunks import CHUNK_BYTES, LARGE
-from uwflow.store.encoding import Encoded
+from uwflow.graph.stages.calling import STATE
+from uwflow.store.chunks import CHUNK_BYTES, lru_cache
 from uwflow.store.packs import Damaged
-from uwflow.store.products import OUTLINES, STATE, Finished, Piece, Product, Store
-
-Result = TypeVar("Result")
+from uwflow.store.products import OUTLINES, Finished, Piece, Product, Store
 
 FLUSH_SECONDS = 2.0
 """Finished pieces wait this long at most for company in a pack. A kill loses them and the piece in hand."""
 
 halted: set[str] = set()
 """The runs whose tasks in this process stop after the piece that they are on."""
-
-
-def halt(reading: str) -> None:
-    halted.add(reading)
+just_finished = lru_cache(4 * CHUNK_BYTES, lambda piece: piece.nbytes)
+"""Pieces that may not be in the store yet, so that two threads that need one compute it once."""
 
 
 class Failure(NamedTuple):
@@ -45,6 +38,10 @@ class Failure(NamedTuple):
     cause: Any = None
 
 
+class StoreFault(Exception):
+    """The store refused a write, as a full disk does. It needs no traceback."""
+
+
 @dataclass
 class Outcome:
     """What a task gives to the tasks downstream and to the client: a product for each call, and a report."""
@@ -53,8 +50,37 @@ class Outcome:
     products: list[Product | Missing]
     computed: int = 0
     failures: list[Failure] = field(default_factory=list)
-    seconds: Counter[str] = field(default_factory=Counter)
+    seconds: dict[str, float] = field(default_factory=dict)
     damaged: str | None = None
+
+    def add_failure(self, error: BaseException, node: str, label: str = "") -> "Outcome":
+        """Note an exception, as text with no credential in it."""
+        if isinstance(error, UnstoredFailure) and error.__cause__:
+            (node, label), error = error.args, error.__cause__
+        behind: BaseException | None = error
+        while behind is not None and not isinstance(behind, Damaged):
+            behind = behind.__cause__
+        if behind:
+            self.damaged = behind.args[0]
+            return self
+        frames = error.__traceback__
+        while frames and frames.tb_frame.f_globals.get("__name__", "").startswith(_PLUMBING):
+            frames = frames.tb_next
+        text, trace = str(error), ""
+        if not isinstance(error, InputError | StoreFault):
+            text = ". ".join([f"{type(error).__name__}: {error}", *getattr(error, "__notes__", ())])
+            if "read-only" in text and "Dask" not in text:
+                text += ". Inputs that are not cut are shared between pieces, so copy one before changing it"
+            if frames:
+                trace = f"Traceback (most recent call last):\n{''.join(traceback.format_tb(frames))}{text}"
+        cause = error.with_traceback(frames) if frames and not self.failures else None
+        by_user = isinstance(error, InputError)
+        self.failures.append(Failure(node, label, redact(text), redact(trace), by_user, cause))
+        return self
+
+
+_PLUMBING = ("uwflow.engine", "uwflow.store", "uwflow.graph", "cachetools")
+"""A traceback starts after their frames."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,10 +96,10 @@ class Task:
     recipe: Recipe
     calls: Sequence[Call | Product | Missing] = field(repr=False)
     keep_going: bool
-    needs: tuple[str, ...] = ()
-    known: dict[str, list[Product | Missing]] = field(default_factory=dict, repr=False)
     scratch: str = ""
     scratch_bytes: int = 0
+    needs: tuple[str, ...] = ()
+    known: dict[str, list[Product | Missing]] = field(default_factory=dict, repr=False)
 
     def nothing(self) -> Outcome:
         """The outcome if it does not run."""
@@ -82,69 +108,55 @@ class Task:
 
     def __call__(self, *upstream: Outcome) -> Outcome:
         started, outcome, caller = time.perf_counter(), self.nothing(), Caller(self.store)
+        resolver = Resolver(self.known | {before.task: before.products for before in upstream})
         try:
-            _Batch(self, caller, outcome).run(
-                Resolver(self.known | {each.task: each.products for each in upstream})
-            )
+            _Batch(self, caller, outcome).run(resolver)
         except (Exception, SystemExit) as error:
-            note_failure(outcome, error, self.recipe.node, "")
+            outcome.add_failure(error, self.recipe.node)
         if outcome.damaged or (outcome.failures and not self.keep_going):
-            halt(self.store.reading)
-        outcome.seconds = caller.unstored_seconds
+            halted.add(self.store.reading)
+        outcome.seconds = dict(caller.seconds)
         if outcome.computed or outcome.failures:
-            outcome.seconds[self.recipe.node] += time.perf_counter() - started - outcome.seconds.total()  # type: ignore[assignment]
+            outcome.seconds[self.recipe.node] = time.perf_counter() - started - sum(caller.seconds.values())
         return outcome
 
 
 class _Batch:
-    """A task while it runs."""
+    """A task while it runs. `waiting` are the pieces for its next pack."""
 
     def __init__(self, task: Task, caller: Caller, outcome: Outcome) -> None:
-        self.task, self.caller, self.outcome, self.stage = task, caller, outcome, stage_of(task.recipe)
+        self.task, self.recipe, self.caller, self.outcome = task, task.recipe, caller, outcome
         self.family = task.store.family(OUTLINES * bool(task.scratch) + task.recipe.family)
-        self.along = self.stage.pattern.along if isinstance(self.stage.pattern, Pieces) else None
-        self.pieces: dict[str, Piece] = {}
-        self.waiting: dict[str, Finished] = {}
-        self.claimed: list[str] = []
-        self.warned: list[str] = []
-        self.flushed, self.done = time.monotonic(), threading.Event()
-        self.nbytes, self.room = 0, task.scratch_bytes
-        self.names = (f"{task.name.rpartition('-')[2]}-{number}" for number in itertools.count())
+        self.pieces, self.waiting = dict[str, Piece](), dict[str, tuple[Call, Finished]]()
+        self.flushed, self.nbytes, self.room, self.packs = time.monotonic(), 0, task.scratch_bytes, 0
         self.family.load()
-        while self.family.adopt(name := next(self.names)):  # What it stored before its worker died.
-            pass
-        self.names = itertools.chain([name], self.names)  # type: ignore[assignment]
+        while self.family.adopt(self._pack_name()):  # What it stored before its worker died.
+            self.packs += 1
+
+    def _pack_name(self) -> str:
+        return f"{self.task.name.rpartition('-')[2]}-{self.packs}"
 
     def run(self, resolver: Resolver) -> None:
-        task, products = self.task, self.outcome.products
-        made: dict[int, tuple[Call, list[str]]] = {}
-        try:
-            for index, given in enumerate(task.calls):
-                call = resolver.call(task.recipe, given) if isinstance(given, Call) else given
-                if not isinstance(
-                    call := self.family.find(call.key) or call if isinstance(call, Call) else call, Call
-                ):
-                    products[index] = call
-                elif keys := self._point(call):
-                    made[index] = call, keys
-        finally:
-            self._flush()
-        joined = {}
-        for index, (call, keys) in made.items():
+        products, made = self.outcome.products, dict[int, tuple[Call, list[str]]]()
+        for index, given in enumerate(self.task.calls):
+            call = resolver.call(self.recipe, given) if isinstance(given, Call) else given
+            call = (self.family.find(call.key) or call) if isinstance(call, Call) else call
+            if not isinstance(call, Call):
+                products[index] = call
+            elif keys := self._point(call):
+                made[index] = call, keys
+        self._flush()
+        for index, (call, keys) in list(made.items()):
             product = Product(call.key, tuple(self.pieces[key] for key in keys))
-            try:
-                if self.along and not call.cut:
-                    self.caller.require_joinable(product, self.stage.kind_of, self.along)
-                    joined[index] = product
+            if not self.recipe.along or call.cut:
                 products[index] = product
-            except (TypeError, InputError) as error:
-                note_failure(self.outcome, error.with_traceback(None), task.recipe.node, call.label)
-        if joined:
-            listed_in = self._write(
-                self.family.join, {made[index][0].key: made[index][1] for index in joined}
-            )
-            for index, product in joined.items():
-                products[index] = product._replace(joined_in=listed_in)
+            elif error := self.caller.obstacle_to_joining(product, self.recipe):
+                self.outcome.add_failure(error, self.recipe.node, call.label)
+                del made[index]
+        if joined := {index: point for index, point in made.items() if type(products[index]) is Missing}:
+            listed_in = self._write(self.family.join, {call.key: keys for call, keys in joined.values()})
+            for index, (call, keys) in joined.items():
+                products[index] = Product(call.key, tuple(self.pieces[key] for key in keys), listed_in)
 
     def _point(self, point: Call) -> list[str] | None:
         """Make a call's pieces, and give their keys. `None` if that failed, or the run is stopping."""
@@ -153,16 +165,16 @@ class _Batch:
             return [product.key for product in point.pieces]
         calls, call = [point], point
         try:
-            with collect_warnings() as self.warned:
-                if self.along and not point.cut and not self._is_stopping():
-                    calls = self.caller.pieces(self.task.recipe, point)
+            with collect_warnings() as warned:
+                if self.recipe.along and not point.cut and not self._is_stopping():
+                    calls = self.caller.pieces(self.recipe, point)
             for call in calls:
-                if self._is_stopping() or not self._piece(call):
+                if self._is_stopping() or not self._piece(call, warned):
                     return None
         except StoreFault:
             raise
         except (Exception, SystemExit) as error:
-            note_failure(self.outcome, error, self.task.recipe.node, call.label)
+            self.outcome.add_failure(error, self.recipe.node, call.label)
             return None
         return [call.key for call in calls]
 
@@ -170,106 +182,56 @@ class _Batch:
         is_failed = self.outcome.damaged or (self.outcome.failures and not self.task.keep_going)
         return bool(is_failed) or self.task.store.reading in halted
 
-    def _piece(self, call: Call) -> bool:
+    def _piece(self, call: Call, warned: list[str]) -> bool:
         """Find or compute one piece. False if the piece before it in its scan is missing."""
-        while call.key not in self.waiting and call.key not in self.pieces:
-            owner = self.family.claims.setdefault(call.key, self.done)
-            self.claimed += [call.key] * (owner is self.done)
-            if found := self.family.find(call.key):
-                self.pieces[call.key] = found.pieces[0]
-            elif owner is not self.done:
-                self._flush()  # Another thread is on it, and may be waiting for a piece of this one's.
-                owner.wait()
-            elif (state := self._state(call)) or not call.previous:
-                self._compute(call, state)
-            else:
-                return False
-        return True
 
-    def _state(self, call: Call) -> Encoded | None:
-        if not isinstance(key := call.previous, str):
-            return key and self.caller.read(key.pieces[0].parts[STATE])
-        if key in self.waiting:
-            return self.waiting[key].datasets[STATE]
-        found = self.family.find(key)
-        return self.caller.read(found.pieces[0].parts[STATE]) if found else None
+        def compute() -> Finished:
+            with collect_warnings() as warnings:
+                datasets = self.caller.run(self.recipe, call, state)
+            self.outcome.computed += 1
+            return Finished(call.key, datasets, redact([*warned, *warnings]), self.recipe.along or None)
 
-    def _compute(self, call: Call, state: Encoded | None) -> None:
-        began = time.monotonic()
-        with collect_warnings() as warnings:
-            datasets = self.caller.run(self.task.recipe, call, state)
-        nbytes = sum(dataset.nbytes for dataset in datasets.values())
-        if nbytes > LARGE:
-            self._flush(keep=call.key)  # Its Dask arrays may yet fail, which must cost no other piece.
-        self.waiting[call.key] = Finished(call.key, datasets, redact([*self.warned, *warnings]), self.along)
-        self.nbytes += nbytes
+        if found := self.family.find(call.key):
+            self.pieces[call.key] = found.pieces[0]
+        if found or call.key in self.waiting:
+            return True
+        if not (state := self._state(call.previous)) and call.previous:
+            return False
+        began, finished = time.monotonic(), just_finished((self.task.store.reading, call.key), compute)
+        if finished.nbytes >= CHUNK_BYTES:
+            self._flush()  # It may have Dask arrays that yet fail, which must cost no other piece.
+        self.waiting[call.key], self.nbytes = (call, finished), self.nbytes + finished.nbytes
         # The next piece is expected to take as long as this one did.
         if self.nbytes >= CHUNK_BYTES or 2 * time.monotonic() - began - self.flushed > FLUSH_SECONDS:
             self._flush()
+        return True
 
-    def _flush(self, keep: str = "") -> None:
-        finished, self.waiting = list(self.waiting.values()), {}
-        try:
-            if finished:
-                self.caller.require_unchanged_files()
-                name, self.room = next(self.names), self.room - self.nbytes
-                spilled = (
-                    self.task.scratch
-                    and self.room >= 0
-                    and self._write(self.task.store.family(self.task.scratch).write, name, finished)
-                )
-                pieces = self._write(self.family.write, name, finished, outlines=bool(self.task.scratch))
-                self.pieces |= spilled or pieces
-                self.outcome.computed += len(finished)
-        finally:
-            done, self.done = self.done, threading.Event()
-            for key in set(self.claimed) - {keep}:
-                del self.family.claims[key]
-            self.claimed = [keep] if keep else []
-            self.family.claims |= dict.fromkeys(self.claimed, self.done)
-            done.set()
-            self.flushed, self.nbytes = time.monotonic(), 0
+    def _state(self, previous: Any) -> Any:
+        if isinstance(previous, str) and previous in self.waiting:
+            return self.waiting[previous][1].datasets[STATE]
+        previous = self.family.find(previous) if isinstance(previous, str) else previous
+        return previous and self.caller.read(previous.pieces[0].parts[STATE])
 
-    def _write(self, write: Callable[..., Result], *arguments: Any, **options: Any) -> Result:
+    def _flush(self) -> None:
+        waiting, self.waiting, self.room, self.nbytes = self.waiting, {}, self.room - self.nbytes, 0
+        if waiting:
+            calls, finished = zip(*waiting.values(), strict=True)
+            name, scratch, pieces = self._pack_name(), self.task.scratch, {}
+
+            def check() -> None:
+                require_unchanged(calls)
+                refuse_if_outdated(self.recipe.code)
+
+            if scratch and self.room >= 0:
+                pieces = self._write(self.task.store.family(scratch).write, name, finished, check)
+            self.pieces |= self._write(self.family.write, name, finished, check, bool(scratch)) | pieces
+            self.flushed, self.packs = time.monotonic(), self.packs + 1
+
+    def _write(self, write: Callable[..., Any], *arguments: Any) -> Any:
         try:
-            return write(*arguments, **options)
+            return write(*arguments)
+        except Damaged:
+            raise
         except OSError as error:
-            if isinstance(error, Damaged):
-                raise
-            raise StoreFault(
-                f"cannot write to the store {self.family.fs}: {error.strerror or error}"
-            ) from None
-
-
-class StoreFault(Exception):
-    """The store refused a write, as a full disk does. It needs no traceback."""
-
-
-def note_failure(outcome: Outcome, error: BaseException, node: str, label: str) -> None:
-    """Add an exception to an outcome, as text with no credential in it."""
-    if isinstance(error, UnstoredFailure) and error.__cause__:
-        (node, label), error = error.args, error.__cause__
-    behind: BaseException | None = error
-    while behind is not None and not isinstance(behind, Damaged):
-        behind = behind.__cause__
-    if behind:
-        outcome.damaged = behind.args[0]
-        return
-    frames = error.__traceback__
-    while frames and frames.tb_frame.f_globals.get("__name__", "").startswith(
-        ("uwflow.engine", "uwflow.store")
-    ):
-        frames = frames.tb_next
-    cause = error.with_traceback(frames) if frames and not outcome.failures else None
-    if isinstance(error, InputError | StoreFault):
-        outcome.failures.append(
-            Failure(node, label, redact(str(error)), "", isinstance(error, InputError), cause)
-        )
-        return
-    text = ". ".join([f"{type(error).__name__}: {error}", *getattr(error, "__notes__", ())])
-    if "read-only" in text and "Dask" not in text:
-        text += ". Inputs that are not cut are shared between pieces, so copy one before changing it"
-    trace = (
-        f"Traceback (most recent call last):\n{''.join(traceback.format_tb(frames))}{text}" if frames else ""
-    )
-    outcome.failures.append(Failure(node, label, redact(text), redact(trace), cause=cause))
+            reason = error.strerror or error
+            raise StoreFault(f"cannot write to the store {self.family.fs}: {reason}") from None

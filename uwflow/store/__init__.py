@@ -1,6 +1,7 @@
 """Where products are kept.
 
 `products` says which pieces exist, and `packs` holds them as Zarr. `encoding` and `tagged_json` take a
-dataset apart for that, and hash it. `file_hashes` remembers the hashes of users' files. `maintenance` is
+dataset apart for that, and hash it. `chunks` divides what is too large to hold.
+`file_hashes` remembers the hashes of users' files. `maintenance` is
 `gc` and `verify`. `file_system` is the folder or URL under it all.
 """

@@ -1,13 +1,14 @@
 """How an array that is too large to hold is divided, and read a chunk at a time."""
 
 import copy
-import hashlib
 import itertools
+import threading
 import uuid
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import cachetools
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
@@ -22,9 +23,17 @@ Box = tuple[slice, ...]
 LARGE = 32 * 2**20
 """Bytes above which a dataset is not loaded, but given to stages and users in Dask chunks."""
 CHUNK_BYTES = 4 * 2**20
-"""Large enough to hide the cost of a task or a request, and small enough that threads can each hold several."""
+"""Large enough to hide the cost of a task or a request, and small enough for a thread to hold several."""
 INPUT = "uwflow-input-"
 """Starts the name of the Dask arrays that are made here."""
+
+
+def lru_cache(capacity: int, size: Callable[[Any], int]) -> Any:
+    """A function `get(key, make)` that keeps `capacity` bytes. Threads that want one item make it once."""
+    items = cachetools.LRUCache[Any, Any](capacity, lambda item: size(item) + 4096)
+    return cachetools.cached(items, lambda key, _: key, condition=threading.Condition())(
+        lambda _, make: make()
+    )
 
 
 def is_numeric(dtype: Any) -> bool:
@@ -56,14 +65,16 @@ def in_chunks(dataset: xr.Dataset, *, lazily: bool | None = None) -> xr.Dataset:
     dataset = dataset.copy()
     is_large = lazily is not False and dataset.nbytes > LARGE
     for variable in dataset.variables.values():
+        variable.attrs = copy.deepcopy(variable.attrs)
+        if isinstance(variable, xr.IndexVariable):  # pandas lets nobody change it.
+            continue
         is_bulk = (is_large and variable.nbytes > CHUNK_BYTES) or (lazily and not variable._in_memory)
         if is_bulk and variable.ndim and is_numeric(variable.dtype):
             chunks = dict(zip(variable.dims, chunk_shape(variable), strict=True))
             source = variable if variable.chunks else lazy_variable(variable.dims, Unread.of(variable))
             variable.data = source.chunk(chunks, name=INPUT + uuid.uuid4().hex).data
-        elif not isinstance(variable, xr.IndexVariable):
+        else:
             variable._data = copy.deepcopy(variable.compute(scheduler="synchronous")._data)
-        variable.attrs = copy.deepcopy(variable.attrs)
     dataset.attrs = copy.deepcopy(dataset.attrs)
     return dataset
 
@@ -83,18 +94,14 @@ class Unread(xr.backends.BackendArray):
         return cls(variable.shape, variable.dtype, lambda box: variable[box].values)
 
     def __getitem__(self, key: Any) -> Any:
-        return indexing.explicit_indexing_adapter(
-            key, self.shape, indexing.IndexingSupport.BASIC, self._basic
-        )
+        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.BASIC, self._at)
 
-    def _basic(self, key: tuple[Any, ...]) -> Array:
+    def _at(self, key: tuple[Any, ...]) -> Array:
         wanted = [range(size)[index] for index, size in zip(key, self.shape, strict=True)]
-        box = [
-            slice(at, at + 1) if isinstance(at, int) else slice(at.start, max(at.start, at.stop))
-            for at in wanted
-        ]
+        spans = [range(at, at + 1) if isinstance(at, int) else at for at in wanted]
+        box = tuple(slice(span.start, max(span.start, span.stop)) for span in spans)
         steps = [0 if isinstance(at, int) else slice(None, None, at.step) for at in wanted]
-        return np.asarray(self.read(tuple(box)))[(*steps, ...)]
+        return np.asarray(self.read(box))[(*steps, ...)]
 
 
 def lazy_variable(dims: Any, values: Unread, attrs: Any = None) -> xr.Variable:
@@ -105,9 +112,7 @@ def lazy_variable(dims: Any, values: Unread, attrs: Any = None) -> xr.Variable:
 def hash_values(values: Array) -> str:
     if values.dtype.kind in "OU":
         return digests.digest_bytes("".join(f"{text!a}," for text in values.ravel().tolist()).encode())
-    return hashlib.sha256(np.ascontiguousarray(values).reshape(-1).view(np.uint8).data).hexdigest()[
-        : digests.LENGTH
-    ]
+    return digests.digest_bytes(np.ascontiguousarray(values).reshape(-1).view(np.uint8).data)
 
 
 def hash_chunks(variable: xr.Variable, write: Callable[[Box, Array], None] | None = None) -> str:
@@ -117,9 +122,7 @@ def hash_chunks(variable: xr.Variable, write: Callable[[Box, Array], None] | Non
     class Target:
         def __setitem__(self, box: Box, values: Array) -> None:
             if values.dtype != variable.dtype:
-                raise TypeError(
-                    f"a Dask array says that it is {variable.dtype}, but is {values.dtype}. Give its dtype"
-                )
+                raise TypeError(f"a Dask array of {values.dtype} says that it is {variable.dtype}. Set that")
             hashes[tuple(side.start for side in box)] = hash_values(values)
             if write:
                 write(box, values)

@@ -21,6 +21,7 @@ from uwflow.store.tagged_json import dtype_name, objects, tagged, untagged
 
 OBJECTS = "objects"
 """The dtype, in a layout, of Python objects that are not all text. Each is stored as JSON."""
+NO_PICKLES = "and a store keeps no pickles. Use numbers, times, text or arrays"
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,9 +60,8 @@ class Encoded:
 
 def stored_dtype(dtype: Any) -> np.dtype[Any]:
     """The type of the array that holds a variable whose layout has this dtype."""
-    return np.dtype(
-        dtype if isinstance(dtype, str) and dtype[0] in "<>|" and dtype[1] in "biufcmM" else object
-    )
+    is_plain = isinstance(dtype, str) and dtype[0] in "<>|" and dtype[1] in "biufcmM"
+    return np.dtype(dtype if is_plain else object)
 
 
 def encode(dataset: xr.Dataset) -> Encoded:
@@ -69,22 +69,15 @@ def encode(dataset: xr.Dataset) -> Encoded:
     indexes = encode_indexes(dataset)
     tuples = {index["dim"] for index in indexes or () if "levels" in index}
     variables = {name: variable for name, variable in dataset.variables.items() if name not in tuples}
-    if lazy := {name: each for name, each in variables.items() if each.nbytes <= LARGE and each.chunks}:
-        import dask
-
-        variables |= dask.compute(lazy, scheduler="synchronous")[0]  # Together, since they may share work.
+    if lazy := {name: item for name, item in variables.items() if item.nbytes <= LARGE and item.chunks}:
+        variables |= xr.Dataset(lazy).compute(scheduler="synchronous").variables  # They may share work.
     layouts, arrays, coords = {}, {}, set(dataset.coords)
     for name, variable in variables.items():
         if not all(isinstance(word, str) for word in (name, *variable.dims)):
             raise TypeError(f"the names of variables and dimensions must be text, unlike those of {name!r}")
         dtype, arrays[str(name)] = _encode_values(str(name), variable)
-        layouts[name] = [
-            variable.dims,
-            variable.shape,
-            dtype,
-            encode_attrs(variable.attrs, name),
-            name in coords,
-        ]
+        attrs = encode_attrs(variable.attrs, name)
+        layouts[name] = [variable.dims, variable.shape, dtype, attrs, name in coords]
     layout = {"variables": layouts, "attrs": encode_attrs(dataset.attrs, None)}
     return Encoded(layout if indexes is None else layout | {"indexes": indexes}, arrays)
 
@@ -94,11 +87,10 @@ def encode_attrs(attrs: dict[Any, Any], variable: Any) -> Any:
         try:
             tagged(value)
         except TypeError as error:
-            owner = f'the variable "{variable}"' if variable else "the dataset"
-            raise TypeError(
-                f'the attribute "{name}" of {owner} holds a Python object ({error}), and a store keeps no '
-                "pickles. Use numbers, times, text or arrays"
-            ) from None
+            owner = f'the attribute "{name}" of ' + (
+                f'the variable "{variable}"' if variable else "the dataset"
+            )
+            raise TypeError(f"{owner} holds a Python object ({error}), {NO_PICKLES}") from None
     return tagged(dict(attrs))
 
 
@@ -108,10 +100,8 @@ def _encode_values(name: str, variable: xr.Variable) -> tuple[Any, Any]:
     if is_numpy and (dtype.kind == "V" or dtype.char in "gG"):
         raise TypeError(f'the variable "{name}" is {dtype}, which Zarr lacks. Use plain doubles or integers')
     if is_numeric(dtype):
-        is_large = variable.nbytes > LARGE
-        return dtype_name(dtype), variable if is_large else np.array(
-            variable.values, dtype_name(dtype), order="C"
-        )
+        native = dtype_name(dtype)
+        return native, variable if variable.nbytes > LARGE else np.array(variable.values, native, order="C")
     if is_numpy and not isinstance(variable.data, np.ndarray) and not variable.chunks:
         raise TypeError(f'the variable "{name}" is a {type(variable.data).__name__}. Use a NumPy array')
     items = variable.values.ravel().tolist() if is_numpy else list(variable.data)
@@ -123,10 +113,7 @@ def _encode_values(name: str, variable: xr.Variable) -> tuple[Any, Any]:
         texts = objects([json.dumps(tagged(item)) for item in items], variable.shape)
         return OBJECTS if is_numpy else tagged(dtype), texts
     except TypeError as error:
-        raise TypeError(
-            f'the variable "{name}" holds Python objects ({error}), and a store keeps no pickles. '
-            "Use numbers, times or text"
-        ) from None
+        raise TypeError(f'the variable "{name}" holds Python objects ({error}), {NO_PICKLES}') from None
 
 
 def encode_indexes(dataset: xr.Dataset) -> list[dict[str, Any]] | None:
@@ -139,10 +126,8 @@ def encode_indexes(dataset: xr.Dataset) -> list[dict[str, Any]] | None:
         elif type(index) is PandasIndex:
             indexes.append({"name": next(iter(coords))})
         else:
-            raise TypeError(
-                f'the coordinate "{next(iter(coords))}" has a {type(index).__name__}, which a store cannot '
-                "keep. Remove it with `drop_indexes`"
-            )
+            name, sort = next(iter(coords)), type(index).__name__
+            raise TypeError(f'the coordinate "{name}" has a {sort}, which a store lacks. Use `drop_indexes`')
     usual = {name for name in dataset.coords if dataset.variables[name].dims == (name,)}
     return None if {index.get("name") for index in indexes} == usual else indexes
 
@@ -174,9 +159,7 @@ def _decode_values(dims: list[str], dtype: Any, array: Any) -> xr.Variable:
         if dtype != OBJECTS:
             return xr.Variable(dims, pd.array(array, untagged(dtype)))
     elif dtype.startswith("|S"):
-        array = np.array([text.encode("latin-1") for text in array.ravel().tolist()], dtype).reshape(
-            array.shape
-        )
+        array = np.array([text.encode("latin-1") for text in array.flat], dtype).reshape(array.shape)
     else:
         array = array.astype(object).astype(dtype)
     # Given objects, the constructor would guess at their type, and turn None into NaN.
@@ -200,7 +183,6 @@ def decode_indexes(dataset: xr.Dataset, indexes: list[dict[str, Any]] | None) ->
             stacked = PandasMultiIndex(pd.MultiIndex(levels, codes, names=list(plain)), index["dim"], dtypes)
             coords = stacked.create_variables(plain)
             coords[index["dim"]].attrs = untagged(index["attrs"])
-            dataset = dataset.drop_vars(plain).assign_coords(
-                xr.Coordinates(coords, dict.fromkeys(coords, stacked))
-            )
+            indexed = xr.Coordinates(coords, dict.fromkeys(coords, stacked))
+            dataset = dataset.drop_vars(plain).assign_coords(indexed)
     return dataset

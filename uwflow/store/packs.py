@@ -20,14 +20,14 @@ from urllib.parse import quote
 import numpy as np
 import xarray as xr
 
-from uwflow.store.chunks import CHUNK_BYTES, Array, Box, Unread, chunk_shape, hash_chunks
+from uwflow.store.chunks import CHUNK_BYTES, Array, Box, Unread, chunk_shape, hash_chunks, lru_cache
 from uwflow.store.encoding import Encoded, stored_dtype
 from uwflow.store.file_system import FileSystem
-from uwflow.store.lru import LRUCache
 
 PIECE = "_piece"
 WHOLE_FETCH_BYTES = 2**20
 """A pack this small is read in one request."""
+_ZSTD: Any = {"name": "zstd", "configuration": {"level": 1, "checksum": False}}
 _TIME_UNITS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
 
 
@@ -41,7 +41,7 @@ class Part(NamedTuple):
     Attributes:
         digest: The hash of its content.
         fixed: For a piece of a map or scan, the hash of the variables that all pieces must share.
-        outline: The hash of its other labels, its types and its units. Parts that agree in it need no aligning.
+        outline: The hash of its other labels, types and units. Parts that agree in it need no aligning.
         notes: The hash of its attributes.
         origin: If its node is not stored, how to compute the arrays that the pack leaves out.
     """
@@ -74,14 +74,11 @@ def write_pack(file: IO[bytes], groups: Sequence[tuple[Sequence[Encoded], Sequen
         zarr.create_group(members)
         save("")
         for number, (pieces, names) in enumerate(groups):
-            shared = {
-                name: [_write_array(pieces, name, members, partial(save, _folder(number, name)))]
-                for name in names
-            }
-            layout = pieces[0].layout
-            zarr.create_group(
-                members, attributes={**layout["attrs"], "uwflow": {"layout": layout, "storage": shared}}
-            )
+            note = {"layout": pieces[0].layout, "storage": {}}
+            for name in names:
+                is_shared = _write_array(pieces, name, members, partial(save, _folder(number, name)))
+                note["storage"][name] = [is_shared]
+            zarr.create_group(members, attributes={**note["layout"]["attrs"], "uwflow": note})
             save(f"{number}/")
     return sink.hasher.hexdigest(), sink.size
 
@@ -97,15 +94,14 @@ def _write_array(pieces: Sequence[Encoded], name: str, members: Any, save: Calla
         dims, values = (PIECE, *dims), np.stack([piece.arrays[name] for piece in pieces])
     is_large, kind = isinstance(values, xr.Variable), values.dtype.kind
     if kind in "mM":
-        attrs = attrs | {
-            "units": _TIME_UNITS[np.datetime_data(values.dtype)[0]] + " since 1970-01-01" * (kind == "M")
-        }
+        unit = _TIME_UNITS[np.datetime_data(values.dtype)[0]]
+        attrs = attrs | {"units": f"{unit} since 1970-01-01" if kind == "M" else unit}
     array = zarr.create_array(
         members,
         shape=values.shape,
-        dtype={"O": str, "m": "i8", "M": "i8"}.get(kind) or values.dtype.newbyteorder("="),
+        dtype={"O": "str", "m": "i8", "M": "i8"}.get(kind) or values.dtype.newbyteorder("="),
         chunks=chunk_shape(values if is_large else xr.Variable(dims, values, fastpath=True)),
-        compressors=zarr.codecs.ZstdCodec(level=1) if is_large or _is_compressible(values) else None,
+        compressors=_ZSTD if is_large or _is_compressible(values) else None,
         dimension_names=dims,
         attributes=attrs,
         config={"write_empty_chunks": True},
@@ -173,12 +169,10 @@ class _Archive:
         import zarr
         from zarr.buffer.cpu import Buffer
 
-        metadata, members = self.metadata(folder), {}
+        metadata, members = self.metadata(folder), dict[str, Any]()
         array = zarr.Array.from_dict(zarr.storage.StorePath(zarr.storage.MemoryStore(members)), metadata)
-        spans = [
-            range(side.start // size, -(-side.stop // size))
-            for side, size in zip(box, array.chunks, strict=True)
-        ]
+        sides = zip(box, array.chunks, strict=True)
+        spans = [range(side.start // size, -(-side.stop // size)) for side, size in sides]
         # They are fetched here, since Zarr would fetch every thread's chunks on its one thread.
         for position in itertools.product(*spans):
             key = array.metadata.encode_chunk_key(position)
@@ -186,46 +180,41 @@ class _Archive:
         return np.asarray(array[box])
 
 
-_archives: LRUCache[_Archive] = LRUCache(32 * 2**20, lambda archive: archive.nbytes)
-_arrays: LRUCache[Array] = LRUCache(16 * 2**20, lambda values: values.nbytes)
-
-
-def _archive(fs: FileSystem, part: Part) -> _Archive:
-    return _archives.get((fs.url, part.pack), lambda: _Archive(fs, part.pack, part.pack_size))
+_archives = lru_cache(32 * 2**20, lambda archive: archive.nbytes)
+_arrays = lru_cache(16 * 2**20, lambda values: values.nbytes)
 
 
 def read_part(fs: FileSystem, part: Part) -> Encoded:
     """A part, with its arrays unread. Those that the pack leaves out are not among them."""
     archive, arrays = _archive(fs, part), {}
-    described = archive.metadata(f"{part.group}/")["attributes"]["uwflow"]
-    for name, (is_shared, *_) in described["storage"].items():
-        _, shape, dtype, *_ = described["layout"]["variables"][name]
-        folder = _folder(part.group, name)
-        metadata = archive.metadata(folder)
-        chunks = metadata["chunk_grid"]["configuration"]["chunk_shape"][not is_shared :]
-        read = partial(
-            _read, fs, part, folder, metadata["shape"], stored_dtype(dtype), () if is_shared else (part.slot,)
-        )
-        arrays[name] = Unread(tuple(shape), stored_dtype(dtype), read, tuple(chunks))
-    return Encoded(described["layout"], arrays)
+    note = archive.metadata(f"{part.group}/")["attributes"]["uwflow"]
+    for name, (is_shared, *_) in note["storage"].items():
+        _, shape, dtype, *_ = note["layout"]["variables"][name]
+        folder, dtype = _folder(part.group, name), stored_dtype(dtype)
+        chunks = archive.metadata(folder)["chunk_grid"]["configuration"]["chunk_shape"][not is_shared :]
+        read = partial(_read, fs, part, folder, archive.metadata(folder)["shape"], dtype)
+        arrays[name] = Unread(tuple(shape), dtype, read, tuple(chunks))
+    return Encoded(note["layout"], arrays)
 
 
-def _read(
-    fs: FileSystem, part: Part, folder: str, shape: list[int], dtype: Any, slot: tuple[int, ...], box: Box
-) -> Array:
+def _archive(fs: FileSystem, part: Part) -> Any:
+    return _archives((fs.url, part.pack), lambda: _Archive(fs, part.pack, part.pack_size))
+
+
+def _read(fs: FileSystem, part: Part, folder: str, shape: list[int], dtype: Any, box: Box) -> Any:
     """An array that holds many small pieces is decoded once for all."""
+    slot = [slice(part.slot, part.slot + 1)] * (len(shape) - len(box))
     if math.prod(shape) * dtype.itemsize <= 2 * CHUNK_BYTES:
         whole = tuple(slice(0, size) for size in shape)
-        values = _arrays.get((fs.url, part.pack, folder), lambda: _archive(fs, part).read(folder, whole))
+        values = _arrays((fs.url, part.pack, folder), lambda: _archive(fs, part).read(folder, whole))
         values = values[(*slot, *box, ...)]
     else:
-        values = _archive(fs, part).read(folder, (*(slice(at, at + 1) for at in slot), *box))[
-            (*(0 for _ in slot), ...)
-        ]
+        values = _archive(fs, part).read(folder, (*slot, *box))
+    values = values[0, ...] if slot else values
     return values.view(dtype) if dtype.kind in "mM" else values
 
 
 def forget() -> None:
     """Drop what was read, so that a run sees the store as it is now."""
-    _archives.clear()
-    _arrays.clear()
+    _archives.cache_clear()
+    _arrays.cache_clear()

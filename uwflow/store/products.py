@@ -14,13 +14,14 @@ import json
 import os
 import threading
 import uuid
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 from uwflow.errors import InputError
 from uwflow.graph.digests import digest, digest_bytes
 from uwflow.graph.files.secrets import redact
+from uwflow.graph.stages.calling import STATE
 from uwflow.store.chunks import CHUNK_BYTES, is_numeric
 from uwflow.store.encoding import Encoded
 from uwflow.store.file_system import FileSystem
@@ -29,10 +30,8 @@ from uwflow.store.packs import Part, write_pack
 STORE_VERSION = 2
 """Version 2 added types that JSON and Zarr lack. Its files are otherwise those of version 1."""
 MARKER = "store.json"
-STATE = "/state"
-"""The output name under which a scan's state is stored. No output of a stage can have it."""
 OUTLINES = "outlines-"
-"""Starts the family in which a map or scan that is not stored keeps its pieces' labels, without their bulk."""
+"""Starts the family in which a map or scan that is not stored keeps its pieces, without their bulk."""
 SCALING = ("units", "scale_factor", "add_offset", "calendar", "_FillValue", "missing_value")
 """The attributes that say what a variable's numbers mean."""
 
@@ -43,6 +42,10 @@ class Piece(NamedTuple):
     parts: dict[str, Part]
     listed_in: str
     warnings: Sequence[str]
+
+
+Pieces = dict[str, Piece]
+Check = Callable[[], None]
 
 
 class Product(NamedTuple):
@@ -60,6 +63,10 @@ class Finished(NamedTuple):
     datasets: dict[str, Encoded]
     warnings: Sequence[str] = ()
     along: str | None = None
+
+    @property
+    def nbytes(self) -> int:
+        return sum(dataset.nbytes for dataset in self.datasets.values())
 
 
 def seal(content: dict[str, Any]) -> bytes:
@@ -85,44 +92,22 @@ def _outline_hashes(piece: Encoded, along: str | None) -> list[str]:
         sizes = [size for dim, size in zip(dims, shape, strict=True) if dim != along]
         values = piece.hash_of(name) if along not in dims and (along or is_coord) else None
         is_fixed = along and along not in dims and name not in others
-        (fixed if is_fixed else outline)[name] = [
-            dims,
-            sizes,
-            dtype,
-            is_coord,
-            values,
-            *map(attrs.get, SCALING),
-        ]
-    scaling = [piece.layout["attrs"].get(key) for key in SCALING]
-    parts = sorted(fixed.items()), [outline, scaling, piece.layout.get("indexes")], notes
-    return [digest(part)[:16] for part in parts]
+        scaling = map(attrs.get, SCALING)
+        (fixed if is_fixed else outline)[name] = [dims, sizes, dtype, is_coord, values, *scaling]
+    whole = [outline, list(map(piece.layout["attrs"].get, SCALING)), piece.layout.get("indexes")]
+    return [digest(part)[:16] for part in (sorted(fixed.items()), whole, notes)]
 
 
-def _pieces_of(index: str, content: dict[str, Any]) -> dict[str, Piece]:
-    pack, size, groups = content.get("pack", ""), content.get("size", 0), content.get("groups", [])
-    return {
-        key: Piece(
-            {
-                name: Part(pack, size, *place[:3], *groups[place[0]], *place[3:])
-                for name, place in places.items()
-            },
-            index,
-            warnings or (),
-        )
-        for key, (places, warnings) in content.get("pieces", {}).items()
-    }
+def _part(index: dict[str, Any], group: int, slot: int, content: str, *hashes: str) -> Part:
+    sizes, nbytes = index["groups"][group]
+    return Part(index["pack"], index["size"], group, slot, content, sizes, nbytes, *hashes)
 
 
 class Family:
-    """What one version of one stage has stored, as far as its indexes have been read.
-
-    Attributes:
-        claims: For each piece that a thread of this process is computing, an event that is set when it is done.
-    """
+    """What one version of one stage has stored, as far as its indexes have been read."""
 
     def __init__(self, fs: FileSystem, name: str) -> None:
         self.fs, self.folder = fs, f"pieces/{name}"
-        self.claims: dict[str, threading.Event] = {}
         self._pieces: dict[str, Piece] = {}
         self._joined: dict[str, tuple[list[str], str]] = {}
         self._lock = threading.Lock()
@@ -146,19 +131,21 @@ class Family:
             self._unread.difference_update(names)
 
     def adopt(self, name: str) -> bool:
-        """Read one index that may have been written since the others were listed. Gives whether it is there."""
+        """Read an index that may be newer than the listing. Gives whether it is there."""
         index = f"{self.folder}/{name}.json"
         if content := unseal(self.fs.read_many([index]).get(index, b"")):
             self.add(index, content)
         return bool(content)
 
-    def add(self, index: str, content: dict[str, Any]) -> dict[str, Piece]:
-        pieces = _pieces_of(index, content)
-        for key, piece in pieces.items():
-            self._pieces.setdefault(key, piece)
-        self._joined |= {
-            key: (keys, index) for key, keys in content.get("joined", {}).items() if not self.find(key)
-        }
+    def add(self, index: str, content: dict[str, Any]) -> Pieces:
+        pieces = {}
+        for key, (places, warnings) in content.get("pieces", {}).items():
+            parts = {name: _part(content, *place) for name, place in places.items()}
+            pieces[key] = Piece(parts, index, warnings or ())
+            self._pieces.setdefault(key, pieces[key])
+        for key, keys in content.get("joined", {}).items():
+            if not self.find(key):
+                self._joined[key] = keys, index
         return pieces
 
     def find(self, key: str) -> Product | None:
@@ -168,8 +155,8 @@ class Family:
         pieces = tuple(self._pieces[piece] for piece in keys if piece in self._pieces)
         return Product(key, pieces, index) if keys and len(pieces) == len(keys) else None
 
-    def write(self, name: str, finished: Sequence[Finished], *, outlines: bool = False) -> dict[str, Piece]:
-        """Write a pack and then its index. With `outlines`, the bulk of a map's or scan's result is left out."""
+    def write(self, name: str, finished: Sequence[Finished], check: Check, outlines: bool = False) -> Pieces:
+        """Write a pack and, if `check` raises nothing, its index. With `outlines`, the bulk is left out."""
         groups: dict[str, tuple[list[Encoded], list[str]]] = {}
         slots = {}
         for piece in finished:
@@ -196,6 +183,7 @@ class Family:
                 layout, slot = slots[key, output]
                 places[output] = [numbers[layout], slot, dataset.digest(), *_outline_hashes(dataset, along)]
             content["pieces"][key] = [places, warnings]
+        check()  # Only now, since lazy results have only now been read.
         self.fs.write(index, seal(content))
         return self.add(index, content)
 
@@ -258,9 +246,8 @@ def _version(fs: FileSystem, marker: bytes) -> int:
     try:
         version = int(json.loads(marker)["version"])
     except (ValueError, KeyError, TypeError):
-        raise InputError(
-            f"{fs}/{MARKER} is not a uwflow store's. Choose another store, or delete that file if it is damaged."
-        ) from None
+        remedy = "Choose another store, or delete that file if it is damaged."
+        raise InputError(f"{fs}/{MARKER} is not a uwflow store's. {remedy}") from None
     if version > STORE_VERSION:
         raise InputError(
             f"The store {fs} has format version {version}, and this uwflow reads up to version "

@@ -22,11 +22,8 @@ def _array_parts(value: Any) -> list[Any]:
     flat = np.ravel(value)
     if flat.dtype.kind == "V" or flat.dtype.char in "gG":
         raise TypeError(str(flat.dtype))
-    return [
-        dtype_name(flat.dtype),
-        np.shape(value),
-        (flat.view("i8") if flat.dtype.kind in "mM" else flat).tolist(),
-    ]
+    items = (flat.view("i8") if flat.dtype.kind in "mM" else flat).tolist()
+    return [dtype_name(flat.dtype), np.shape(value), items]
 
 
 def _array(dtype: str, shape: tuple[int, ...], values: list[Any]) -> Any:
@@ -64,17 +61,9 @@ _TYPES: dict[str, tuple[Any, Callable[[Any], list[Any]], Callable[..., Any]]] = 
     "Timedelta": _as_text(pd.Timedelta),
     "Period": (pd.Period, lambda value: [str(value), value.freqstr], pd.Period),
     "Interval": (pd.Interval, lambda value: [value.left, value.right, value.closed], pd.Interval),
-    "Index": (
-        pd.Index,
-        lambda value: [list(value), value.dtype, value.name],
-        lambda v, d, n: pd.Index(v, d, name=n),
-    ),
+    "Index": (pd.Index, lambda index: [list(index), index.dtype, False, index.name], pd.Index),
     "Series": (pd.Series, lambda value: [list(value), value.index, value.dtype, value.name], pd.Series),
-    "DataFrame": (
-        pd.DataFrame,
-        lambda value: [dict(value.items()), value.index, value.columns],
-        pd.DataFrame,
-    ),
+    "DataFrame": (pd.DataFrame, lambda table: [dict(table), table.index, table.columns], pd.DataFrame),
     "categories": (pd.CategoricalDtype, lambda dtype: [dtype.categories, dtype.ordered], pd.CategoricalDtype),
     "dtype": _as_text((np.dtype, pd.api.extensions.ExtensionDtype), pd.api.types.pandas_dtype),
 }

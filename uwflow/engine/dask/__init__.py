@@ -1,1 +1,1 @@
-"""Where tasks run: `executors` hands them to Dask, `clusters` and `job_queue` start or join its workers."""
+"""`submission` draws the edges, `executors` hands them to Dask, `clusters` and `job_queue` get it workers."""

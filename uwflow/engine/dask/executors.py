@@ -10,44 +10,19 @@ import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Protocol, TypeVar
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import threadpoolctl
 
 from uwflow.engine import tasks
 from uwflow.engine.dask.clusters import require_fit
 from uwflow.engine.lazy_inputs import guard_new_array
-from uwflow.engine.stage_code import stage_of
-from uwflow.engine.tasks import Outcome, Task, note_failure
+from uwflow.engine.tasks import Outcome, Task
 from uwflow.version import __version__
 
 if TYPE_CHECKING:
     from distributed import Client
-
-Result = TypeVar("Result")
-
-
-class Executor(Protocol):
-    is_remote: bool
-    extends_its_graph: bool
-    """Whether a task may have an edge from one that was submitted before it, and is still running."""
-
-    def slots(self) -> int:
-        """How many tasks can run at once."""
-
-    def submit(self, graph: Sequence[Task]) -> None: ...
-
-    def ended(self) -> list[tuple[str, Outcome | None]]:
-        """Wait for a task to end. One that was lost, through no fault of its own, has no outcome."""
-
-    def halt(self, reading: str) -> None:
-        """Let a run's tasks stop after the piece that they are on."""
-
-    def abandon(self, reading: str) -> None:
-        """The same, when nobody will wait for them."""
-
-    def run_all(self, functions: Sequence[Callable[[], Result]]) -> list[Result]: ...
 
 
 def usable_cores() -> int:
@@ -83,7 +58,7 @@ def stage_settings() -> Iterator[None]:
 class Threads:
     """Dask's threaded scheduler takes a finished graph, so each submission is one, and all share a pool."""
 
-    is_remote = extends_its_graph = False
+    is_remote = False
 
     def __init__(self, count: int, cleanup: ExitStack) -> None:
         self._count, self._cleanup, self._is_started = count, cleanup, False
@@ -92,6 +67,7 @@ class Threads:
         cleanup.callback(self._pool.shutdown, wait=False, cancel_futures=True)
 
     def slots(self) -> int:
+        """How many tasks can run at once."""
         return self._count
 
     def submit(self, graph: Sequence[Task]) -> None:
@@ -107,27 +83,26 @@ class Threads:
         graph, ended = {task.name: (task, *task.needs) for task in tasks}, self._ended
         report = (None, None, None, lambda _, outcome, *__: ended.put(outcome), None)
         try:
-            dask.threaded.get(
-                graph, list(graph), pool=self._pool, callbacks=[*dask.callbacks.Callback.active, report]
-            )
+            callbacks = [*dask.callbacks.Callback.active, report]
+            dask.threaded.get(graph, list(graph), pool=self._pool, callbacks=callbacks)
         except BaseException as error:
             ended.put(error)
 
     def ended(self) -> list[tuple[str, Outcome | None]]:
+        """Wait for a task to end."""
         outcomes = [self._ended.get(), *(self._ended.get() for _ in range(self._ended.qsize()))]
         for outcome in outcomes:
             if isinstance(outcome, BaseException):
                 raise outcome
         return [(outcome.task, outcome) for outcome in outcomes if isinstance(outcome, Outcome)]
 
-    def halt(self, reading: str) -> None:
-        tasks.halt(reading)
+    def halt(self, reading: str, abandon: bool = False) -> None:
+        """Let a run's tasks stop after the piece that they are on. With `abandon`, nobody waits."""
+        _halt(reading)
+        if abandon:
+            self._ended = queue.SimpleQueue()
 
-    def abandon(self, reading: str) -> None:
-        tasks.halt(reading)
-        self._ended = queue.SimpleQueue()
-
-    def run_all(self, functions: Sequence[Callable[[], Result]]) -> list[Result]:
+    def run_all(self, functions: Sequence[Callable[[], Any]]) -> list[Any]:
         import dask.threaded
 
         graph = {f"call-{number}": (function,) for number, function in enumerate(functions)}
@@ -140,7 +115,7 @@ class Distributed:
     `entry` is the run's entry in the store, by which a worker knows that it sees the client's store.
     """
 
-    is_remote = extends_its_graph = True
+    is_remote = True
 
     def __init__(self, connect: Callable[[], Client], entry: str, expected_slots: int = 1) -> None:
         self._connect, self._entry, self._expected_slots = connect, entry, expected_slots
@@ -161,11 +136,12 @@ class Distributed:
     def submit(self, graph: Sequence[Task]) -> None:
         for task in graph:
             edges, key = [self._futures[name] for name in task.needs], task.name + uuid.uuid4().hex[:8]
-            future = self.client.submit(_OnWorker(task, self._entry, __version__), *edges, key=key)
+            future = self.client.submit(partial(_on_worker, task, self._entry, __version__), *edges, key=key)
             self._futures[task.name], self._tasks[future.key] = future, task
             future.add_done_callback(lambda done: self._ended.put(done.key))
 
     def ended(self) -> list[tuple[str, Outcome | None]]:
+        """Wait for a task to end. One that was lost, through no fault of its own, has no outcome."""
         while (task := self._tasks.pop(self._ended.get(), None)) is None:
             pass
         # Dask would compute a lost result again for as long as its future is held.
@@ -175,55 +151,46 @@ class Distributed:
         except Exception as error:
             if getattr(error, "task", future.key) != future.key:
                 return [(task.name, None)]
-            note_failure(outcome := task.nothing(), error.with_traceback(None), task.recipe.node, "")
-        outcome.failures = [failure._replace(cause=_unpickled(failure.cause)) for failure in outcome.failures]
-        return [(task.name, outcome)]
+            outcome = task.nothing().add_failure(error.with_traceback(None), task.recipe.node)
+        return [(task.name, _with_causes(outcome, pickle.loads))]
 
-    def halt(self, reading: str) -> None:
+    def halt(self, reading: str, abandon: bool = False) -> None:
         if self._futures and self.client.status == "running":
-            self.client.run(tasks.halt, reading, on_error="ignore")
+            if abandon:
+                self.client.cancel(list(self._futures.values()))
+                self._futures, self._tasks = {}, {}
+            self.client.run(_halt, reading, on_error="ignore")
 
-    def abandon(self, reading: str) -> None:
-        if self._futures and self.client.status == "running":
-            self.client.cancel(list(self._futures.values()))
-        self.halt(reading)
-        self._futures, self._tasks = {}, {}
-
-    def run_all(self, functions: Sequence[Callable[[], Result]]) -> list[Result]:
+    def run_all(self, functions: Sequence[Callable[[], Any]]) -> list[Any]:
         return list(self.client.gather([self.client.submit(function, pure=False) for function in functions]))
 
 
-def _unpickled(cause: Any) -> BaseException | None:
-    with suppress(Exception):  # The failure's text is enough to go on with.
-        return pickle.loads(cause)  # type: ignore[no-any-return]
-    return None
+Executor = Threads | Distributed
 
 
-@dataclass(frozen=True)
-class _OnWorker:
+def _halt(reading: str) -> None:
+    tasks.halted.add(reading)
+
+
+def _on_worker(task: Task, entry: str, version: str, *upstream: Outcome) -> Outcome:
     """A task in a worker's process, which may have joined after the others were checked."""
+    from distributed.protocol.pickle import dumps
+    from tblib import pickling_support
 
-    task: Task
-    entry: str
-    version: str
+    try:
+        require_fit(task.store.fs, entry, version)
+        _ = task.recipe.stage  # Its libraries must be loaded before their threads can be limited.
+        with stage_settings():
+            outcome = task(*upstream)
+    except Exception as error:
+        outcome = task.nothing().add_failure(error, task.recipe.node)
+    return _with_causes(outcome, lambda cause: pickling_support.install(cause) or dumps(cause))
 
-    def __call__(self, *upstream: Outcome) -> Outcome:
-        import cloudpickle
-        from distributed.core import clean_exception, error_message
 
-        try:
-            require_fit(self.task.store.fs, self.entry, self.version)
-            stage_of(self.task.recipe)
-        except Exception as error:
-            note_failure(outcome := self.task.nothing(), error, self.task.recipe.node, "")
-        else:
-            with stage_settings():
-                outcome = self.task(*upstream)
-        # Dask's own way copes with an exception that cannot be pickled. Only the client unpickles it.
-        outcome.failures = [
-            failure._replace(
-                cause=failure.cause and cloudpickle.dumps(clean_exception(**error_message(failure.cause))[1])
-            )
-            for failure in outcome.failures
-        ]
-        return outcome
+def _with_causes(outcome: Outcome, convert: Callable[[Any], Any]) -> Outcome:
+    """Exceptions travel as bytes, so that one which cannot be pickled or loaded costs only itself."""
+    for index, failure in enumerate(outcome.failures):
+        outcome.failures[index] = failure._replace(cause=None)
+        with suppress(Exception):
+            outcome.failures[index] = failure._replace(cause=failure.cause and convert(failure.cause))
+    return outcome

@@ -4,12 +4,13 @@ import inspect
 import threading
 import weakref
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from uwflow.graph.stages.signature import Stage
-from uwflow.store.encoding import Encoded
+
+Result = TypeVar("Result")
 
 SAMPLED_VALUES = 1024
 
@@ -28,13 +29,15 @@ def _samples(arrays: list[Any]) -> list[bytes]:
     return [array.flat[:: array.size // SAMPLED_VALUES + 1].tobytes() for array in arrays]
 
 
-def take_turns(stage: Stage, call: Callable[[], dict[str, Encoded]]) -> dict[str, Encoded]:
-    """Calls run side by side until such an array is seen to change. Those that overlapped are made again."""
+def take_turns(stage: Stage, call: Callable[[], Result], detach: Callable[[Result], Result]) -> Result:
+    """Calls run side by side until such an array is seen to change. Those that overlapped are made again.
+
+    `detach` copies out of a result whatever may still lie in that array.
+    """
     if (turns := _turns.get(stage)) is None:
         names = getattr(inspect.unwrap(stage.function), "__globals__", {})
-        turns = _turns.setdefault(
-            stage, _Turns([value for value in names.values() if type(value) is np.ndarray])
-        )
+        arrays = [value for value in names.values() if type(value) is np.ndarray]
+        turns = _turns.setdefault(stage, _Turns(arrays))
     if not turns.arrays:
         return call()
     with turns.condition:
@@ -42,7 +45,7 @@ def take_turns(stage: Stage, call: Callable[[], dict[str, Encoded]]) -> dict[str
         turns.running, turns.started = turns.running + is_free, number
     if is_free:
         try:
-            results = {name: result.copied() for name, result in call().items()}
+            results = detach(call())
         finally:
             with turns.condition:
                 turns.is_needed |= _samples(turns.arrays) != turns.as_loaded
@@ -52,4 +55,4 @@ def take_turns(stage: Stage, call: Callable[[], dict[str, Encoded]]) -> dict[str
             return results
     with turns.condition:
         turns.condition.wait_for(lambda: not turns.running)
-        return {name: result.copied() for name, result in call().items()}
+        return detach(call())

@@ -2,9 +2,8 @@
 
 import importlib.metadata
 
-from uwflow.engine.references import Recipe
 from uwflow.errors import InputError
-from uwflow.graph.code_hash.imports import find_code
+from uwflow.graph.code_hash.imports import Code, find_code
 from uwflow.graph.stages.signature import Stage, load_stage
 
 _stages: dict[tuple[str, str], Stage] = {}
@@ -15,24 +14,24 @@ def adopt(stage: Stage) -> None:
     _stages[stage.reference, stage.code.digest] = stage
 
 
-def stage_of(recipe: Recipe) -> Stage:
-    key = recipe.reference, recipe.code.digest
+def hashed_stage(reference: str, code: Code) -> Stage:
+    key = reference, code.digest
     if key not in _stages:
-        _require_the_same_code(recipe)
-        _stages[key] = load_stage(recipe.reference, recipe.code)
+        _require_the_same_code(code)
+        _stages[key] = load_stage(reference, code)
     return _stages[key]
 
 
-def _require_the_same_code(recipe: Recipe) -> None:
+def _require_the_same_code(code: Code) -> None:
     """A worker with other code or libraries would store its results under keys that they do not fit."""
-    here = find_code(recipe.code.installed).hashes
-    for name in recipe.code.installed:
-        if here.get(name) != recipe.code.hashes[name]:
+    here = find_code(code.installed).hashes
+    for name in code.installed:
+        if here.get(name) != code.hashes[name]:
             raise InputError(
                 f"a worker {'has another version of' if name in here else 'lacks'} the module {name}. "
                 "Install the client's there"
             )
-    for name, version in recipe.code.libraries.items():
+    for name, version in code.libraries.items():
         try:
             found = importlib.metadata.version(name)
         except importlib.metadata.PackageNotFoundError:

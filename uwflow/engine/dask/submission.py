@@ -66,7 +66,7 @@ class Submission:
             if outbox:
                 self._running |= {task.name: task for task in outbox}
                 self.executor.submit(outbox)
-                if not self.executor.extends_its_graph:
+                if not self.executor.is_remote:  # Only a cluster takes an edge from an earlier submission.
                     self._happened -= {SENT + task.name for task in outbox}
             for name, outcome in self.executor.ended() if self._running else ():
                 task = self._running.pop(name)

@@ -20,16 +20,18 @@ def trim(result: xr.Dataset, piece: xr.Dataset, dim: str, into: str, overlap: tu
         return result.isel({into: np.flatnonzero((places >= before) & (places < size - after))})
     if result.sizes[into] == size:
         return result.isel({into: slice(before, size - after)})
-    remedy = f'Give the result a coordinate "{dim}" along "{into}", with the label at which each lies, or d'
+    remedy = "Declare `trim=False`, and keep only what lies in `uwflow.without_overlap`"
+    if labels is not None:
+        remedy = f'Give the result a coordinate "{dim}" along "{into}", with the label at which each lies. '
+        remedy += "Or declare `trim=False`, and keep only what lies in `uwflow.without_overlap`"
     raise TypeError(
-        f'a piece of {size} labels gave {result.sizes[into]} along "{into}" ({", ".join(map(str, result))}), and '
-        f"it is unclear which of them lie in the overlap. {remedy if labels is not None else 'D'}eclare "
-        "`trim=False` and keep only what lies in `uwflow.without_overlap`"
+        f'a piece of {size} labels gave {result.sizes[into]} along "{into}" ({", ".join(map(str, result))}), '
+        f"and it is unclear which of them lie in the overlap. {remedy}"
     )
 
 
 def _places(labels: pd.Index, found: pd.Index, *, between: bool) -> Any:
-    """For each label found, the position of that label in the piece or, with `between`, of the last before it."""
+    """The position in the piece of each label found or, with `between`, of the last label before it."""
     if not labels.is_unique:
         return None
     if ((places := labels.get_indexer(found)) >= 0).all():
