@@ -30,14 +30,20 @@ def commands() -> Iterator[str]:
     group: Any = typer.main.get_command(app)
     rows, flags = [], {}
     for name, command in group.commands.items():
-        arguments = [each for each in command.params if each.param_type_name == "argument"]
-        words = [name, *(each.metavar if each.required else f"[{each.metavar}]" for each in arguments)]
+        arguments = [parameter for parameter in command.params if parameter.param_type_name == "argument"]
+        words = [
+            name,
+            *(
+                parameter.metavar if parameter.required else f"[{parameter.metavar}]"
+                for parameter in arguments
+            ),
+        ]
         rows.append([code(" ".join(words)), command.help])
-        for each in command.params:
-            if each not in arguments:
-                flag = code(" ".join(filter(None, [", ".join(each.opts), each.metavar])))
-                default = code(each.default) if each.default not in (None, False) else ""
-                flags.setdefault((flag, default, each.help), []).append(name)
+        for parameter in command.params:
+            if parameter not in arguments:
+                flag = code(" ".join(filter(None, [", ".join(parameter.opts), parameter.metavar])))
+                default = code(parameter.default) if parameter.default not in (None, False) else ""
+                flags.setdefault((flag, default, parameter.help), []).append(name)
     yield "## Commands"
     yield table("command does", rows)
     yield table("flag of default meaning", ([key[0], ", ".join(of), *key[1:]] for key, of in flags.items()))
@@ -54,18 +60,18 @@ def graphs() -> Iterator[str]:
         inputs = [
             port(
                 key,
-                each.kind,
-                "optional" * each.optional,
-                each.default and f"by default {code(each.default)}",
+                spec.kind,
+                "optional" * spec.optional,
+                spec.default and f"by default {code(spec.default)}",
             )
-            for key, each in graph.inputs.items()
+            for key, spec in graph.inputs.items()
         ]
         yield ports(inputs, map(code, graph.outputs))
         yield table(
             "parameter default units meaning",
             (
-                [code(key), "required" if each.required else code(each.default), each.units, each.description]
-                for key, each in graph.params.items()
+                [code(key), "required" if spec.required else code(spec.default), spec.units, spec.description]
+                for key, spec in graph.params.items()
             ),
         )
 
@@ -76,7 +82,7 @@ def stages() -> Iterator[str]:
         if not where.startswith("uwflow."):
             continue
         stage = find_stage(name, None)
-        inputs = [port(key, each.kind, "optional" * each.optional) for key, each in stage.inputs.items()]
+        inputs = [port(key, spec.kind, "optional" * spec.optional) for key, spec in stage.inputs.items()]
         outputs = [port(key, kind) for key, kind in (stage.declaration.outputs or {}).items()]
         is_check = inspect.signature(stage.function).return_annotation is None
         result = "none, it is a check" if is_check else stage.declaration.kind or "a dataset"
@@ -98,7 +104,7 @@ def kinds() -> Iterator[str]:
                 [
                     code(name),
                     kind.description.rstrip("."),
-                    *(", ".join(map(code, each)) for each in (kind.suffixes, options)),
+                    *(", ".join(map(code, names)) for names in (kind.suffixes, options)),
                 ]
             )
     yield "## Kinds"
@@ -117,10 +123,14 @@ def figures() -> Iterator[str]:
     yield table("kind function shows", rows)
 
 
-def parameters(each: Mapping[str, Parameter]) -> str:
+def parameters(declared: Mapping[str, Parameter]) -> str:
     rows = (
-        [code(name), "required" if one.required else code(plain(one.default)), one.description]
-        for name, one in each.items()
+        [
+            code(name),
+            "required" if parameter.required else code(plain(parameter.default)),
+            parameter.description,
+        ]
+        for name, parameter in declared.items()
     )
     return table("parameter default meaning", rows)
 
@@ -140,7 +150,7 @@ def code(value: Any) -> str:
 
 def prose(text: str | None) -> str:
     """Each paragraph on one line."""
-    return "\n\n".join(" ".join(each.split()) for each in (text or "").strip().split("\n\n"))
+    return "\n\n".join(" ".join(paragraph.split()) for paragraph in (text or "").strip().split("\n\n"))
 
 
 def table(heads: str, rows: Iterable[list[str]]) -> str:

@@ -17,7 +17,7 @@ from uwflow.engine.runner import Compute, Execution, dry_run, execute
 from uwflow.engine.schedule import Observer, Options
 from uwflow.errors import InputError, UwflowWarning, suggest
 from uwflow.graph.files.library import Library
-from uwflow.graph.plan.assembly import Assembly
+from uwflow.graph.plan.builder import PlanBuilder
 from uwflow.graph.plan.nodes import Plan, SourceNode
 from uwflow.graph.plan.resolve import Request, Sources
 from uwflow.graph.plan.scope import real_kind
@@ -246,10 +246,10 @@ def describe(
     if own := registry.hook(kind, "describe"):
         return {"kind": kind, **plain(own(dataset))}
     variables = {
-        f"{name}({', '.join(map(str, each.dims))})": " ".join(
-            filter(None, (str(each.dtype), str(each.attrs.get("units", ""))))
+        f"{name}({', '.join(map(str, variable.dims))})": " ".join(
+            filter(None, (str(variable.dtype), str(variable.attrs.get("units", ""))))
         )
-        for name, each in dataset.variables.items()
+        for name, variable in dataset.variables.items()
     }
     return {
         "kind": kind,
@@ -285,7 +285,7 @@ def _open(
     """A source as its reader gives it, and its kind."""
     if kind is not None and kind not in registry.kind_names():
         raise InputError(f'There is no kind "{kind}". {suggest(kind, registry.kind_names())}')
-    library, assembly = Library(catalog), Assembly(Plan("", ""))
+    library, builder = Library(catalog), PlanBuilder(Plan("", ""))
     found = library.dataset(source, library.folder) if isinstance(source, str) else None
     if found and found[0].graph:
         request = Request(library.pass_through(), {"source": source})
@@ -293,10 +293,10 @@ def _open(
         if built.error:
             raise built.error
         return Source(built.outputs["source"], ()), built.outputs["source"].attrs.get("uwflow_kind")
-    ref = Sources(library, assembly).bind(
+    ref = Sources(library, builder).bind(
         source, "source", kind and real_kind(kind), library.folder, "The source"
     )
-    node = assembly.plan.nodes[ref.node]
+    node = builder.plan.nodes[ref.node]
     assert isinstance(node, SourceNode)
     node.options.update(options)
     return read_source(node, survey=survey)

@@ -53,8 +53,8 @@ def placed(where: str, error: object) -> InputError:
 
 def suggest(name: object, known: Iterable[object]) -> str:
     """The sentence that follows an unknown name: the nearest known one, or else the choices."""
-    names = sorted({str(each) for each in known})
-    by_lower_case = {each.lower(): each for each in names}
+    names = sorted({str(choice) for choice in known})
+    by_lower_case = {choice.lower(): choice for choice in names}
     if close := difflib.get_close_matches(str(name).lower(), by_lower_case, n=1):
         return f'Did you mean "{by_lower_case[close[0]]}"?'
     if not names:

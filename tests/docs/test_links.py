@@ -19,6 +19,6 @@ def test_links_lead_to_files_and_headings(page):
             path = page.parent / file if file else page
             assert path.exists(), target
             headings = re.findall(r"^#+ (.*)", prose_of(path), re.MULTILINE) if anchor else [""]
-            assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings], (
-                target
-            )
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
+            ], target

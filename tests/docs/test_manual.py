@@ -13,7 +13,7 @@ from tests.docs.pages import PAGES, Reader, blocks_of, commands_in, uwflow_call
 from uwflow.cli import flags
 from uwflow.cli.main import app
 
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 RUNNABLE = [page for page in PAGES if any(block.language in ("sh", "python") for block in blocks_of(page))]
 
 
@@ -43,7 +43,7 @@ def parse(arguments):
         flags.named(name, given[name], as_yaml=name != "inputs")
 
 
-@each_page
+@every_page
 def test_commands_that_are_not_run_at_least_exist(page):
     for block in blocks_of(page):
         for line in commands_in(block) if block.language in ("sh", "console") else ():

@@ -59,13 +59,12 @@ def draw(
 ) -> None:
     """Draw a graph, as SVG or Mermaid."""
     from uwflow.graph.files.library import Library
-    from uwflow.report.diagram import boxes as diagram
-    from uwflow.report.diagram import drawing
+    from uwflow.report.diagram import boxes, drawing
 
     if out and SUFFIXES.get(out.suffix.lower()) not in ([form] if form else list(Form)):
         raise InputError(f"--out {out}: end the name in .svg for SVG, or in .mmd for Mermaid.")
     form = SUFFIXES[out.suffix.lower()] if out else form
-    text = (drawing.mermaid if form is Form.MERMAID else drawing.svg)(diagram.of_file(Library().graph(graph)))
+    text = (drawing.mermaid if form is Form.MERMAID else drawing.svg)(boxes.of_file(Library().graph(graph)))
     if out:
         _write(out, text + "\n")
     print(out or text)

@@ -40,9 +40,9 @@ def show(
 def _rows(title: str, value: Any) -> list[tuple[str, str]]:
     """A line for a plain value, and one for each member of a table."""
     if isinstance(value, dict) and value:
-        lines = [f"{key}: {_text(each)}" for key, each in value.items()]
+        lines = [f"{key}: {_text(item)}" for key, item in value.items()]
     elif isinstance(value, list) and value and isinstance(value[0], dict | str):
-        lines = [_text(each) for each in value[:20]] + [f"and {len(value) - 20} more"] * (len(value) > 20)
+        lines = [_text(item) for item in value[:20]] + [f"and {len(value) - 20} more"] * (len(value) > 20)
     else:
         lines = [_text(value)]
     return [("" if number else title, line) for number, line in enumerate(lines)]
@@ -50,7 +50,7 @@ def _rows(title: str, value: Any) -> list[tuple[str, str]]:
 
 def _text(value: Any) -> str:
     if isinstance(value, dict):
-        return ", ".join(f"{key} {_text(each)}" for key, each in value.items()) or "none"
+        return ", ".join(f"{key} {_text(item)}" for key, item in value.items()) or "none"
     if isinstance(value, list):
         return (
             ", ".join(map(_text, value if len(value) <= 12 else [*value[:8], "...", *value[-2:]])) or "none"
@@ -80,8 +80,8 @@ def graphs(name: Name = None) -> None:
     library = Library()
     if name is None:
         print_columns(
-            (each, _first_line(library.graph(str(path)).description))
-            for each, path in sorted(registry.graphs().items())
+            (listed, _first_line(library.graph(str(path)).description))
+            for listed, path in sorted(registry.graphs().items())
         )
         return
     graph = library.graph(name)
@@ -91,11 +91,11 @@ def graphs(name: Name = None) -> None:
         [
             (
                 key,
-                each.kind,
-                "optional" if each.optional else _default(each.default is None, each.default),
-                each.description,
+                port.kind,
+                "optional" if port.optional else _default(port.default is None, port.default),
+                port.description,
             )
-            for key, each in graph.inputs.items()
+            for key, port in graph.inputs.items()
         ],
     )
     _section(
@@ -103,17 +103,17 @@ def graphs(name: Name = None) -> None:
         [
             (
                 key,
-                _default(each.required, each.default),
-                each.description + f" ({each.units})" * bool(each.units),
+                _default(parameter.required, parameter.default),
+                parameter.description + f" ({parameter.units})" * bool(parameter.units),
             )
-            for key, each in graph.params.items()
+            for key, parameter in graph.params.items()
         ],
     )
     _section(
         "Nodes",
         [
-            (key, each.stage or each.graph or f"select {each.select}", each.description)
-            for key, each in graph.nodes.items()
+            (key, node.stage or node.graph or f"select {node.select}", node.description)
+            for key, node in graph.nodes.items()
         ],
     )
     _section("Outputs", list(graph.outputs.items()))
@@ -129,8 +129,8 @@ def stages(name: Name = None) -> None:
 
     if name is None:
         print_columns(
-            (each, _first_line(registry.load(reference).__doc__))
-            for each, reference in sorted(registry.stages().items())
+            (listed, _first_line(registry.load(reference).__doc__))
+            for listed, reference in sorted(registry.stages().items())
         )
         return
     stage = find_stage(name, Path.cwd())
@@ -149,8 +149,8 @@ def stages(name: Name = None) -> None:
     _section(
         "Parameters",
         [
-            (key, _default(each.required, plain(each.default)), each.description)
-            for key, each in stage.parameters.items()
+            (key, _default(parameter.required, plain(parameter.default)), parameter.description)
+            for key, parameter in stage.parameters.items()
         ],
     )
     outputs = stage.declaration.outputs or {"result": stage.declaration.kind}

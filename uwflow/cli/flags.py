@@ -67,11 +67,11 @@ def named(flag: str, given: list[str] | None, *, as_yaml: bool = True) -> dict[s
     from uwflow.graph.files import yaml_file
 
     values: dict[str, Any] = {}
-    for each in given or ():
-        name, equals, text = each.partition("=")
+    for pair in given or ():
+        name, equals, text = pair.partition("=")
         name = name.strip()
         if not equals or not name or not text.strip():
-            raise InputError(f"{flag} {each}: expected NAME=VALUE.")
+            raise InputError(f"{flag} {pair}: expected NAME=VALUE.")
         if name in values:
             raise InputError(f"{flag} {name} is given twice. Keep one.")
         try:

@@ -17,7 +17,7 @@ def print_columns(rows: Iterable[Sequence[object]], indent: str = "") -> None:
 
 def printable(text: str) -> str:
     """Text from a user's file, on one line and with no control codes for the terminal to obey."""
-    return "".join(each if each.isprintable() else " " for each in text)
+    return "".join(character if character.isprintable() else " " for character in text)
 
 
 def print_warnings(messages: Iterable[str]) -> None:

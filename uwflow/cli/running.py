@@ -40,22 +40,18 @@ def run(
         flags.named("--sweep", sweep),
         nodes or (),
     )
-    compute, options = (
-        Compute(None, workers, cluster, threads),
-        Options(keep_going=keep_going, batch=batch, load=False),
-    )
+    compute = Compute(workers=workers, cluster=cluster, threads=threads)
+    options = Options(keep_going=keep_going, batch=batch, load=False)
     with stdout_reserved(), watching() as observer:
         result = api.start(request, catalog, store, out, compute, options, observer)
     print_warnings(result.record["warnings"])
     if as_json:
         print(records.dumps(result.record))
     elif result.status != "interrupted":
-        nodes = [
-            (name, node) for name, node in result.nodes.items() if node["status"] != "skipped" or result.error
-        ]
         print_columns(
             (name, node["status"], f"{node['seconds']:.2f} s" if node["seconds"] else "")
-            for name, node in nodes
+            for name, node in result.nodes.items()
+            if node["status"] != "skipped" or result.error
         )
         print()
         print_columns(
@@ -112,7 +108,7 @@ def check(
     from uwflow.engine.runner import Compute
     from uwflow.provenance import records
 
-    Compute(None, workers, cluster, threads).job_queue()
+    Compute(workers=workers, cluster=cluster, threads=threads).job_queue()
     given = flags.named("-i", inputs, as_yaml=False), flags.named("-p", params), flags.named("--sweep", sweep)
     with stdout_reserved():
         record = api.check(graph, *given, store=store, catalog=catalog, nodes=nodes or ())

@@ -38,7 +38,7 @@ def reproduce(
     with stdout_reserved(), watching() as observer:
         scratch = store or (flags.STORE if cluster else None)
         comparison = reproduction.reproduce(
-            folder, Compute(None, workers, cluster), observer, tolerance, scratch
+            folder, Compute(workers=workers, cluster=cluster), observer, tolerance, scratch
         )
     differences = dataclasses.asdict(comparison)
     if as_json:

@@ -31,19 +31,19 @@ def _reduced(
     """Numbers are reduced. Text and times along `over` have no statistics, and are dropped."""
     _require(values, over)
     result = values.drop_dims(over)
-    for name, each in values.data_vars.items():
-        if (dims := [dim for dim in over if dim in each.dims]) and each.dtype.kind in "biufc":
+    for name, variable in values.data_vars.items():
+        if (dims := [dim for dim in over if dim in variable.dims]) and variable.dtype.kind in "biufc":
             # NumPy warns where all points failed, but NaN is the answer there.
             with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-                reduced = reduce(each.astype(float) if each.dtype.kind in "biu" else each, dims)
-            result[name] = reduced.assign_attrs(each.attrs, cell_methods=f"{': '.join(dims)}: {method}")
+                reduced = reduce(variable.astype(float) if variable.dtype.kind in "biu" else variable, dims)
+            result[name] = reduced.assign_attrs(variable.attrs, cell_methods=f"{': '.join(dims)}: {method}")
     return result
 
 
 @stage(pattern=Reduce())
 def mean(values: xr.Dataset, *, over: Over) -> xr.Dataset:
     """The mean of every numeric variable. That of a flag is the share of points where it is true."""
-    return _reduced(values, over, "mean", lambda each, dims: each.mean(dims, skipna=True))
+    return _reduced(values, over, "mean", lambda variable, dims: variable.mean(dims, skipna=True))
 
 
 @stage(pattern=Reduce())
@@ -55,7 +55,7 @@ def std(
 ) -> xr.Dataset:
     """The standard deviation of every numeric variable."""
     return _reduced(
-        values, over, "standard_deviation", lambda each, dims: each.std(dims, skipna=True, ddof=ddof)
+        values, over, "standard_deviation", lambda variable, dims: variable.std(dims, skipna=True, ddof=ddof)
     )
 
 
@@ -63,7 +63,10 @@ def std(
 def rms(values: xr.Dataset, *, over: Over) -> xr.Dataset:
     """The root mean square of every numeric variable."""
     return _reduced(
-        values, over, "root_mean_square", lambda each, dims: (abs(each) ** 2).mean(dims, skipna=True) ** 0.5
+        values,
+        over,
+        "root_mean_square",
+        lambda variable, dims: (abs(variable) ** 2).mean(dims, skipna=True) ** 0.5,
     )
 
 
@@ -77,9 +80,11 @@ def quantiles(
     ] = (0.05, 0.5, 0.95),
 ) -> xr.Dataset:
     """Quantiles of every real variable, along the new dimension `quantile`."""
-    real = values.drop_vars([name for name, each in values.data_vars.items() if each.dtype.kind == "c"])
+    real = values.drop_vars(
+        [name for name, variable in values.data_vars.items() if variable.dtype.kind == "c"]
+    )
     result = _reduced(
-        real, over, "quantile", lambda each, dims: each.quantile(list(levels), dims, skipna=True)
+        real, over, "quantile", lambda variable, dims: variable.quantile(list(levels), dims, skipna=True)
     )
     return result.assign_coords(
         quantile=("quantile", list(levels), {"long_name": "quantile level", "units": "1"})
@@ -105,8 +110,8 @@ def best(
         by = str(next(iter(values.data_vars)))
     scores = [
         name
-        for name, each in values.data_vars.items()
-        if set(over) <= set(each.dims) and each.dtype.kind in "biuf"
+        for name, variable in values.data_vars.items()
+        if set(over) <= set(variable.dims) and variable.dtype.kind in "biuf"
     ]
     if by not in scores:
         raise InputError(
@@ -116,7 +121,7 @@ def best(
     has_winner = score.notnull().any(over)
     if not has_winner.any():
         raise InputError(f'"{by}" is NaN at every point, so none is best')
-    labels = [name for name, each in values.coords.items() if set(over) & set(each.dims)]
+    labels = [name for name, variable in values.coords.items() if set(over) & set(variable.dims)]
     winners = values.isel(score.fillna(-np.inf).argmax(over)).reset_coords(labels)
     if has_winner.all():
         return winners

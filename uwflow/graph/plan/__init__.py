@@ -1,0 +1,7 @@
+"""From a request to a plan: the flat list of the nodes that a run needs.
+
+`resolve` is the entry point, and `nodes` defines what it gives. `scope` walks one graph file, with the inputs
+and parameters in `bindings`, and with `values` to look up `$name` and `{from: ...}`. `arguments` checks a
+node against its stage's signature, and `builder` adds it to the plan. `sweeps` parses the ways to write a
+sweep, and `tables` holds a value for each of its points.
+"""

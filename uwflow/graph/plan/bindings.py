@@ -9,7 +9,7 @@ from functools import cache, partial
 from typing import Any
 
 from uwflow.errors import InputError
-from uwflow.graph.plan.assembly import Assembly
+from uwflow.graph.plan.builder import PlanBuilder
 from uwflow.graph.plan.nodes import Ref, SelectNode, Swept, Value
 from uwflow.graph.plan.sweeps import label_coordinate, parse_sweep, swept_names
 
@@ -30,7 +30,7 @@ class MissingInput(Unbound):
 
 
 @dataclass(frozen=True)
-class Given:
+class BoundValue:
     """A parameter's value, where it was written, and its units if the graph states them."""
 
     where: str
@@ -39,28 +39,30 @@ class Given:
 
 
 @dataclass(frozen=True)
-class Supplied:
+class BoundInput:
     """An input or a node's result. `ref(name, kind)` gives `None` for one that is absent."""
 
     where: str
     ref: Callable[[str, str | None], Ref | None]
 
 
-def fixed(where: str, value: Value) -> Given:
-    return Given(where, lambda: value)
+def fixed(where: str, value: Value) -> BoundValue:
+    return BoundValue(where, lambda: value)
 
 
 @dataclass
 class Bindings:
-    inputs: dict[str, Supplied] = field(default_factory=dict)
-    params: dict[str, Given] = field(default_factory=dict)
+    inputs: dict[str, BoundInput] = field(default_factory=dict)
+    params: dict[str, BoundValue] = field(default_factory=dict)
 
     def within(self, node: str) -> "Bindings":
         """Those whose dotted names reach into a node."""
         prefix = f"{node}."
 
         def inner(bound: dict[str, Any]) -> dict[str, Any]:
-            return {key.removeprefix(prefix): each for key, each in bound.items() if key.startswith(prefix)}
+            return {
+                key.removeprefix(prefix): binding for key, binding in bound.items() if key.startswith(prefix)
+            }
 
         return Bindings(inner(self.inputs), inner(self.params))
 
@@ -70,15 +72,15 @@ class Bindings:
     def sweep(
         self,
         key: str,
-        spec: Given,
+        spec: BoundValue,
         inputs: Container[str],
         default: Callable[[str], Value],
         bind: Bind,
-        assembly: Assembly,
+        builder: PlanBuilder,
     ) -> None:
         """Bind each name in `key` to a sweep. Those among `inputs` are swept over sources."""
         names = swept_names(key)
-        assembly.sweep_order.setdefault(spec.where, len(assembly.sweep_order))
+        builder.sweep_order.setdefault(spec.where, len(builder.sweep_order))
         before = self.params.get(names[0])
 
         @cache
@@ -96,13 +98,13 @@ class Bindings:
                     f'{spec.where}: the sources in a sweep over "{name}" must be known before the run.'
                 )
             cases = {
-                label: bind(each, f"{node}[{label}]", kind)
-                for label, each in zip(axis.labels, values, strict=True)
+                label: bind(source, f"{node}[{label}]", kind)
+                for label, source in zip(axis.labels, values, strict=True)
             }
-            return assembly.add(SelectNode(node, spec.where, Swept(axis), cases))
+            return builder.add(SelectNode(node, spec.where, Swept(axis), cases))
 
         for name in names:
             if name in inputs:
-                self.inputs[name] = Supplied(spec.where, partial(select, name))
+                self.inputs[name] = BoundInput(spec.where, partial(select, name))
             else:
-                self.params[name] = Given(spec.where, partial(lambda name: swept()[name], name))
+                self.params[name] = BoundValue(spec.where, partial(lambda name: swept()[name], name))

@@ -136,17 +136,17 @@ class Plan:
         Such a result may leave out what a user's file may, and is as likely to be wrong.
         """
 
-        def is_foreign(ref: Ref) -> bool:
+        def is_from_user_stage(ref: Ref) -> bool:
             maker = self.nodes[ref.node]
             if isinstance(maker, SelectNode):
-                return any(map(is_foreign, branches(maker)))
+                return any(map(is_from_user_stage, branches(maker)))
             return isinstance(maker, StageNode) and not maker.stage.is_bundled
 
         ports = enumerate(zip(node.stage.inputs.values(), node.inputs.values(), strict=True))
         return {
             position: port.kind
             for position, (port, ref) in ports
-            if node.stage.is_bundled and not node.over and port.kind and ref and is_foreign(ref)
+            if node.stage.is_bundled and not node.over and port.kind and ref and is_from_user_stage(ref)
         }
 
 
@@ -159,9 +159,9 @@ def variables_in(value: Value) -> Iterator[Swept | Computed]:
     if isinstance(value, Swept | Computed):
         yield value
     elif isinstance(value, list | dict):
-        for each in value.values() if isinstance(value, dict) else value:
-            if isinstance(each, Swept | Computed | list | dict):
-                yield from variables_in(each)
+        for item in value.values() if isinstance(value, dict) else value:
+            if isinstance(item, Swept | Computed | list | dict):
+                yield from variables_in(item)
 
 
 def refs_in(value: Value) -> Iterator[Ref]:
@@ -187,5 +187,5 @@ def written(value: Value) -> Any:
         values = value.axis.origin or list(value.axis.labels if value.values is None else value.values)
         return {"sweep": value.axis.name, "values": written(values)}
     if isinstance(value, dict):
-        return {key: written(each) for key, each in value.items()}
-    return [written(each) for each in value] if isinstance(value, list) else value
+        return {key: written(item) for key, item in value.items()}
+    return [written(item) for item in value] if isinstance(value, list) else value

@@ -15,8 +15,8 @@ from uwflow.graph.files import locations
 from uwflow.graph.files.documents import CatalogEntry
 from uwflow.graph.files.library import Library
 from uwflow.graph.files.secrets import redact
-from uwflow.graph.plan.assembly import Assembly
-from uwflow.graph.plan.bindings import Bind, Bindings, MissingInput, Supplied, Unbound, fixed
+from uwflow.graph.plan.bindings import Bind, Bindings, BoundInput, MissingInput, Unbound, fixed
+from uwflow.graph.plan.builder import PlanBuilder
 from uwflow.graph.plan.nodes import Computed, Plan, Ref, SourceNode
 from uwflow.graph.plan.scope import Scope, default_of, real_kind, sweepable_inputs
 from uwflow.graph.plan.sweeps import is_repeats
@@ -42,50 +42,52 @@ def resolve(request: Request, library: Library) -> Plan:
     try:
         return _resolve(request, library, [])
     except Unbound as first:
-        lacking = [first]
-    # With a stand-in for each thing that is missing, the next one shows, so that the user hears of them all.
+        missing = [first]
+    # A placeholder for what is missing lets the next thing show, so that the user hears of them all.
     with suppress(InputError):
-        while len(lacking) < MOST_CHOICES:
+        while len(missing) < MOST_CHOICES:
             try:
-                _resolve(request, library, lacking)
+                _resolve(request, library, missing)
                 break
             except Unbound as error:
-                if any(str(error) == str(each) for each in lacking):
+                if any(str(error) == str(earlier) for earlier in missing):
                     break
-                lacking.append(error)
-    raise InputError("\n".join(map(str, lacking)))
+                missing.append(error)
+    raise InputError("\n".join(map(str, missing)))
 
 
-def _resolve(request: Request, library: Library, lacking: list[Unbound]) -> Plan:
+def _resolve(request: Request, library: Library, missing: list[Unbound]) -> Plan:
     graph = library.graph(request.graph)
-    assembly = Assembly(Plan(graph.path.stem, graph.description))
-    sources = Sources(library, assembly)
+    builder = PlanBuilder(Plan(graph.path.stem, graph.description))
+    sources = Sources(library, builder)
     bindings = sources.bindings(request.inputs, request.params, library.folder, None)
-    for each in lacking:
-        stand_in = partial(_stand_in, assembly)
-        if isinstance(each, MissingInput):
-            bindings.inputs[each.name] = Supplied("", stand_in)
+    for unbound in missing:
+        placeholder = partial(_placeholder, builder)
+        if isinstance(unbound, MissingInput):
+            bindings.inputs[unbound.name] = BoundInput("", placeholder)
         else:
-            bindings.params[each.name] = fixed("", Computed(stand_in(f"${each.name}", None), (), "", ""))
+            bindings.params[unbound.name] = fixed(
+                "", Computed(placeholder(f"${unbound.name}", None), (), "", "")
+            )
     for key, spec in request.sweep.items():
         if key in request.inputs or (key in request.params and not is_repeats(spec)):
             raise InputError(f'"{key}" is given both a value and a sweep. Keep one.')
         given = fixed(f"--sweep {key}", _plain_sweep(spec))
         bind = sources.binder(library.folder, given.where)
-        bindings.sweep(key, given, sweepable_inputs(graph), partial(default_of, graph), bind, assembly)
-    with _room_to_recurse():
-        scope = Scope(graph, "", bindings, library, assembly, sources.binder)
-        assembly.plan.outputs = {name: scope.output(name, graph.where("outputs")) for name in graph.outputs}
+        bindings.sweep(key, given, sweepable_inputs(graph), partial(default_of, graph), bind, builder)
+    with _higher_recursion_limit():
+        scope = Scope(graph, "", bindings, library, builder, sources.binder)
+        builder.plan.outputs = {name: scope.output(name, graph.where("outputs")) for name in graph.outputs}
         for name in request.nodes:
-            is_built = name.startswith("@") and name in assembly.plan.nodes
-            assembly.inspect(name, Ref(name) if is_built else scope.node(name, f"--node {name}"))
+            is_built = name.startswith("@") and name in builder.plan.nodes
+            builder.inspect(name, Ref(name) if is_built else scope.node(name, f"--node {name}"))
         scope.finish()
-        assembly.plan.params = scope.values.used()
-        return assembly.finish()
+        builder.plan.params = scope.values.used()
+        return builder.finish()
 
 
-def _stand_in(assembly: Assembly, name: str, kind: str | None) -> Ref:
-    return assembly.add(SourceNode(name, "", kind, ""))
+def _placeholder(builder: PlanBuilder, name: str, kind: str | None) -> Ref:
+    return builder.add(SourceNode(name, "", kind, ""))
 
 
 def _plain_sweep(spec: Any) -> Any:
@@ -93,14 +95,14 @@ def _plain_sweep(spec: Any) -> Any:
     if hasattr(spec, "data_vars"):
         return spec
     if isinstance(spec, Mapping):
-        return {plain(label): _plain_sweep(each) for label, each in spec.items()}
+        return {plain(label): _plain_sweep(item) for label, item in spec.items()}
     if isinstance(spec, list | tuple):
-        return [_plain_sweep(each) for each in spec]
+        return [_plain_sweep(item) for item in spec]
     return plain(spec)
 
 
 @contextmanager
-def _room_to_recurse() -> Iterator[None]:
+def _higher_recursion_limit() -> Iterator[None]:
     """Resolving takes a few frames for each node of a chain."""
     usual = sys.getrecursionlimit()
     sys.setrecursionlimit(usual + 12 * limits.CHAIN_LENGTH)
@@ -115,8 +117,8 @@ def _room_to_recurse() -> Iterator[None]:
 class Sources:
     """Turns what a user calls a source into a node: a catalog entry, files, a dataset or another graph."""
 
-    def __init__(self, library: Library, assembly: Assembly) -> None:
-        self.library, self.assembly = library, assembly
+    def __init__(self, library: Library, builder: PlanBuilder) -> None:
+        self.library, self.builder = library, builder
         self._built: dict[tuple[str, Path], Ref | None] = {}
 
     def binder(self, folder: Path, where: str) -> Bind:
@@ -130,24 +132,26 @@ class Sources:
         for name, source in inputs.items():
             if source is not None:
                 written_at = where or f"-i {name}"
-                bindings.inputs[name] = Supplied(written_at, partial(self.binder(folder, written_at), source))
+                bindings.inputs[name] = BoundInput(
+                    written_at, partial(self.binder(folder, written_at), source)
+                )
         for name, value in params.items():
             bindings.params[name] = fixed(where or f"-p {name}", plain(value))
         return bindings
 
     def bind(self, source: Any, name: str, kind: str | None, folder: Path, where: str) -> Ref:
         if hasattr(source, "data_vars"):
-            return self.assembly.add(
+            return self.builder.add(
                 SourceNode(name, where, kind, f'the dataset given as "{name}"', dataset=source)
             )
         texts = source if isinstance(source, list | tuple) else [source]
-        if not texts or not all(isinstance(each, str | os.PathLike) for each in texts):
+        if not texts or not all(isinstance(text, str | os.PathLike) for text in texts):
             raise InputError(
                 f"{where}: expected a catalog name, a path or an xarray.Dataset, not {type(source).__name__}."
             )
         found = self.library.dataset(source, folder) if isinstance(source, str) else None
         if found is None:
-            paths = tuple(locations.anchored(os.fspath(each), folder) for each in texts)
+            paths = tuple(locations.anchored(os.fspath(text), folder) for text in texts)
             if (
                 isinstance(source, str)
                 and source.replace("-", "_").isidentifier()
@@ -155,12 +159,12 @@ class Sources:
             ):
                 hint = suggest(source, self.library.dataset_names(folder))
                 raise InputError(f'{where}: "{source}" is neither a catalog name nor a file. {hint}')
-            return self.assembly.add(
+            return self.builder.add(
                 SourceNode(name, where, kind, redact(", ".join(map(os.fspath, texts))), paths)
             )
         entry, home = found
         if own := real_kind(entry.kind):
-            self.assembly.kinds_named[own] = entry.where("kind")
+            self.builder.kinds_named[own] = entry.where("kind")
             if kind not in (None, own):
                 raise InputError(
                     f'{where}: "{name}" must be of kind "{kind}", but "{source}" ({entry.where("kind")}) '
@@ -168,11 +172,11 @@ class Sources:
                 )
         if entry.path is None:
             ref = self._build(source, entry, home)
-            self.assembly.require_kind(ref, own or kind, f'{entry.where()}: "{source}"')
+            self.builder.require_kind(ref, own or kind, f'{entry.where()}: "{source}"')
             return ref
-        paths = tuple(locations.anchored(each, home) for each in entry.path)
+        paths = tuple(locations.anchored(path, home) for path in entry.path)
         options = dict(entry.model_extra or {})
-        return self.assembly.add(
+        return self.builder.add(
             SourceNode(name, entry.where(), own or kind, redact(", ".join(entry.path)), paths, options)
         )
 
@@ -187,7 +191,7 @@ class Sources:
             bindings = self.bindings(entry.inputs, entry.params, home, entry.where())
             namesakes = sum(other == name for other, _ in self._built)
             prefix = f"{'@' * namesakes}{name}."
-            scope = Scope(graph, prefix, bindings, self.library, self.assembly, self.binder)
+            scope = Scope(graph, prefix, bindings, self.library, self.builder, self.binder)
             self._built[name, home] = scope.output(entry.output, entry.where("output"))
             scope.finish()
         if (ref := self._built[name, home]) is None:

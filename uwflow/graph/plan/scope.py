@@ -9,9 +9,9 @@ from uwflow.errors import InputError, placed, suggest
 from uwflow.graph.files.documents import GraphFile, NodeSpec
 from uwflow.graph.files.library import Library
 from uwflow.graph.files.wiring import check_wiring, directive, parameter_named
-from uwflow.graph.plan.assembly import Assembly
-from uwflow.graph.plan.bindings import Bind, Bindings, Given, MissingInput, Supplied
-from uwflow.graph.plan.fitting import Fitting
+from uwflow.graph.plan.arguments import NodeArguments
+from uwflow.graph.plan.bindings import Bind, Bindings, BoundInput, BoundValue, MissingInput
+from uwflow.graph.plan.builder import PlanBuilder
 from uwflow.graph.plan.nodes import (
     Computed,
     Ref,
@@ -51,21 +51,21 @@ class Scope:
         prefix: str,
         bindings: Bindings,
         library: Library,
-        assembly: Assembly,
+        builder: PlanBuilder,
         binder: Callable[[Path, str], Bind],
         parent: "Scope | None" = None,
         keep_swept: bool = True,
     ) -> None:
         check_wiring(graph)
         self.graph, self.prefix, self.bindings = graph, prefix, bindings
-        self.library, self.assembly, self.binder = library, assembly, binder
-        self.folder, self.plan = graph.path.parent, assembly.plan
+        self.library, self.builder, self.binder = library, builder, binder
+        self.folder, self.plan = graph.path.parent, builder.plan
         self.keep_swept: bool = keep_swept and (parent is None or parent.keep_swept)
         self.ancestry: list[Path] = [*(parent.ancestry if parent else []), graph.path]
         self._refs: dict[str, Ref | None] = {}
         self.values = Values(graph, bindings.params, self._computed, prefix[:-1])
         self._children: dict[str, Scope] = {}
-        self._under_way: set[tuple[str, str]] = set()
+        self._in_progress: set[tuple[str, str]] = set()
         self.plan.declared += [prefix + name for name in graph.nodes]
         self._add_own_sweeps()
         self._check_names()
@@ -82,7 +82,7 @@ class Scope:
             if not taken:
                 inputs, default = sweepable_inputs(self.graph), partial(default_of, self.graph)
                 given, bind = self.values.sweep(where, spec), self.binder(self.folder, where)
-                self.bindings.sweep(key, given, inputs, default, bind, self.assembly)
+                self.bindings.sweep(key, given, inputs, default, bind, self.builder)
 
     def _check_names(self) -> None:
         graph, title = self.graph, f'graph "{self.graph.path.stem}"'
@@ -101,7 +101,7 @@ class Scope:
                 hint = "It is an input." if name in graph.inputs else suggest(name, graph.params)
                 raise InputError(f'{given.where}: {title} has no parameter "{name}". {hint}')
         for name, spec in graph.inputs.items():
-            self.assembly.kinds_named.setdefault(spec.kind, graph.where("inputs", name))
+            self.builder.kinds_named.setdefault(spec.kind, graph.where("inputs", name))
 
     def output(self, name: str | None, where: str) -> Ref:
         outputs = self.graph.outputs
@@ -112,7 +112,7 @@ class Scope:
             raise InputError(
                 f'{where}: graph "{self.graph.path.stem}" {problem}. {suggest(name or "", outputs)}'
             )
-        return self._present(outputs[name], self.graph.where("outputs", name))
+        return self._required_dataset(outputs[name], self.graph.where("outputs", name))
 
     def node(self, target: str, where: str) -> Ref:
         """The dataset of any input, node or output, those of nested graphs included."""
@@ -129,9 +129,9 @@ class Scope:
             and graph.nodes[name].graph
             and not {name, target} & self.bindings.inputs.keys()
         ):
-            child: Scope = self._once("graph", name, self._children, self._child)
+            child: Scope = self._memoised("graph", name, self._children, self._child)
             return child.output(rest, where) if rest in child.graph.outputs else child.node(rest, where)
-        return self._present(target, where)
+        return self._required_dataset(target, where)
 
     def finish(self) -> None:
         """Add the graph's checks, and look over the stages that this run does not need."""
@@ -139,13 +139,13 @@ class Scope:
             child.finish()
         for name, spec in self.graph.nodes.items():
             if spec.stage and name not in self._refs and ":" not in spec.stage:
-                self._fitting(name, spec)
+                self._arguments(name, spec)
         for spec in self.graph.checks:
-            fitting = self._fitting("check", spec)
-            stage = fitting.stage
+            arguments = self._arguments("check", spec)
+            stage = arguments.stage
             inputs = {argument: self._source_called(spec.inputs.get(argument)) for argument in stage.inputs}
             if all(ref or stage.inputs[argument].optional for argument, ref in inputs.items()):
-                params = fitting.params()
+                params = arguments.params()
                 if not any(refs_in(params)):
                     self.plan.checks.append(StageNode("check", spec.where(), stage, inputs, params))
 
@@ -162,7 +162,7 @@ class Scope:
 
     # Datasets
 
-    def _present(self, target: str, where: str) -> Ref:
+    def _required_dataset(self, target: str, where: str) -> Ref:
         if (ref := self._dataset(target, where)) is None:
             raise InputError(
                 f'{where}: this needs the optional input "{target}". Give it with -i {target}=SOURCE.'
@@ -193,33 +193,33 @@ class Scope:
         if spec and rest and (supplied := self._supplied(f"{name}.{rest[0]}")):
             return supplied, rest[1:]
         if spec is None or self._supplied(name):
-            return self._once("node", name, self._refs, self._input), rest
+            return self._memoised("node", name, self._refs, self._input), rest
         if spec.graph:
-            child = self._once("graph", name, self._children, self._child)
+            child = self._memoised("graph", name, self._children, self._child)
             if rest and (rest[0] in child.graph.outputs or len(child.graph.outputs) > 1):
                 return child.output(rest[0], where), rest[1:]
             return child.output(None, where), rest
-        ref = self._once("node", name, self._refs, self._stage_node if spec.stage else self._select_node)
+        ref = self._memoised("node", name, self._refs, self._stage_node if spec.stage else self._select_node)
         node = self.plan.nodes[ref.node]
         if isinstance(node, StageNode) and (outputs := node.stage.declaration.outputs):
             if not rest or rest[0] not in outputs:
-                hint = suggest(target, [f"{name}.{each}" for each in outputs])
+                hint = suggest(target, [f"{name}.{output}" for output in outputs])
                 raise InputError(f'{where}: "{target}" is not one of the outputs of node "{name}". {hint}')
             return Ref(ref.node, rest[0]), rest[1:]
         return ref, rest
 
-    def _once(self, sort: str, name: str, made: dict[str, Any], make: Callable[[str], Any]) -> Any:
+    def _memoised(self, sort: str, name: str, made: dict[str, Any], make: Callable[[str], Any]) -> Any:
         if name not in made:
-            if (sort, name) in self._under_way:
+            if (sort, name) in self._in_progress:
                 where = self.graph.where("nodes", name)
                 raise InputError(
                     f'{where}: "{name}" depends on itself, which is a cycle. Graphs have no loops.'
                 )
-            self._under_way.add((sort, name))
+            self._in_progress.add((sort, name))
             try:
                 made[name] = make(name)
             finally:
-                self._under_way.remove((sort, name))
+                self._in_progress.remove((sort, name))
         return made[name]
 
     def _supplied(self, target: str) -> Ref | None:
@@ -229,7 +229,7 @@ class Scope:
         if self.prefix + target not in self.plan.supplied:
             name, _, output = target.partition(".")
             spec = self.graph.nodes.get(name)
-            kind = self._fitting(name, spec).stage.kind_of(output) if spec and spec.stage else None
+            kind = self._arguments(name, spec).stage.kind_of(output) if spec and spec.stage else None
             if (ref := self._bound(target, kind)) is None:
                 return None
             self._refs[target] = ref
@@ -240,7 +240,7 @@ class Scope:
         supplied = self.bindings.inputs.get(name)
         ref = supplied.ref(self.prefix + name, kind) if supplied else None
         if supplied and ref:
-            self.assembly.require_kind(ref, kind, f'{supplied.where}: "{name}"')
+            self.builder.require_kind(ref, kind, f'{supplied.where}: "{name}"')
         return ref
 
     def _input(self, name: str) -> Ref | None:
@@ -258,7 +258,7 @@ class Scope:
         )
         raise MissingInput(f'{where}: the input "{name}" is missing. {remedy}', self.prefix + name)
 
-    def _wired(self, target: Any, where: str, name: str, kind: str | None) -> Ref | None:
+    def _node_input(self, target: Any, where: str, name: str, kind: str | None) -> Ref | None:
         """What a node's `inputs` entry gives."""
         if (node := directive(target, "if_supplied")) is not None:
             return self._supplied(node) if node in self.graph.nodes else self._dataset(node, where)
@@ -275,23 +275,23 @@ class Scope:
         bindings = Bindings()
         for argument, target in spec.inputs.items():
             where = spec.where("inputs", argument)
-            bindings.inputs[argument] = Supplied(where, partial(self._wired, target, where))
+            bindings.inputs[argument] = BoundInput(where, partial(self._node_input, target, where))
         for name, value in spec.params.items():
             where = spec.where("params", name)
             if (origin := parameter_named(value)) and (written_at := self.values.where(origin)) != where:
                 where = f"{written_at} (used at {where})"
-            bindings.params[name] = Given(where, partial(self.values.of, value))
+            bindings.params[name] = BoundValue(where, partial(self.values.of, value))
         for key, values in spec.sweep.items():
             where = spec.where("sweep", key)
             given = self.values.sweep(where, values)
-            bindings.sweep(key, given, inputs, default, partial(self._node_or_source, where), self.assembly)
+            bindings.sweep(key, given, inputs, default, partial(self._node_or_source, where), self.builder)
         return bindings
 
     def _node_or_source(self, where: str, source: Any, name: str, kind: str | None) -> Ref:
         if isinstance(source, str) and (
             source in self.graph.inputs or source.partition(".")[0] in self.graph.nodes
         ):
-            return self._present(source, where)
+            return self._required_dataset(source, where)
         return self.binder(self.folder, where)(source, name, kind)
 
     # Nodes
@@ -307,7 +307,7 @@ class Scope:
         bindings = self._bindings_of(spec, sweepable_inputs(graph), partial(default_of, graph))
         bindings |= self.bindings.within(name)
         prefix = f"{self.prefix}{name}."
-        return Scope(graph, prefix, bindings, self.library, self.assembly, self.binder, self, spec.store)
+        return Scope(graph, prefix, bindings, self.library, self.builder, self.binder, self, spec.store)
 
     def _select_node(self, name: str) -> Ref:
         spec = self.graph.nodes[name]
@@ -323,16 +323,18 @@ class Scope:
                 f'{spec.where("select")}: node "{name}" has no case "{others[0]}" for {spec.select}. {hint}'
             )
         cases = {
-            label: self._present(each, spec.where("cases", label))
-            for label, each in spec.cases.items()
+            label: self._required_dataset(target, spec.where("cases", label))
+            for label, target in spec.cases.items()
             if label in labels
         }
         otherwise = (
-            self._present(spec.otherwise, spec.where("otherwise")) if others and spec.otherwise else None
+            self._required_dataset(spec.otherwise, spec.where("otherwise"))
+            if others and spec.otherwise
+            else None
         )
-        return self.assembly.add(SelectNode(self.prefix + name, spec.where(), selector, cases, otherwise))
+        return self.builder.add(SelectNode(self.prefix + name, spec.where(), selector, cases, otherwise))
 
-    def _fitting(self, name: str, spec: NodeSpec) -> Fitting:
+    def _arguments(self, name: str, spec: NodeSpec) -> NodeArguments:
         """A node with its stage, once the names that it uses are known to be the stage's."""
         try:
             stage = self.library.stage(spec.stage or "", self.folder)
@@ -341,23 +343,23 @@ class Scope:
         bindings = self._bindings_of(spec, set(stage.inputs))
         bindings.params |= self.bindings.within(name).params
         where = self.graph.where("nodes", name) if name in self.graph.nodes else spec.where()
-        fitting = Fitting(name, where, spec, stage, bindings)
-        fitting.check_names()
-        return fitting
+        arguments = NodeArguments(name, where, spec, stage, bindings)
+        arguments.check_names()
+        return arguments
 
     def _stage_node(self, name: str) -> Ref:
         spec, full_name = self.graph.nodes[name], self.prefix + name
-        fitting = self._fitting(name, spec)
-        inputs = fitting.inputs(self.assembly, full_name)
+        arguments = self._arguments(name, spec)
+        inputs = arguments.inputs(self.builder, full_name)
         swept = {dim for ref in inputs.values() if ref for dim in self.plan.dims[ref.node]}
-        over, params = fitting.over(swept), fitting.params()
-        is_swept = swept or any(isinstance(each, Swept) for each in variables_in(params))
+        over, params = arguments.over(swept), arguments.params()
+        is_swept = swept or any(isinstance(part, Swept) for part in variables_in(params))
         stored = spec.store and (self.keep_swept or not is_swept)
-        return self.assembly.add(
-            StageNode(full_name, fitting.where, fitting.stage, inputs, params, over, stored)
+        return self.builder.add(
+            StageNode(full_name, arguments.where, arguments.stage, inputs, params, over, stored)
         )
 
     def _computed(self, target: str, where: str) -> Computed:
         ref, path = self._follow(target, where)
         dataset = target.split(".")[-len(path) - 1]
-        return Computed(ref or self._present(dataset, where), tuple(path), dataset, where)
+        return Computed(ref or self._required_dataset(dataset, where), tuple(path), dataset, where)

@@ -38,7 +38,7 @@ def _parse(names: list[str], spec: Value, where: str, seed: Callable[[], Value])
         axis = Axis(str(spec.get("as", "trial")), where, tuple(range(len(seeds))))
         return dict.fromkeys(names, Swept(axis, seeds))
     if isinstance(spec, dict) and "as" in spec:
-        dimension, spec = str(spec["as"]), {label: each for label, each in spec.items() if label != "as"}
+        dimension, spec = str(spec["as"]), {label: value for label, value in spec.items() if label != "as"}
     if isinstance(spec, dict) and set(spec) == {"values"}:
         spec = spec["values"]
     if any(variables_in(spec)):

@@ -86,25 +86,25 @@ def evaluate(value: Value, computed: Callable[[Computed], Table[Any]] | None = N
         axis = value.axis
         if axis.origin is None:
             pairs = zip(axis.labels, value.values or axis.labels, strict=True)
-            return Table((axis.name,), {(label,): each for label, each in pairs})
+            return Table((axis.name,), {(label,): cell for label, cell in pairs})
         origin = evaluate(axis.origin, computed)
         rows = {
-            point: checked_labels(as_list(each))
-            for point, each in origin.rows.items()
-            if type(each) is not Missing
+            point: checked_labels(as_list(listed))
+            for point, listed in origin.rows.items()
+            if type(listed) is not Missing
         }
         cells: dict[Point, Any] = {
             (*point, label): label for point, labels in rows.items() for label in labels
         }
         # A point whose labels are missing borrows one, so that it stays in the table and is reported.
         borrowed = next(iter(cells.values()), None)
-        cells |= {(*point, borrowed): each for point, each in origin.rows.items() if point not in rows}
+        cells |= {(*point, borrowed): listed for point, listed in origin.rows.items() if point not in rows}
         return Table((*origin.dims, axis.name), cells)
     if not any(variables_in(value)):
         return constant(value)
     if isinstance(value, dict):
-        members = join([evaluate(each, computed) for each in value.values()])
+        members = join([evaluate(item, computed) for item in value.values()])
         return members.map(lambda cells: first_missing(cells) or dict(zip(value, cells, strict=True)))
-    return join([evaluate(each, computed) for each in value]).map(
+    return join([evaluate(item, computed) for item in value]).map(
         lambda cells: first_missing(cells) or list(cells)
     )

@@ -7,7 +7,7 @@ from typing import Any
 from uwflow.errors import InputError
 from uwflow.graph.files.documents import GraphFile
 from uwflow.graph.files.wiring import directive, parameter_named
-from uwflow.graph.plan.bindings import Given, Unbound
+from uwflow.graph.plan.bindings import BoundValue, Unbound
 from uwflow.graph.plan.nodes import Computed, Swept, Value
 from uwflow.graph.plan.sweeps import label_coordinate
 from uwflow.graph.stages import registry
@@ -22,13 +22,13 @@ class Values:
     def __init__(
         self,
         graph: GraphFile,
-        given: Mapping[str, Given],
+        given: Mapping[str, BoundValue],
         computed: Callable[[str, str], Computed],
         caller: str,
     ) -> None:
         self.graph, self.given, self.computed, self.caller = graph, given, computed, caller
         self._known: dict[str, Value] = {}
-        self._under_way: set[str] = set()
+        self._in_progress: set[str] = set()
 
     def used(self) -> dict[str, Value]:
         return {
@@ -61,15 +61,15 @@ class Values:
         if (target := directive(written, "from")) is not None:
             return self.computed(target, written.where())
         if isinstance(written, dict):
-            return {key: self.of(each) for key, each in written.items()}
+            return {key: self.of(item) for key, item in written.items()}
         if isinstance(written, list):
-            return [self.of(each) for each in written]
+            return [self.of(item) for item in written]
         return written[1:] if isinstance(written, str) and written.startswith("$$") else written
 
-    def sweep(self, where: str, written: Any) -> Given:
+    def sweep(self, where: str, written: Any) -> BoundValue:
         """A sweep's values. If they are a parameter's, they have its units."""
         name = parameter_named(written.get("values") if isinstance(written, dict) else written)
-        return Given(where, partial(self._swept, written), self.graph.params[name].units if name else "")
+        return BoundValue(where, partial(self._swept, written), self.graph.params[name].units if name else "")
 
     def _swept(self, written: Any) -> Value:
         if directive(written, "from") is not None and "as" in written:
@@ -78,27 +78,30 @@ class Values:
 
     def _parameter(self, name: str) -> Value:
         if name not in self._known:
-            if name in self._under_way:
+            if name in self._in_progress:
                 raise InputError(
                     f'{self.graph.where("params", name)}: "{name}" depends on itself, which is a cycle.'
                 )
-            self._under_way.add(name)
+            self._in_progress.add(name)
             spec = self.graph.params[name]
             value = self.given[name].value() if name in self.given else NOT_GIVEN
             if value is NOT_GIVEN and not spec.required:
                 value = self.of(spec.default)
             if isinstance(value, Swept):
-                notes = {"long_name": spec.description, "units": spec.units or self._unstated(name, value)}
+                notes = {
+                    "long_name": spec.description,
+                    "units": spec.units or self._default_units(name, value),
+                }
                 label_coordinate(value, name, notes)
             self._known[name] = value
         return self._known[name]
 
-    def _unstated(self, name: str, swept: Swept) -> str:
+    def _default_units(self, name: str, swept: Swept) -> str:
         """The units of a parameter that states none: CF's "1" in a bundled graph, and unknown in a user's.
 
         One that is null by default is a time or a label, and has none.
         """
         spec, home = self.graph.params[name], registry.bundled_folder()
         is_bundled = self.graph.path.parent in (home / "graphs", home / "pipelines")
-        is_numeric = is_bundled and all(type(each) in (int, float) for each in swept.values or ())
+        is_numeric = is_bundled and all(type(value) in (int, float) for value in swept.values or ())
         return "1" if is_numeric and (spec.required or spec.default is not None) else ""

@@ -53,15 +53,15 @@ def plain(value: Any) -> Any:
     if isinstance(value, Enum):
         return plain(value.value)
     if isinstance(value, Mapping):
-        return {plain(key): plain(each) for key, each in value.items()}
+        return {plain(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
-        return [plain(each) for each in value]
+        return [plain(item) for item in value]
     if isinstance(value, set | frozenset):
         return sorted(map(plain, value), key=repr)
     if isinstance(value, pydantic.BaseModel):
         return plain(dict(value))
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        return {each.name: plain(getattr(value, each.name)) for each in dataclasses.fields(value)}
+        return {field.name: plain(getattr(value, field.name)) for field in dataclasses.fields(value)}
     if hasattr(value, "dtype"):
         array = getattr(value, "values", value)
         return plain((array.astype(str) if array.dtype.kind == "M" else array).tolist())
@@ -81,7 +81,7 @@ class Parameter:
     @property
     def description(self) -> str:
         """What a `pydantic.Field` in the annotation says of it."""
-        notes = (getattr(each, "description", None) for each in typing.get_args(self.annotation)[1:])
+        notes = (getattr(extra, "description", None) for extra in typing.get_args(self.annotation)[1:])
         return next(filter(None, notes), "")
 
     @cached_property
@@ -106,39 +106,39 @@ class Parameter:
     def validate(self, value: Any) -> Any:
         """The value in the annotated type. Text never passes for a number, nor `true` for 1."""
         try:
-            return self._strictly(value)
+            return self._validate_strictly(value)
         except pydantic.ValidationError as error:
             problems = error.errors()
-        loose = _loosened(value)
-        for candidate in (loose, [loose]) if value is not None else ():
+        coerced = _coerced(value)
+        for candidate in (coerced, [coerced]) if value is not None else ():
             try:
-                return self._strictly(candidate)
+                return self._validate_strictly(candidate)
             except pydantic.ValidationError as error:
                 # A list that is refused is seldom meant as the first item of another.
-                is_nested = isinstance(loose, list) and candidate is not loose
-                is_of_its_type = any(not each["type"].endswith(_OTHER_TYPE) for each in error.errors())
+                is_nested = isinstance(coerced, list) and candidate is not coerced
+                is_of_its_type = any(not problem["type"].endswith(_OTHER_TYPE) for problem in error.errors())
                 if is_of_its_type and not is_nested:
                     problems = error.errors()
         reasons = dict.fromkeys(
-            each["msg"].removeprefix("Input ").removeprefix("Value error, ").replace("valid array", "list")
-            for each in problems
+            problem["msg"].removeprefix("Input ").removeprefix("Value error, ").replace("valid array", "list")
+            for problem in problems
         )
         shown = json.dumps(value)
         raise InputError(
             f"{shown[:80]}{'...' if shown[80:] else ''} is not valid: {', or '.join(list(reasons)[:3])}"
         )
 
-    def _strictly(self, value: Any) -> Any:
+    def _validate_strictly(self, value: Any) -> Any:
         # As JSON, where strictness still lets a list fill a tuple and text a date.
         return self._adapter.validate_json(json.dumps(value), strict=True)
 
 
-def _loosened(value: Any) -> Any:
+def _coerced(value: Any) -> Any:
     """What else a user may have meant: a list written as text, or a whole number written with a point."""
     if isinstance(value, str) and ("," in value or _RANGE.fullmatch(value)):
         return split_list(value)
     if isinstance(value, list):
-        return [_loosened(each) for each in value]
+        return [_coerced(item) for item in value]
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 

@@ -93,14 +93,16 @@ def hook(kind: str | None, name: str) -> Callable[..., Any] | None:
 
 def kind_by_marks(variables: Container[str]) -> str | None:
     """The kind of a dataset whose stage declared none, if its variables show one."""
-    marked = (each for each in kinds().values() if each.marks)
-    return next((each.name for each in marked if all(name in variables for name in each.marks)), None)
+    marked = (kind for kind in kinds().values() if kind.marks)
+    return next((kind.name for kind in marked if all(name in variables for name in kind.marks)), None)
 
 
 def figures() -> dict[str, str]:
     """For each kind that has one, the `module:function` of its figure."""
     return {
-        kind: each for provider in reversed(_providers("figures")) for kind, each in load(provider).items()
+        kind: function
+        for provider in reversed(_providers("figures"))
+        for kind, function in load(provider).items()
     }
 
 

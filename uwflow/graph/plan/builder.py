@@ -23,7 +23,7 @@ from uwflow.graph.plan.nodes import (
 from uwflow.graph.stages import registry
 
 
-class Assembly:
+class PlanBuilder:
     """A plan under construction."""
 
     def __init__(self, plan: Plan) -> None:
@@ -99,19 +99,19 @@ class Assembly:
                 f'--node {name}: the output "{name}" is another node\'s, and has its file. Rename one.'
             )
 
-    def _stored_twin(self, ref: Ref) -> Ref:
+    def _stored_copy(self, ref: Ref) -> Ref:
         """Storing the node itself would change the keys of those that read it."""
         node = self.plan.nodes[ref.node]
         if isinstance(node, SelectNode):
-            cases = {label: self._stored_twin(case) for label, case in node.cases.items()}
-            twin: Node = dataclasses.replace(
-                node, cases=cases, otherwise=node.otherwise and self._stored_twin(node.otherwise)
+            cases = {label: self._stored_copy(case) for label, case in node.cases.items()}
+            copy: Node = dataclasses.replace(
+                node, cases=cases, otherwise=node.otherwise and self._stored_copy(node.otherwise)
             )
         elif isinstance(node, StageNode) and not node.stored:
-            twin = dataclasses.replace(node, stored=True)
+            copy = dataclasses.replace(node, stored=True)
         else:
             return ref
-        return Ref(self.add(dataclasses.replace(twin, name=f"{node.name} (kept)")).node, ref.output)
+        return Ref(self.add(dataclasses.replace(copy, name=f"{node.name} (kept)")).node, ref.output)
 
     def finish(self) -> Plan:
         for kind, where in self.kinds_named.items():
@@ -127,5 +127,5 @@ class Assembly:
                 read += branches(node)
             elif isinstance(node, StageNode) and not node.stored:
                 self.plan.nodes[node.name] = dataclasses.replace(node, stored=True)
-        self.plan.inspected = {name: self._stored_twin(ref) for name, ref in self.plan.inspected.items()}
+        self.plan.inspected = {name: self._stored_copy(ref) for name, ref in self.plan.inspected.items()}
         return self.plan

@@ -1,4 +1,4 @@
-"""Fits what a node says to its stage's signature: names, inputs, parameters and `over:`."""
+"""Checks what a node says against its stage's signature: names, inputs, parameters and `over:`."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -6,8 +6,8 @@ from typing import Any
 
 from uwflow.errors import InputError, suggest
 from uwflow.graph.files.documents import NodeSpec
-from uwflow.graph.plan.assembly import Assembly
 from uwflow.graph.plan.bindings import Bindings, fixed
+from uwflow.graph.plan.builder import PlanBuilder
 from uwflow.graph.plan.nodes import Ref, Value, refs_in
 from uwflow.graph.plan.sweeps import swept_names
 from uwflow.graph.plan.tables import evaluate
@@ -17,7 +17,7 @@ from uwflow.graph.stages.signature import Stage
 
 
 @dataclass(frozen=True)
-class Fitting:
+class NodeArguments:
     """A node, written at `where`, with its stage and all that is bound to it."""
 
     name: str
@@ -43,7 +43,7 @@ class Fitting:
         if name not in known:
             raise InputError(f'{where}: node "{self.name}" has no {noun} "{name}". {suggest(name, known)}')
 
-    def inputs(self, assembly: Assembly, full_name: str) -> dict[str, Ref | None]:
+    def inputs(self, builder: PlanBuilder, full_name: str) -> dict[str, Ref | None]:
         inputs = {}
         for argument, port in self.stage.inputs.items():
             supplied = self.bindings.inputs.get(argument)
@@ -52,7 +52,7 @@ class Fitting:
             )
             ref = inputs[argument] = supplied.ref(f"{full_name}.{argument}", port.kind) if supplied else None
             if ref:
-                assembly.require_kind(ref, port.kind, subject)
+                builder.require_kind(ref, port.kind, subject)
             elif not port.optional:
                 target = self.spec.inputs.get(argument)
                 remedy = (
@@ -86,8 +86,8 @@ class Fitting:
             if given and (value := given.value()) is not NOT_GIVEN:
                 params[name] = value
                 try:
-                    for each in () if any(refs_in(value)) else evaluate(value).rows.values():
-                        parameter.validate(each)
+                    for at_point in () if any(refs_in(value)) else evaluate(value).rows.values():
+                        parameter.validate(at_point)
                 except InputError as error:
                     raise InputError(
                         f'{given.where}: parameter "{name}" of node "{self.name}": {error}.'
