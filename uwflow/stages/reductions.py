@@ -2,9 +2,11 @@
 
 import warnings
 from collections.abc import Callable
+from numbers import Number
 from typing import Annotated, Literal
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from pydantic import Field
 
@@ -22,6 +24,28 @@ def _require(values: xr.Dataset, over: list[str]) -> None:
             )
 
 
+def _numbers(variable: xr.DataArray) -> xr.DataArray | None:
+    """A variable as floats or complex numbers, with NaN where it has none. `None` if it is not numeric.
+
+    Numbers come as Python objects where they lie beside `None`, or are too large for a double beside NaN.
+    """
+    if isinstance(variable.dtype, np.dtype) and variable.dtype != object:
+        kind = variable.dtype.kind
+        return variable if kind in "fc" else variable.astype(float) if kind in "biu" else None
+    items = np.asarray(variable.data, object)
+    is_missing = pd.isna(items)
+    types = set(map(type, items[~is_missing]))
+    if not types or not all(issubclass(found, Number | np.bool_) for found in types):
+        return None
+    is_complex = any(issubclass(found, complex | np.complexfloating) for found in types)
+    return variable.copy(data=np.where(is_missing, np.nan, items).astype(complex if is_complex else float))
+
+
+def _is_complex(variable: xr.DataArray) -> bool:
+    numbers = _numbers(variable) if variable.dtype == object else variable
+    return numbers is not None and numbers.dtype.kind == "c"
+
+
 def _reduced(
     values: xr.Dataset,
     over: list[str],
@@ -32,10 +56,11 @@ def _reduced(
     _require(values, over)
     result = values.drop_dims(over)
     for name, variable in values.data_vars.items():
-        if (dims := [dim for dim in over if dim in variable.dims]) and variable.dtype.kind in "biufc":
+        dims = [dim for dim in over if dim in variable.dims]
+        if dims and (numbers := _numbers(variable)) is not None:
             # NumPy warns where all points failed, but NaN is the answer there.
             with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-                reduced = reduce(variable.astype(float) if variable.dtype.kind in "biu" else variable, dims)
+                reduced = reduce(numbers, dims)
             result[name] = reduced.assign_attrs(variable.attrs, cell_methods=f"{': '.join(dims)}: {method}")
     return result
 
@@ -80,15 +105,23 @@ def quantiles(
     ] = (0.05, 0.5, 0.95),
 ) -> xr.Dataset:
     """Quantiles of every real variable, along the new dimension `quantile`."""
-    real = values.drop_vars(
-        [name for name, variable in values.data_vars.items() if variable.dtype.kind == "c"]
-    )
+    real = values.drop_vars([name for name, variable in values.data_vars.items() if _is_complex(variable)])
     result = _reduced(
         real, over, "quantile", lambda variable, dims: variable.quantile(list(levels), dims, skipna=True)
     )
     return result.assign_coords(
         quantile=("quantile", list(levels), {"long_name": "quantile level", "units": "1"})
     )
+
+
+def _in_order(score: xr.DataArray) -> xr.DataArray:
+    """Floats in the order of the scores. Integers are ranked, since a double cannot tell large ones apart."""
+    if isinstance(score.dtype, np.dtype) and score.dtype.kind == "f":
+        return score
+    items = np.asarray(score.data, None if isinstance(score.dtype, np.dtype) else object)
+    is_present, ranks = ~pd.isna(items), np.full(items.shape, np.nan)
+    ranks[is_present] = np.unique(items[is_present], return_inverse=True)[1]
+    return score.copy(data=ranks)
 
 
 @stage(pattern=Reduce())
@@ -111,13 +144,13 @@ def best(
     scores = [
         name
         for name, variable in values.data_vars.items()
-        if set(over) <= set(variable.dims) and variable.dtype.kind in "biuf"
+        if set(over) <= set(variable.dims) and not _is_complex(variable) and _numbers(variable) is not None
     ]
     if by not in scores:
         raise InputError(
             f"`by` must name a real variable along {', '.join(over)}. {suggest(by or '', scores)}"
         )
-    score = values[by].astype(float) * (1 if goal == "max" else -1)
+    score = _in_order(values[by]) * (1 if goal == "max" else -1)
     has_winner = score.notnull().any(over)
     if not has_winner.any():
         raise InputError(f'"{by}" is NaN at every point, so none is best')

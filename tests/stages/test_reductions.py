@@ -1,0 +1,73 @@
+"""The bundled reductions take numbers in every form that a sweep or a stage gives them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+from uwflow.stages.reductions import best, mean, quantiles, rms, std
+
+HUGE = 2**60
+FORMS = {
+    "None": np.array([3, None, 4], object),
+    "NaN": np.array([3, np.nan, 4], object),
+    "mixed": np.array([3.0, pd.NA, np.int16(4)], object),
+    "nullable": pd.array([3, None, 4], "Int64"),
+}
+
+
+def trials(**variables):
+    return xr.Dataset({name: ("trial", values) for name, values in variables.items()}, {"trial": [0, 1, 2]})
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_missing_values_are_left_out(form):
+    values, over = trials(count=FORMS[form]), ["trial"]
+    assert mean(values, over=over)["count"] == 3.5
+    assert std(values, over=over)["count"] == 0.5
+    assert rms(values, over=over)["count"] == pytest.approx(12.5**0.5)
+    assert quantiles(values, over=over, levels=(0, 1))["count"].values.tolist() == [3, 4]
+    assert best(values, over=over)["trial"] == 2
+    assert best(values, over=over, goal="min")["trial"] == 0
+
+
+def test_text_has_no_statistics_even_if_it_looks_like_numbers():
+    values = trials(serial=np.array(["1", None, "2"], object), heard=np.array([True, None, False], object))
+    xr.testing.assert_equal(mean(values, over=["trial"]), xr.Dataset({"heard": 0.5}))
+
+
+def test_complex_objects_have_a_mean_and_no_quantiles():
+    values = trials(gain=np.array([1j, None, 1], object))
+    assert mean(values, over=["trial"])["gain"] == 0.5 + 0.5j
+    assert "gain" not in quantiles(values, over=["trial"])
+
+
+@pytest.mark.parametrize("middle", [HUGE, None])
+def test_the_best_of_integers_that_a_double_cannot_tell_apart(middle):
+    winner = best(trials(ticks=np.array([HUGE + 1, middle, HUGE + 2])), over=["trial"])
+    assert (winner["trial"].item(), winner["ticks"].item()) == (2, HUGE + 2)
+
+
+def test_huge_integers_beside_a_failed_point_are_reduced(study):
+    study.write(
+        "clock.py",
+        """
+        import xarray as xr
+        from uwflow import stage
+
+        @stage
+        def ticks(*, offset: int) -> xr.Dataset:
+            assert offset != 2
+            return xr.Dataset({"ticks": 2**60 + offset})
+        """,
+    )
+    study.graph("""
+        nodes:
+          ticks: {stage: "clock:ticks", sweep: {offset: [1, 2, 3]}}
+          mean: {stage: mean, inputs: {values: ticks}, over: offset}
+          latest: {stage: best, inputs: {values: ticks}, over: offset}
+        outputs: {mean: mean, latest: latest}
+    """)
+    outputs = study.run(keep_going=True).outputs
+    assert outputs["mean"]["ticks"].item() == float(HUGE)
+    assert outputs["latest"]["ticks"].item() == HUGE + 3
