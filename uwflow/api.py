@@ -7,6 +7,7 @@ import functools
 import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
@@ -15,7 +16,7 @@ import xarray as xr
 from uwflow.engine.reading import read_source
 from uwflow.engine.runner import Compute, Execution, dry_run, execute
 from uwflow.engine.schedule import Observer, Options
-from uwflow.errors import InputError, UwflowWarning, suggest
+from uwflow.errors import InputError, StageError, UwflowWarning, suggest
 from uwflow.graph.files.library import Library
 from uwflow.graph.plan.builder import PlanBuilder
 from uwflow.graph.plan.nodes import Plan, SourceNode
@@ -53,6 +54,9 @@ class Run(Execution):
     Attributes:
         outputs: Each output's dataset: in memory if it is small, and otherwise in Dask chunks.
         record: What `run.json` holds.
+        status: "ok", or "failed" after `keep_going`.
+        nodes: Each node's entry in the record, with its `status` and `seconds`.
+        out: The output folder, if there is one.
         error: Why the run failed or stopped, if it did.
     """
 
@@ -62,12 +66,23 @@ class Run(Execution):
         """The dataset of any node: `spectra`, `halves.low`, or `tracker.replicas` in a nested graph.
 
         One that this run did not need, or did not store, is computed now, on local threads.
+
+        Raises:
+            InputError: There is no such node.
+            StageError: It has no result, because a stage failed.
         """
-        if (dataset := self.inner(name)) is None:
-            again = self._again(name)
-            if again.error and not again.has_failed_points:
-                raise again.error
-            dataset = again.inner(name)
+        # An output may bear the name of a node that did not run, and must not be taken for it.
+        if name not in self.nodes or self.nodes[name]["status"] != "skipped" or self.error:
+            with suppress(OSError):  # The store has lost it since the run.
+                if (dataset := _dataset_of(self, name)) is not None:
+                    return dataset
+        again = self._again(name)
+        if again.error and not again.has_failed_points:
+            raise again.error
+        for message in again.record["warnings"]:
+            if message not in self.record["warnings"]:
+                warnings.warn(message, UwflowWarning, stacklevel=2)
+        dataset = _dataset_of(again, name)
         assert dataset is not None
         return dataset
 
@@ -77,6 +92,31 @@ class Run(Execution):
     def _repr_html_(self) -> str:
         """A notebook shows the run as its report."""
         return report_html(self.record, self.outputs, self.out and self.out / REPORT_NAME)
+
+
+def _dataset_of(run: Execution, name: str) -> xr.Dataset | None:
+    """A node's dataset, if the run stored it. If a failure is in the way, the error says which."""
+    try:
+        return run.inner(name)
+    except StageError as error:
+        failures = [
+            f'node "{failed}" failed: {node["failures"][0]["error"]}'
+            for failed, node in run.nodes.items()
+            if "failures" in node
+        ]
+        cause = run.error.__cause__ if run.error else None
+        raise StageError("\n".join([str(error), *failures])) from cause
+
+
+def _request(
+    graph: Location,
+    inputs: Mapping[str, Any] | None,
+    params: Mapping[str, Any] | None,
+    sweep: Mapping[str, Any] | None,
+    nodes: Sequence[str],
+) -> Request:
+    names = [nodes] if isinstance(nodes, str) else list(nodes)
+    return Request(os.fspath(graph), inputs or {}, params or {}, sweep or {}, names)
 
 
 def _short_traceback(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -133,13 +173,7 @@ def run(
         InputError: The graph, the arguments or the files are at fault.
         StageError: A stage failed, and its exception is the `__cause__`. What had finished is in the store.
     """
-    request = Request(
-        os.fspath(graph),
-        inputs or {},
-        params or {},
-        sweep or {},
-        [nodes] if isinstance(nodes, str) else nodes,
-    )
+    request = _request(graph, inputs, params, sweep, nodes)
     compute = Compute(client, workers, None if cluster is None else os.fspath(cluster), threads)
     result = start(
         request, catalog, store, out, compute, Options(keep_going=keep_going, batch=batch), Observer()
@@ -169,10 +203,14 @@ def start(
             write_report(folder / REPORT_NAME, result.record, result.outputs)
         except OSError as error:
             result.record["warnings"].append(f"The report could not be written: {error.strerror or error}.")
-    finished = Run(**vars(result))
-    finished._again = lambda name: execute(
-        dataclasses.replace(request, nodes=[name]), library, location, None, Compute(), options, Observer()
-    )
+    finished, asked = Run(**vars(result)), request.copy()
+
+    def again(node: str) -> Execution:
+        # The outputs are asked for too, since `gc` keeps only what a graph's last run used.
+        widened = dataclasses.replace(asked, nodes=[*asked.nodes, node])
+        return execute(widened, library, location, None, Compute(), options, Observer())
+
+    finished._again = again
     return finished
 
 
@@ -189,7 +227,7 @@ def check(
 ) -> dict[str, Any]:
     """Validate a run without computing. Gives its record, where a `stale` node has `reasons`."""
     library = Library(catalog)
-    request = Request(os.fspath(graph), inputs or {}, params or {}, sweep or {}, nodes)
+    request = _request(graph, inputs, params, sweep, nodes)
     schedule, record = dry_run(request, library, store or DEFAULT_STORE)
     explain(schedule, record, library.graph(request.graph).path)
     return record

@@ -31,6 +31,8 @@ class PlanBuilder:
         self.sweep_order: dict[str, int] = {}
         """The place of each sweep, by where it was written, so that dimensions come in that order."""
         self.kinds_named: dict[str, str] = {}
+        self.supplied: dict[str, Ref] = {}
+        """The results that the user gave, by their nodes' full names."""
         self._kinds_of_stages: set[str | None] = set()
 
     def add(self, node: Node) -> Ref:
@@ -99,19 +101,29 @@ class PlanBuilder:
                 f'--node {name}: the output "{name}" is another node\'s, and has its file. Rename one.'
             )
 
-    def _stored_copy(self, ref: Ref) -> Ref:
-        """Storing the node itself would change the keys of those that read it."""
+    def _stored(self, ref: Ref) -> Ref:
+        """The same dataset, from a node that is stored.
+
+        Storing a node changes the keys of those that read it. So one with readers stays as it is, and a
+        stored copy joins the plan.
+        """
         node = self.plan.nodes[ref.node]
+        stored: Node
         if isinstance(node, SelectNode):
-            cases = {label: self._stored_copy(case) for label, case in node.cases.items()}
-            copy: Node = dataclasses.replace(
-                node, cases=cases, otherwise=node.otherwise and self._stored_copy(node.otherwise)
-            )
+            cases = {label: self._stored(case) for label, case in node.cases.items()}
+            otherwise = node.otherwise and self._stored(node.otherwise)
+            if (cases, otherwise) == (node.cases, node.otherwise):
+                return ref
+            stored = dataclasses.replace(node, cases=cases, otherwise=otherwise)
         elif isinstance(node, StageNode) and not node.stored:
-            copy = dataclasses.replace(node, stored=True)
+            stored = dataclasses.replace(node, stored=True)
         else:
             return ref
-        return Ref(self.add(dataclasses.replace(copy, name=f"{node.name} (kept)")).node, ref.output)
+        readers = (read.node for other in self.plan.nodes.values() for read in upstream(other))
+        if isinstance(node, SelectNode) or node.name in readers:
+            stored = dataclasses.replace(stored, name=f"{node.name} (stored)")
+            self.plan.declared.append(stored.name)
+        return Ref(self.add(stored).node, ref.output)
 
     def finish(self) -> Plan:
         for kind, where in self.kinds_named.items():
@@ -127,5 +139,6 @@ class PlanBuilder:
                 read += branches(node)
             elif isinstance(node, StageNode) and not node.stored:
                 self.plan.nodes[node.name] = dataclasses.replace(node, stored=True)
-        self.plan.inspected = {name: self._stored_copy(ref) for name, ref in self.plan.inspected.items()}
+        self.plan.supplied = set(self.supplied)
+        self.plan.inspected = {name: self._stored(ref) for name, ref in self.plan.inspected.items()}
         return self.plan

@@ -36,6 +36,11 @@ class Request:
     sweep: Mapping[str, Any] = field(default_factory=dict)
     nodes: Sequence[str] = ()
 
+    def copy(self) -> "Request":
+        """One that later changes to the caller's lists and mappings do not reach. Datasets are shared."""
+        inputs, params, sweep = map(_plain_but_datasets, (self.inputs, self.params, self.sweep))
+        return Request(self.graph, inputs, params, sweep, tuple(self.nodes))
+
 
 def resolve(request: Request, library: Library) -> Plan:
     """Validate a request, and give the nodes that it needs. Nothing is computed and no data is read."""
@@ -72,7 +77,7 @@ def _resolve(request: Request, library: Library, missing: list[Unbound]) -> Plan
     for key, spec in request.sweep.items():
         if key in request.inputs or (key in request.params and not is_repeats(spec)):
             raise InputError(f'"{key}" is given both a value and a sweep. Keep one.')
-        given = fixed(f"--sweep {key}", _plain_sweep(spec))
+        given = fixed(f"--sweep {key}", _plain_but_datasets(spec))
         bind = sources.binder(library.folder, given.where)
         bindings.sweep(key, given, sweepable_inputs(graph), partial(default_of, graph), bind, builder)
     with _higher_recursion_limit():
@@ -90,14 +95,14 @@ def _placeholder(builder: PlanBuilder, name: str, kind: str | None) -> Ref:
     return builder.add(SourceNode(name, "", kind, ""))
 
 
-def _plain_sweep(spec: Any) -> Any:
-    """A sweep as plain values, but for the datasets in a sweep over an input."""
+def _plain_but_datasets(spec: Any) -> Any:
+    """Plain values, but for datasets, such as those in a sweep over an input."""
     if hasattr(spec, "data_vars"):
         return spec
     if isinstance(spec, Mapping):
-        return {plain(label): _plain_sweep(item) for label, item in spec.items()}
+        return {plain(label): _plain_but_datasets(item) for label, item in spec.items()}
     if isinstance(spec, list | tuple):
-        return [_plain_sweep(item) for item in spec]
+        return [_plain_but_datasets(item) for item in spec]
     return plain(spec)
 
 

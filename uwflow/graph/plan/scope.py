@@ -118,11 +118,13 @@ class Scope:
         """The dataset of any input, node or output, those of nested graphs included."""
         name, _, rest = target.partition(".")
         graph = self.graph
-        if name not in graph.nodes and name not in graph.inputs:
+        if (name not in graph.nodes and name not in graph.inputs) or target.endswith("."):
             if target in graph.outputs:
                 return self.output(target, where)
-            hint = suggest(name, [*graph.nodes, *graph.inputs])
-            raise InputError(f'{where}: graph "{graph.path.stem}" has no node "{name}". {hint}')
+            nested = [node for node in self.plan.declared if node.endswith(f".{target}")]
+            known = [*graph.nodes, *graph.inputs, *graph.outputs]
+            hint = f'Did you mean "{nested[0]}"?' if nested else suggest(name, known)
+            raise InputError(f'{where}: graph "{graph.path.stem}" has no node "{target}". {hint}')
         if (
             rest
             and name in graph.nodes
@@ -226,14 +228,16 @@ class Scope:
         """The result that the caller gave for a node, or for one of its outputs."""
         if target not in self.bindings.inputs:
             return None
-        if self.prefix + target not in self.plan.supplied:
+        if target not in self._refs:
             name, _, output = target.partition(".")
-            spec = self.graph.nodes.get(name)
+            spec, supplied = self.graph.nodes.get(name), self.builder.supplied
             kind = self._arguments(name, spec).stage.kind_of(output) if spec and spec.stage else None
-            if (ref := self._bound(target, kind)) is None:
+            # A nested graph and its caller may both ask for it.
+            if ref := supplied.get(self.prefix + target):
+                self.builder.require_kind(ref, kind, f'{self.bindings.inputs[target].where}: "{target}"')
+            elif (ref := self._bound(target, kind)) is None:
                 return None
-            self._refs[target] = ref
-            self.plan.supplied.add(self.prefix + target)
+            self._refs[target] = supplied[self.prefix + target] = ref
         return self._refs[target]
 
     def _bound(self, name: str, kind: str | None) -> Ref | None:
