@@ -1,4 +1,7 @@
-"""Dataflow graphs for underwater acoustics."""
+"""Dataflow graphs for underwater acoustics.
+
+`docs/python.md` lists the public API: the names here, and a few in other modules.
+"""
 
 from typing import TYPE_CHECKING, Any
 
@@ -36,3 +39,8 @@ def __getattr__(name: str) -> Any:
     from uwflow import api
 
     return getattr(api, name)
+
+
+def __dir__() -> list[str]:
+    """For completion in a notebook, which would miss the names that are imported on first use."""
+    return sorted({*globals(), *__all__})
