@@ -2,9 +2,11 @@
 
 import warnings
 from collections.abc import Callable
+from numbers import Number
 from typing import Annotated, Literal
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from pydantic import Field
 
@@ -22,6 +24,28 @@ def _require(values: xr.Dataset, over: list[str]) -> None:
             )
 
 
+def _numbers(variable: xr.DataArray) -> xr.DataArray | None:
+    """A variable as floats or complex numbers, with NaN where it has none. `None` if it is not numeric.
+
+    Numbers come as Python objects where they lie beside `None`, or are too large for a double beside NaN.
+    """
+    if isinstance(variable.dtype, np.dtype) and variable.dtype != object:
+        kind = variable.dtype.kind
+        return variable if kind in "fc" else variable.astype(float) if kind in "biu" else None
+    items = np.asarray(variable.data, object)
+    is_missing = pd.isna(items)
+    types = set(map(type, items[~is_missing]))
+    if not types or not all(issubclass(found, Number | np.bool_) for found in types):
+        return None
+    is_complex = any(issubclass(found, complex | np.complexfloating) for found in types)
+    return variable.copy(data=np.where(is_missing, np.nan, items).astype(complex if is_complex else float))
+
+
+def _is_complex(variable: xr.DataArray) -> bool:
+    numbers = _numbers(variable) if variable.dtype == object else variable
+    return numbers is not None and numbers.dtype.kind == "c"
+
+
 def _reduced(
     values: xr.Dataset,
     over: list[str],
@@ -31,19 +55,20 @@ def _reduced(
     """Numbers are reduced. Text and times along `over` have no statistics, and are dropped."""
     _require(values, over)
     result = values.drop_dims(over)
-    for name, each in values.data_vars.items():
-        if (dims := [dim for dim in over if dim in each.dims]) and each.dtype.kind in "biufc":
+    for name, variable in values.data_vars.items():
+        dims = [dim for dim in over if dim in variable.dims]
+        if dims and (numbers := _numbers(variable)) is not None:
             # NumPy warns where all points failed, but NaN is the answer there.
             with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-                reduced = reduce(each.astype(float) if each.dtype.kind in "biu" else each, dims)
-            result[name] = reduced.assign_attrs(each.attrs, cell_methods=f"{': '.join(dims)}: {method}")
+                reduced = reduce(numbers, dims)
+            result[name] = reduced.assign_attrs(variable.attrs, cell_methods=f"{': '.join(dims)}: {method}")
     return result
 
 
 @stage(pattern=Reduce())
 def mean(values: xr.Dataset, *, over: Over) -> xr.Dataset:
     """The mean of every numeric variable. That of a flag is the share of points where it is true."""
-    return _reduced(values, over, "mean", lambda each, dims: each.mean(dims, skipna=True))
+    return _reduced(values, over, "mean", lambda variable, dims: variable.mean(dims, skipna=True))
 
 
 @stage(pattern=Reduce())
@@ -55,7 +80,7 @@ def std(
 ) -> xr.Dataset:
     """The standard deviation of every numeric variable."""
     return _reduced(
-        values, over, "standard_deviation", lambda each, dims: each.std(dims, skipna=True, ddof=ddof)
+        values, over, "standard_deviation", lambda variable, dims: variable.std(dims, skipna=True, ddof=ddof)
     )
 
 
@@ -63,7 +88,10 @@ def std(
 def rms(values: xr.Dataset, *, over: Over) -> xr.Dataset:
     """The root mean square of every numeric variable."""
     return _reduced(
-        values, over, "root_mean_square", lambda each, dims: (abs(each) ** 2).mean(dims, skipna=True) ** 0.5
+        values,
+        over,
+        "root_mean_square",
+        lambda variable, dims: (abs(variable) ** 2).mean(dims, skipna=True) ** 0.5,
     )
 
 
@@ -77,13 +105,23 @@ def quantiles(
     ] = (0.05, 0.5, 0.95),
 ) -> xr.Dataset:
     """Quantiles of every real variable, along the new dimension `quantile`."""
-    real = values.drop_vars([name for name, each in values.data_vars.items() if each.dtype.kind == "c"])
+    real = values.drop_vars([name for name, variable in values.data_vars.items() if _is_complex(variable)])
     result = _reduced(
-        real, over, "quantile", lambda each, dims: each.quantile(list(levels), dims, skipna=True)
+        real, over, "quantile", lambda variable, dims: variable.quantile(list(levels), dims, skipna=True)
     )
     return result.assign_coords(
         quantile=("quantile", list(levels), {"long_name": "quantile level", "units": "1"})
     )
+
+
+def _in_order(score: xr.DataArray) -> xr.DataArray:
+    """Floats in the order of the scores. Integers are ranked, since a double cannot tell large ones apart."""
+    if isinstance(score.dtype, np.dtype) and score.dtype.kind == "f":
+        return score
+    items = np.asarray(score.data, None if isinstance(score.dtype, np.dtype) else object)
+    is_present, ranks = ~pd.isna(items), np.full(items.shape, np.nan)
+    ranks[is_present] = np.unique(items[is_present], return_inverse=True)[1]
+    return score.copy(data=ranks)
 
 
 @stage(pattern=Reduce())
@@ -105,18 +143,18 @@ def best(
         by = str(next(iter(values.data_vars)))
     scores = [
         name
-        for name, each in values.data_vars.items()
-        if set(over) <= set(each.dims) and each.dtype.kind in "biuf"
+        for name, variable in values.data_vars.items()
+        if set(over) <= set(variable.dims) and not _is_complex(variable) and _numbers(variable) is not None
     ]
     if by not in scores:
         raise InputError(
             f"`by` must name a real variable along {', '.join(over)}. {suggest(by or '', scores)}"
         )
-    score = values[by].astype(float) * (1 if goal == "max" else -1)
+    score = _in_order(values[by]) * (1 if goal == "max" else -1)
     has_winner = score.notnull().any(over)
     if not has_winner.any():
         raise InputError(f'"{by}" is NaN at every point, so none is best')
-    labels = [name for name, each in values.coords.items() if set(over) & set(each.dims)]
+    labels = [name for name, variable in values.coords.items() if set(over) & set(variable.dims)]
     winners = values.isel(score.fillna(-np.inf).argmax(over)).reset_coords(labels)
     if has_winner.all():
         return winners
