@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import fsspec
@@ -19,6 +20,7 @@ from uwflow.store.products import Store, seal
 SETTLED_SECONDS = 2.0
 """Some file systems keep times this coarsely, so a newer file could change again under the same stamp."""
 BYTES_PER_TASK = 2**26
+_MARKS = ("ETag", "etag", "md5Hash", "mtime", "LastModified", "created")
 
 RunAll = Callable[[Sequence[Callable[[], list[str]]]], list[list[str]]]
 
@@ -31,12 +33,8 @@ def stamp(path: str) -> str:
             return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
         system, inner = fsspec.url_to_fs(path, use_listings_cache=False)
         info = system.info(inner)
-        marks = [
-            info[key]
-            for key in ("ETag", "etag", "md5Hash", "mtime", "LastModified", "created")
-            if info.get(key)
-        ]
-        return f"{info['size'] or 0} {digest(list(map(str, marks)))}" if marks else ""
+        marks = [str(info[key]) for key in _MARKS if info.get(key)]
+        return f"{info['size'] or 0} {digest(marks)}" if marks else ""
     return ""
 
 
@@ -60,46 +58,37 @@ class FileHashes:
 
     def __init__(self, store: Store, run_all: RunAll, *, remember: bool) -> None:
         self.store, self.run_all, self.remember = store, run_all, remember
-        self._memos: dict[str, dict[str, list[str]]] = {}
+        self._memos: dict[str, dict[str, Any]] = {}
         self._changed: set[str] = set()
 
     def of(self, paths: Sequence[str]) -> tuple[dict[str, str], dict[str, str]]:
         """Each file's SHA-256, and its stamp from before it was read."""
-        now, stamps = time.time(), {path: stamp(path) for path in paths}
-        hashes = {}
-        for path in paths:
-            known = self._memo(path).get(redact(path))
-            if known and known[0] == stamps[path]:
-                hashes[path] = known[1]
-        batches: list[list[str]] = [[]]
-        size = 0
-        for path in stamps.keys() - hashes.keys():
-            if size > BYTES_PER_TASK:
-                batches, size = [*batches, []], 0
-            batches[-1].append(path)
+        settled, stamps = time.time() - SETTLED_SECONDS, {path: stamp(path) for path in paths}
+        known = {path: self._memo(path).get(redact(path), [None, ""]) for path in paths}
+        hashes = {path: content for path, (_, content) in known.items()}
+        unknown = {path: now for path, now in stamps.items() if now != known[path][0]}
+        for path, content in zip(unknown, self._hash(unknown), strict=True):
+            hashes[path] = content
+            if stamps[path] and (is_url(path) or int(stamps[path].split()[-1]) / 1e9 < settled):
+                self._memo(path)[redact(path)] = [stamps[path], content]
+                self._changed.add(_memo_name(path))
+        return hashes, stamps
+
+    def _hash(self, stamps: dict[str, str]) -> list[str]:
+        batches, size = dict[int, list[str]](), 0
+        for path in stamps:
+            batches.setdefault(size // BYTES_PER_TASK, []).append(path)
             size += int(stamps[path].partition(" ")[0] or 0)
-        is_much = len(batches) > 1 or size > BYTES_PER_TASK
-        results = (
-            self.run_all([partial(hash_files, each) for each in batches])
-            if is_much
-            else [hash_files(batches[0])]
-        )
-        for batch, result in zip(batches, results, strict=True):
-            for path, content in zip(batch, result, strict=True):
-                hashes[path] = content
-                if stamps[path] and (
-                    is_url(path) or int(stamps[path].split()[-1]) / 1e9 < now - SETTLED_SECONDS
-                ):
-                    self._memo(path)[redact(path)] = [stamps[path], content]
-                    self._changed.add(_memo_name(path))
-        return {path: hashes[path] for path in paths}, stamps
+        if size <= BYTES_PER_TASK:
+            return hash_files(list(stamps))
+        return list(chain(*self.run_all([partial(hash_files, batch) for batch in batches.values()])))
 
     def save(self) -> None:
         while self._changed and self.remember:
             name = self._changed.pop()
             self.store.fs.write(name, seal(self._memos[name]))
 
-    def _memo(self, path: str) -> dict[str, list[str]]:
+    def _memo(self, path: str) -> dict[str, Any]:
         name = _memo_name(path)
         if name not in self._memos:
             self._memos[name] = self.store.sealed([name]).get(name) or {}

@@ -1,4 +1,7 @@
-"""The few file operations that a store needs, alike on a disk and on an object store."""
+"""The few file operations that a store needs, alike on a disk and on an object store.
+
+A disk is read and listed without fsspec, which takes up to twice as long over many small files.
+"""
 
 import os
 import uuid
@@ -6,13 +9,27 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import IO, Any
 
 import fsspec
 
 from uwflow.errors import InputError
-from uwflow.graph.files.locations import is_url
+from uwflow.graph.files.locations import anchored, is_url
 from uwflow.graph.files.secrets import redact
+
+
+@contextmanager
+def replacing(path: str) -> Iterator[str]:
+    """Where to write a file on a disk, so that it appears at `path` whole or not at all."""
+    os.makedirs(os.path.dirname(path), exist_ok=True)
+    unfinished = f"{path}.{uuid.uuid4().hex[:8]}.part"
+    try:
+        yield unfinished
+        os.replace(unfinished, path)
+    finally:
+        with suppress(FileNotFoundError):
+            os.unlink(unfinished)
 
 
 @dataclass(frozen=True)
@@ -24,11 +41,7 @@ class FileSystem:
     @classmethod
     def at(cls, location: str | os.PathLike[str]) -> "FileSystem":
         text = os.fspath(location)
-        return cls(
-            text.rstrip("/")
-            if is_url(text)
-            else os.path.abspath(os.path.expanduser(text.removeprefix("file://")))
-        )
+        return cls(text.rstrip("/") if is_url(text) else os.path.abspath(anchored(text, Path())))
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A file system object would carry the client's credentials to the scheduler. Workers use their own.
@@ -60,9 +73,8 @@ class FileSystem:
         return f"{self._place[1]}/{name}"
 
     def open(self, name: str) -> IO[bytes]:
-        if self.is_local:
-            return open(self._path(name), "rb")
-        return self._system.open(self._path(name), "rb", block_size=2**20)  # type: ignore[no-any-return]
+        path = self._path(name)
+        return open(path, "rb") if self.is_local else self._system.open(path, "rb", block_size=2**20)
 
     def read(self, name: str, start: int = 0, stop: int | None = None) -> bytes:
         if not self.is_local:
@@ -72,61 +84,46 @@ class FileSystem:
             return file.read(-1 if stop is None else max(stop - start, 0))
 
     def read_many(self, names: Sequence[str]) -> dict[str, bytes]:
-        """The content of those that exist."""
+        """The content of those that exist. An object store is asked for all at once."""
+        found = {}
         if self.is_local or not names:
-            found = {}
             for name in names:
                 with suppress(FileNotFoundError, NotADirectoryError):
                     found[name] = self.read(name)
             return found
-        everything = [None] * len(names)
-        contents = self._system.cat_ranges(
-            [self._path(name) for name in names], everything, everything, on_error="return"
-        )
-        for content in contents:
-            if isinstance(content, Exception) and not isinstance(content, FileNotFoundError):
+        contents = self._system.cat_ranges(list(map(self._path, names)), None, None, on_error="return")
+        for name, content in zip(names, contents, strict=True):
+            if not isinstance(content, Exception):
+                found[name] = content
+            elif not isinstance(content, FileNotFoundError):
                 raise content
-        return {
-            name: content for name, content in zip(names, contents, strict=True) if isinstance(content, bytes)
-        }
+        return found
 
     @contextmanager
     def creating(self, name: str) -> Iterator[IO[bytes]]:
         """A file that appears whole or not at all: by a rename on a disk, and by one upload elsewhere."""
-        path = self._path(name)
         if not self.is_local:
-            with self._system.open(path, "wb") as file:
+            with self._system.open(self._path(name), "wb") as file:
                 yield file
-            return
-        os.makedirs(os.path.dirname(path), exist_ok=True)
-        unfinished = f"{path}.{uuid.uuid4().hex[:8]}.part"
-        try:
-            with open(unfinished, "wb") as file:
+        else:
+            with replacing(self._path(name)) as unfinished, open(unfinished, "wb") as file:
                 yield file
-            os.replace(unfinished, path)
-        finally:
-            with suppress(FileNotFoundError):
-                os.unlink(unfinished)
 
     def write(self, name: str, content: bytes) -> None:
         with self.creating(name) as file:
             file.write(content)
 
-    def sizes(self, folder: str) -> dict[str, int]:
+    def sizes(self, folder: str = "") -> dict[str, int]:
         """Every file under a folder, with its size."""
-        root = self._path("")
+        root, sizes = self._path(""), {}
         if not self.is_local:
-            found = self._system.find(root + folder, detail=True)
-            return {
-                path.removeprefix(root): each["size"]
-                for path, each in found.items()
-                if each["type"] == "file"
-            }
-        sizes = {}
+            found = self._system.find(root + folder, detail=True).items()
+            return {path.removeprefix(root): info["size"] for path, info in found if info["type"] == "file"}
         for parent, _, files in os.walk(root + folder):
+            inner = f"{parent.rstrip('/')}/".removeprefix(root).replace(os.sep, "/")
             for file in files:
                 with suppress(FileNotFoundError):
-                    sizes[f"{parent}/{file}".removeprefix(root)] = os.stat(f"{parent}/{file}").st_size
+                    sizes[inner + file] = os.stat(f"{parent}/{file}").st_size
         return sizes
 
     def destroy(self, folder: str = "") -> None:

@@ -1,10 +1,11 @@
 """Looking after a store: finding damage, and freeing what no kept run needs."""
 
-import datetime
 import os
 import socket
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
 from functools import partial
 from typing import Any
 
@@ -13,9 +14,9 @@ import psutil
 
 from uwflow.store.file_hashes import sha256_of
 from uwflow.store.file_system import FileSystem
-from uwflow.store.products import OUTLINES, manifest_name, open_store
+from uwflow.store.products import OUTLINES, Store, manifest_name, open_store
 
-ELSEWHERE_ALIVE = datetime.timedelta(days=14)
+ELSEWHERE_ALIVE = timedelta(days=14)
 """A run on another machine that has not ended counts as running for this long."""
 
 
@@ -23,36 +24,37 @@ ELSEWHERE_ALIVE = datetime.timedelta(days=14)
 class Verdict:
     """What `verify` found: each fault, and the nodes whose products it spoiled."""
 
-    packs: int = 0
-    faults: dict[str, str] = field(default_factory=dict)
-    nodes: list[str] = field(default_factory=list)
+    packs: int
+    faults: dict[str, str]
+    nodes: list[str]
 
 
 def verify(location: str | os.PathLike[str]) -> Verdict:
     """Check every pack against its checksum. What is damaged is removed, so the next run rebuilds it."""
-    store, verdict = open_store(location, must_exist=True), Verdict()
+    store = open_store(location, must_exist=True)
     # Manifests are read first, so that each one's indexes are in the listing even while a run is writing.
-    manifests = store.sealed([name for name in store.fs.sizes("products") if name.endswith(".json")])
-    indexes = store.sealed([name for name in store.fs.sizes("pieces") if name.endswith(".json")])
+    manifests = store.sealed(_json_files(store.fs.sizes("products")))
+    indexes = store.sealed(_json_files(store.fs.sizes("pieces")))
+    faults = {name: "damaged" for name, content in (indexes | manifests).items() if content is None}
     with_packs = {name: index for name, index in indexes.items() if index and "pack" in index}
     checks = {name: (partial(_checksum, store.fs, index["pack"]),) for name, index in with_packs.items()}
-    spoiled = {name for name, index in indexes.items() if index is None}
-    verdict.packs, verdict.faults = len(checks), dict.fromkeys(sorted(spoiled), "damaged")
-    for (name, index), found in zip(with_packs.items(), dask.threaded.get(checks, list(checks)), strict=True):
-        if found != index["sha256"]:
-            verdict.faults[index["pack"]] = "missing" if found is None else "damaged"
+    checksums = dask.threaded.get(checks, list(checks))
+    spoiled, nodes = set(faults), {}
+    for (name, index), checksum in zip(with_packs.items(), checksums, strict=True):
+        if checksum != index["sha256"]:
+            faults[index["pack"]] = "damaged" if checksum else "missing"
             spoiled.add(name)
     for name, manifest in manifests.items():
-        if manifest is None:
-            verdict.faults[name] = "damaged"
-            continue
-        lost = [index for index in manifest["indexes"] if index not in indexes]
-        verdict.faults |= dict.fromkeys(lost, "missing")
-        if lost or spoiled.intersection(manifest["indexes"]):
-            verdict.nodes += [manifest["node"]] if manifest["node"] not in verdict.nodes else []
-            store.fs.remove([name])
-    store.fs.remove([*spoiled, *verdict.faults])
-    return verdict
+        listed = manifest["indexes"] if manifest else []
+        faults |= {index: "missing" for index in listed if index not in indexes}
+        if manifest and any(index in spoiled or index in faults for index in listed):
+            nodes[name] = manifest["node"]
+    store.fs.remove([*nodes, *spoiled, *faults])
+    return Verdict(len(with_packs), faults, list(dict.fromkeys(nodes.values())))
+
+
+def _json_files(names: Iterable[str]) -> list[str]:
+    return sorted(name for name in names if name.endswith(".json"))
 
 
 def _checksum(fs: FileSystem, name: str) -> str | None:
@@ -81,53 +83,49 @@ def collect(location: str | os.PathLike[str], *, keep: int = 1, dry: bool = Fals
     """
     store = open_store(location, must_exist=True)
     files = store.fs.sizes("pieces") | store.fs.sizes("products")
-    entry_sizes = {name: size for name, size in store.fs.sizes("runs").items() if name.endswith(".json")}
-    entries = store.sealed(sorted(entry_sizes))
-    kept = dict(_kept_runs({name: entry for name, entry in entries.items() if entry}, keep))
-    families = tuple(
-        f"pieces/{family}/"
-        for entry in kept.values()
-        for family in entry["families"]
-        if entry["status"] != "ok" or family.startswith(OUTLINES)
-    )
-    needed = {manifest_name(key) for entry in kept.values() for key in entry.get("products", ())}
-    indexes = {index for entry in kept.values() for index in entry.get("indexes", ())}
-    # Two runs that made one product at once each stored it, and the manifest may list the other's copy.
-    indexes |= {
-        index
-        for manifest in store.sealed(sorted(needed)).values()
-        if manifest
-        for index in manifest["indexes"]
-    }
-    needed |= indexes | {
-        index["pack"] for index in store.sealed(sorted(indexes)).values() if index and "pack" in index
-    }
+    runs = store.fs.sizes("runs")
+    entries = store.sealed(_json_files(runs))
+    kept = _kept_runs(entries, keep)
     running = sum(map(_is_running, kept.values()))
-    unneeded = {
-        name: size for name, size in files.items() if name not in needed and not name.startswith(families)
-    }
+    needed, families = _needed(store, kept.values())
+    unneeded = [name for name in files if name not in needed and not name.startswith(families)]
     for name, manifest in store.sealed([name for name in unneeded if name.startswith("products/")]).items():
-        if (manifest and all(index.startswith(families) for index in manifest["indexes"])) or (
-            running and not manifest
-        ):
-            del unneeded[name]
-    unneeded |= {name: entry_sizes[name] for name in entries if name not in kept}
+        is_protected = manifest and all(index.startswith(families) for index in manifest["indexes"])
+        if is_protected or (running and not manifest):  # A running job may be writing that one.
+            needed.add(name)
+    freed = {name: files[name] for name in unneeded if name not in needed}
+    freed |= {name: runs[name] for name in entries if name not in kept}
     if not dry:
         # Manifests go first and packs last, so that whatever is left at any moment is whole.
-        store.fs.remove(
-            sorted(unneeded, key=lambda name: (name.startswith("pieces/"), not name.endswith(".json")))
-        )
-    return Collected(unneeded, len(kept), running)
+        in_order = sorted(freed, key=lambda name: (name.startswith("pieces/"), not name.endswith(".json")))
+        store.fs.remove(in_order)
+    return Collected(freed, len(kept), running)
 
 
-def _kept_runs(entries: dict[str, dict[str, Any]], keep: int) -> Iterator[tuple[str, dict[str, Any]]]:
-    finished: dict[tuple[str, str], int] = {}
-    for name, entry in sorted(entries.items(), reverse=True):
-        study = entry["graph"], entry["out"]
-        newer = finished.get(study, 0)
-        if _is_running(entry) or newer < (keep if entry["status"] == "ok" else min(keep, 1)):
-            yield name, entry
-        finished[study] = newer + (entry["status"] == "ok")
+def _needed(store: Store, entries: Iterable[dict[str, Any]]) -> tuple[set[str], tuple[str, ...]]:
+    """The files that these runs used, and the folders in which they may use any file."""
+    manifests, indexes, families = set[str](), set[str](), set[str]()
+    for entry in entries:
+        manifests.update(map(manifest_name, entry.get("products", ())))
+        indexes.update(entry.get("indexes", ()))
+        is_ok = entry["status"] == "ok"
+        families.update(name for name in entry["families"] if not is_ok or name.startswith(OUTLINES))
+    # Two runs that made one product at once each stored it, and the manifest may list the other's copy.
+    for manifest in filter(None, store.sealed(sorted(manifests)).values()):
+        indexes.update(manifest["indexes"])
+    packs = {index["pack"] for index in store.sealed(sorted(indexes)).values() if index and "pack" in index}
+    return manifests | indexes | packs, tuple(f"pieces/{family}/" for family in families)
+
+
+def _kept_runs(entries: dict[str, Any], keep: int) -> dict[str, dict[str, Any]]:
+    kept, finished = {}, Counter[tuple[str, str]]()
+    for name in sorted(filter(entries.get, entries), reverse=True):
+        entry = entries[name]
+        study, is_ok = (entry["graph"], entry["out"]), entry["status"] == "ok"
+        if _is_running(entry) or finished[study] < (keep if is_ok else min(keep, 1)):
+            kept[name] = entry
+        finished[study] += is_ok
+    return kept
 
 
 def _is_running(entry: dict[str, Any]) -> bool:
@@ -135,10 +133,7 @@ def _is_running(entry: dict[str, Any]) -> bool:
         return False
     host, pid, created = entry["process"]
     if host != socket.gethostname():
-        return (
-            datetime.datetime.now(datetime.UTC) - datetime.datetime.fromisoformat(entry["started"])
-            < ELSEWHERE_ALIVE
-        )
+        return datetime.now(UTC) - datetime.fromisoformat(entry["started"]) < ELSEWHERE_ALIVE
     try:
         return bool(abs(psutil.Process(pid).create_time() - created) < 5)
     except psutil.Error:
