@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import importlib
 import logging
 import signal
@@ -10,7 +9,9 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from contextlib import AbstractContextManager, contextmanager
+from functools import cache
+from typing import TYPE_CHECKING
 
 from uwflow.errors import InputError
 from uwflow.graph.files.secrets import redact
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 LOOPBACK = "127.0.0.1"
+NO_DASHBOARD = {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
 _LOCAL_SETTINGS = {
     # With no dashboard to feed, these would only take time from the workers' cores.
     "distributed.worker.profile.enabled": False,
@@ -30,16 +32,13 @@ _LOCAL_SETTINGS = {
     "distributed.nanny.pre-spawn-environ": {},
 }
 
-_seen: set[tuple[str, str]] = set()
 
-
-@contextlib.contextmanager
+@contextmanager
 def local_cluster(workers: int) -> Iterator[Client]:
     """Worker processes of one thread each, which listen on loopback only."""
     import dask
     from distributed import Client, LocalCluster
 
-    options: dict[str, Any] = {"host": LOOPBACK, "dashboard_address": None, "worker_dashboard_address": None}
     with (
         dask.config.set(_LOCAL_SETTINGS),
         tempfile.TemporaryDirectory(prefix="uwflow-") as scratch,
@@ -49,8 +48,10 @@ def local_cluster(workers: int) -> Iterator[Client]:
             memory_limit=0,
             local_directory=scratch,
             silence_logs=logging.CRITICAL,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"},
-            **options,
+            host=LOOPBACK,
+            dashboard_address=None,
+            worker_dashboard_address=None,
+            scheduler_kwargs=dict(NO_DASHBOARD),
         ) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
@@ -63,16 +64,13 @@ def _ignore_ctrl_c() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
-@contextlib.contextmanager
-def joined_cluster(address: str) -> Iterator[Client]:
+def joined_cluster(address: str) -> AbstractContextManager[Client]:
     from distributed import Client
 
     try:
-        client = Client(address, set_as_default=False, timeout=15)
+        return Client(address, set_as_default=False, timeout=15)
     except (OSError, ValueError) as error:
         raise InputError(redact(f"No Dask scheduler answers at {address}: {error}.")) from None
-    with client:
-        yield client
 
 
 def wait_for_a_worker(client: Client, seconds: float) -> None:
@@ -98,28 +96,26 @@ def check_workers(client: Client, fs: FileSystem, entry: str) -> None:
             return ""
 
     for worker, found in client.run(version).items():
-        if found != __version__:
-            raise InputError(_other_version(f"The worker {worker}", found, __version__))
+        _require_same(f"The worker {worker}", found, __version__)
     for worker, result in client.run(require_fit, fs, entry, __version__, on_error="return").items():
         if isinstance(result, Exception):
             raise InputError(redact(f"{worker}: {result}."))
 
 
-def _other_version(worker: str, its: str, clients: str) -> str:
-    found = f"uwflow {its}" if its else "no uwflow"
-    return f"{worker} has {found}, and the client has {clients}. Install the same on both"
+def _require_same(worker: str, its: str, clients: str) -> None:
+    if its != clients:
+        found = f"uwflow {its}" if its else "no uwflow"
+        raise InputError(f"{worker} has {found}, and the client has {clients}. Install the same on both")
 
 
+@cache
 def require_fit(fs: FileSystem, entry: str, version: str) -> None:
-    """On a worker: raise `InputError` unless it can do this run's work."""
-    if version != __version__:
-        raise InputError(_other_version("a worker", __version__, version))
-    if (fs.url, entry) not in _seen:
-        try:
-            fs.read(entry)
-        except Exception as error:
-            raise InputError(
-                f"a worker cannot see the store {fs} ({type(error).__name__}). Put the store on a shared "
-                "file system or at a URL, and give the workers their credentials"
-            ) from None
-        _seen.add((fs.url, entry))
+    """On a worker: raise `InputError` unless it can do this run's work. One that can is asked only once."""
+    _require_same("a worker", __version__, version)
+    try:
+        fs.read(entry)
+    except Exception as error:
+        raise InputError(
+            f"a worker cannot see the store {fs} ({type(error).__name__}). Put the store on a shared "
+            "file system or at a URL, and give the workers their credentials"
+        ) from None

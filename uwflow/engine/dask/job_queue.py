@@ -14,7 +14,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
-from uwflow.engine.dask.clusters import LOOPBACK, wait_for_a_worker
+from uwflow.engine.dask.clusters import NO_DASHBOARD, wait_for_a_worker
 from uwflow.errors import InputError, suggest
 from uwflow.graph.files import yaml_file
 
@@ -22,13 +22,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 QUEUES = {"slurm": "SLURMCluster", "pbs": "PBSCluster", "sge": "SGECluster", "lsf": "LSFCluster"}
-_SHELL_LINES = {
-    "job_script_prologue",
-    "job_script_epilogue",
-    "job_extra_directives",
-    "job_directives_skip",
-    "shebang",
-}
+_SHELL_LINES = re.compile("job_script_(prologue|epilogue)|job_extra_directives|job_directives_skip|shebang")
 """Options that are meant to be lines of the job script. Every other one must stay one harmless word."""
 _WORD = re.compile(r"[\w@%+=:,./ -]*")
 
@@ -39,9 +33,8 @@ def _import_jobqueue() -> ModuleType:
     try:
         return importlib.import_module("dask_jobqueue")
     except ImportError:
-        raise InputError(
-            "A cluster file needs dask-jobqueue. Install uwflow with its `cluster` extra."
-        ) from None
+        remedy = "Install uwflow with its `cluster` extra."
+        raise InputError(f"A cluster file needs dask-jobqueue. {remedy}") from None
     finally:
         if handler is not None and signal.getsignal(signal.SIGINT) is not handler:
             signal.signal(signal.SIGINT, handler)
@@ -59,64 +52,50 @@ class JobQueue:
         self.options.pop("version", None)
         queue = str(self.options.pop("scheduler", path.stem)).lower()
         if queue not in QUEUES:
-            raise InputError(
-                f"{given.where('scheduler')}: `scheduler` must name the batch system. "
-                f"{suggest(queue, QUEUES)}"
-            )
+            choices = suggest(queue, QUEUES)
+            raise self._fault(f"`scheduler` must name the batch system. {choices}", "scheduler")
         self.cluster_class = getattr(_import_jobqueue(), QUEUES[queue])
         self.jobs = self._count("jobs", self.options.pop("jobs", 1))
         self.wait = self._count("wait", self.options.pop("wait", 24 * 3600))
-        self.options.setdefault("processes", self._count("cores", self.options.setdefault("cores", 1)))
+        cores = self._count("cores", self.options.setdefault("cores", 1))
+        self.options.setdefault("processes", cores)
+        self.slots = self.jobs * cores
         self._check_options()
+
+    def _fault(self, problem: str, key: str | None = None) -> InputError:
+        return InputError(f"{self.where(key)}: {problem}")
 
     def _count(self, key: str, value: Any) -> int:
         if type(value) is not int or value < 1:
-            raise InputError(f"{self.where(key)}: `{key}` must be a whole number of at least 1.")
+            raise self._fault(f"`{key}` must be a whole number of at least 1.", key)
         return value
 
     def _check_options(self) -> None:
-        classes = (*self.cluster_class.job_cls.__mro__, *self.cluster_class.__mro__)
-        ours = [each for each in classes if each.__module__.startswith("dask_jobqueue")]
-        known = {name for each in ours for name in inspect.signature(each.__init__).parameters} - {"self"}
+        bases = (*self.cluster_class.job_cls.__mro__, *self.cluster_class.__mro__)
+        makers = [base.__init__ for base in bases if base.__module__.startswith("dask_jobqueue")]
+        known = {name for maker in makers for name in inspect.signature(maker).parameters} - {"self"}
         for key, value in self.options.items():
             if key not in known:
-                raise InputError(
-                    f'{self.where(key)}: unknown option "{key}". {suggest(key, [*known, "jobs", "wait"])}'
-                )
+                raise self._fault(f'unknown option "{key}". {suggest(key, [*known, "jobs", "wait"])}', key)
             for text in value if isinstance(value, list) else [value]:
-                if key not in _SHELL_LINES and isinstance(text, str) and not _WORD.fullmatch(text):
-                    raise InputError(
-                        f"{self.where(key)}: `{key}` goes into a job script, so it may hold only letters, "
-                        "digits, blanks and _@%+=:,./-. Put shell commands under `job_script_prologue`."
-                    )
+                if isinstance(text, str) and not (_SHELL_LINES.fullmatch(key) or _WORD.fullmatch(text)):
+                    rule = "it may hold only letters, digits, blanks and _@%+=:,./-"
+                    remedy = "Put shell commands under `job_script_prologue`."
+                    raise self._fault(f"`{key}` goes into a job script, so {rule}. {remedy}", key)
         if "memory" not in self.options:
-            raise InputError(f"{self.where()}: `memory` is missing. Give each job's, as in `memory: 8GB`.")
-
-    @property
-    def slots(self) -> int:
-        return int(self.jobs * self.options["cores"])
+            raise self._fault("`memory` is missing. Give each job's, as in `memory: 8GB`.")
 
     def cluster(self) -> Any:
         """The cluster, with no job submitted yet."""
-        options = {
-            "python": shlex.quote(sys.executable),
-            "job_name": "uwflow",
-            "silence_logs": "critical",
-            **self.options,
-        }
-        for key in ("local_directory", "name"):  # These become arguments of the worker's command.
-            options |= {key: shlex.quote(str(options[key]))} if key in options else {}
-        options["scheduler_options"] = {
-            "dashboard_address": f"{LOOPBACK}:0",
-            "dashboard": False,
-            **options.get("scheduler_options", {}),
-        }
+        options = {"python": shlex.quote(sys.executable), "job_name": "uwflow", "silence_logs": "critical"}
+        options |= self.options
+        for key in options.keys() & {"local_directory", "name"}:  # Arguments of the worker's command.
+            options[key] = shlex.quote(str(options[key]))
+        scheduler_options = NO_DASHBOARD | self.options.get("scheduler_options", {})
         try:
-            return self.cluster_class(**options)
+            return self.cluster_class(**options | {"scheduler_options": scheduler_options})
         except (ValueError, TypeError, RuntimeError) as error:
-            raise InputError(
-                f"{self.where()}: the cluster cannot start: {error.__cause__ or error}"
-            ) from None
+            raise self._fault(f"the cluster cannot start: {error.__cause__ or error}") from None
 
     @contextlib.contextmanager
     def started(self) -> Iterator[Client]:
@@ -128,7 +107,7 @@ class JobQueue:
                 cluster.sync(_submit, cluster, self.jobs)
             except (RuntimeError, OSError, ValueError) as error:
                 reason = str(error).partition("stderr:")[2].strip() or error
-                raise InputError(f"{self.where()}: the batch system refused the job: {reason}") from None
+                raise self._fault(f"the batch system refused the job: {reason}") from None
             wait_for_a_worker(client, self.wait)
             yield client
 
