@@ -1,5 +1,5 @@
 """What a run hands over.
 
-`datasets` are the outputs in Python. `folder` is `--out`, written by `zarr_store` and `csv_file`, and `netcdf`
-is `uwflow export`. `portable` gives a dataset the form that those files can hold, and takes it back.
+`datasets` are the outputs in Python. `folder` is `--out`, written by `zarr_store` and `csv_file`, and
+`netcdf` is `uwflow export`. `portable` gives a dataset the form that those files hold, and takes it back.
 """

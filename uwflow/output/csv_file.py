@@ -5,12 +5,13 @@ from typing import Any
 
 import xarray as xr
 
-from uwflow.output.portable import NO_INTEGER, portable
+from uwflow.output.portable import NO_INTEGER, as_text, portable
 
 CSV_ROWS = 2**20 - 1
 """As many as a spreadsheet opens."""
 SHORT_DIMENSION = 32
 """A dataset is a table if at most one of its own dimensions is longer than this, and that one is labelled."""
+_FORMULA = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
 def is_table(dataset: xr.Dataset, swept: list[str]) -> bool:
@@ -26,15 +27,7 @@ def is_table(dataset: xr.Dataset, swept: list[str]) -> bool:
 
 
 def to_csv(dataset: xr.Dataset) -> str:
-    """One row a point. Text that a spreadsheet would take for a formula gets a leading apostrophe."""
-
-    def as_text(value: Any) -> Any:
-        value = value.decode(errors="backslashreplace") if isinstance(value, bytes) else value
-        is_risky = isinstance(value, str) and value.lstrip(" ").startswith(
-            ("=", "+", "-", "@", "\t", "\r", "\n")
-        )
-        return f"'{value}" if is_risky else value
-
+    """One row a point."""
     dataset = portable(dataset).compute(scheduler="synchronous")
     dims = max((variable.dims for variable in dataset.data_vars.values()), key=len)
     dataset = dataset.drop_dims([dim for dim in dataset.dims if dim not in dims])
@@ -43,11 +36,14 @@ def to_csv(dataset: xr.Dataset) -> str:
         if column in dataset.variables and "uwflow_missing" in dataset[column].attrs:
             table[column] = table[column].astype("Int64").replace(NO_INTEGER, None)
         elif table[column].dtype.kind in "OS":
-            table[column] = table[column].map(as_text)
+            table[column] = table[column].map(_cell, na_action="ignore")
         elif table[column].dtype.kind == "m":
             table[column] = table[column].dt.total_seconds()
-    return str(
-        table.rename(columns=as_text).to_csv(
-            index=False, lineterminator="\n", date_format="%Y-%m-%dT%H:%M:%S.%f"
-        )
-    )
+    table = table.rename(columns=_cell)
+    return str(table.to_csv(index=False, lineterminator="\n", date_format="%Y-%m-%dT%H:%M:%S.%f"))
+
+
+def _cell(value: Any) -> str:
+    """Text that a spreadsheet would take for a formula gets a leading apostrophe."""
+    text = as_text(value)
+    return f"'{text}" if text.lstrip(" ").startswith(_FORMULA) else text

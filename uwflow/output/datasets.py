@@ -15,12 +15,11 @@ LINEAGE = "uwflow_"
 
 def lineage_of(identity: str, ref: Ref, plan: Plan) -> dict[str, str]:
     """Attributes that say where an output came from. `run.json` has the rest under the same node names."""
-    pending, stages = [ref.node], {}
+    pending, used = {ref.node}, set[str]()
     while pending:
-        if (name := pending.pop()) not in stages:
-            node = plan.nodes[name]
-            stages[name] = node.stage.reference if isinstance(node, StageNode) else None
-            pending += [before.node for before in upstream(node)]
+        used |= pending
+        pending = {before.node for name in pending for before in upstream(plan.nodes[name])} - used
+    nodes = [node for node in plan.nodes.values() if node.name in used and isinstance(node, StageNode)]
     lineage = {
         "version": __version__,
         "graph": plan.name,
@@ -28,13 +27,13 @@ def lineage_of(identity: str, ref: Ref, plan: Plan) -> dict[str, str]:
         "kind": plan.kind_of(ref),
         "digest": identity,
         "swept": " ".join(plan.dims[ref.node]),
-        "lineage": json.dumps({name: stages[name] for name in plan.nodes if stages.get(name)}),
+        "lineage": json.dumps({node.name: node.stage.reference for node in nodes}),
     }
     return {LINEAGE + key: value for key, value in lineage.items() if value}
 
 
 class Outputs(Mapping[str, xr.Dataset]):
-    """A run's datasets by name. `openers` make each when it is first asked for, which a rerun may never do."""
+    """A run's datasets by name. `openers` make each on first use, which a rerun may never come to."""
 
     def __init__(self) -> None:
         self.openers: dict[str, Callable[[], xr.Dataset]] = {}

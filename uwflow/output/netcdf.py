@@ -2,14 +2,18 @@
 
 import json
 import os
-import uuid
+import warnings
 from pathlib import Path
 from typing import Any
 
+import dask
+import fsspec
 import xarray as xr
 
 from uwflow.errors import InputError
+from uwflow.graph.files.locations import is_url
 from uwflow.output.portable import portable
+from uwflow.store.file_system import replacing
 from uwflow.version import __version__
 
 NETCDF = (".nc", ".nc4", ".netcdf", ".cdf")
@@ -31,24 +35,12 @@ def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
     for variable in dataset.variables.values():
         variable.attrs = _encoded(variable.attrs)
         variable.encoding = {"dtype": "float32"} if variable.dtype == "float16" else {}
-    unfinished = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        _write(dataset, unfinished)
-        unfinished.replace(path)
+        # This process writes, whatever Dask's default scheduler is: workers may not see the folder.
+        with replacing(os.path.abspath(path)) as unfinished, dask.config.set(scheduler="synchronous"):
+            dataset.to_netcdf(unfinished, engine="h5netcdf")
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror or error}.") from None
-    finally:
-        if unfinished.exists():
-            unfinished.unlink()
-
-
-def _write(dataset: xr.Dataset, path: Path) -> None:
-    import dask
-
-    # This process writes, whatever Dask's default scheduler is: workers may not see the folder.
-    with dask.config.set(scheduler="synchronous"):
-        dataset.to_netcdf(path, engine="h5netcdf")
 
 
 def _is_export(path: Path) -> bool:
@@ -62,21 +54,27 @@ def _is_export(path: Path) -> bool:
 
 
 def _encoded(attrs: dict[Any, Any]) -> dict[str, Any]:
-    def is_native(value: Any) -> bool:
-        if isinstance(value, list):
-            return len(value) > 1 and len(set(map(type, value))) == 1 and all(map(is_number, value))
-        return is_number(value) or (isinstance(value, str) and "\0" not in value)
-
-    def is_number(value: Any) -> bool:
-        return type(value) is float or (type(value) is int and abs(value) < 2**63)
-
-    texts = {name: json.dumps(value) for name, value in attrs.items() if not is_native(value)}
+    texts = {name: json.dumps(value) for name, value in attrs.items() if not _is_native(value)}
     return attrs | texts | ({AS_JSON: json.dumps(list(texts))} if texts else {})
 
 
-def decode_attributes(dataset: xr.Dataset) -> xr.Dataset:
-    """Undo, in place, what `write_netcdf` did to attributes."""
-    for attrs in (dataset.attrs, *(each.attrs for each in dataset.variables.values())):
+def _is_native(value: Any) -> bool:
+    if isinstance(value, str):
+        return "\0" not in value
+    # A list of one number would come back as that number.
+    numbers = value if isinstance(value, list) and len(value) > 1 else [value]
+    types = set(map(type, numbers))
+    return types == {float} or (types == {int} and max(map(abs, numbers)) < 2**63)
+
+
+def open_netcdf(path: str) -> xr.Dataset:
+    """A file, unread, with the attributes that `write_netcdf` turned into JSON turned back."""
+    with fsspec.open(path, "rb", expand=False) as file:
+        engine = "scipy" if file.read(3) == b"CDF" else "h5netcdf"
+    target = fsspec.open(path, "rb").open() if is_url(path) else path
+    with warnings.catch_warnings(action="ignore"):
+        dataset = xr.open_dataset(target, engine=engine, chunks=None, cache=False)
+    for attrs in (dataset.attrs, *(variable.attrs for variable in dataset.variables.values())):
         for name in set(json.loads(attrs.pop(AS_JSON, "[]"))) & set(attrs):
             attrs[name] = json.loads(attrs[name])
     return dataset

@@ -5,6 +5,7 @@ The note is the attribute `uwflow_exact`, from which uwflow takes the dataset ba
 
 import json
 import math
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -24,83 +25,86 @@ NO_INTEGER = np.iinfo(np.int64).min
 
 def portable(dataset: xr.Dataset) -> xr.Dataset:
     indexes = encode_indexes(dataset)
-    note: dict[str, Any] = {"indexes": indexes, "attrs": {}, "values": {}}
+    note: dict[str, Any] = {"indexes": indexes, "attrs": [], "values": {}}
     tuples = {index["dim"] for index in indexes or () if "levels" in index}
     variables = {}
     for name, variable in dataset.variables.items():
         if name not in tuples:
-            attrs = _portable_attrs(variable.attrs, note["attrs"], str(name))
-            values = variable.data
+            values, attrs = variable.data, dict(variable.attrs)
             if variable.dtype.kind in "OUT" or not isinstance(variable.dtype, np.dtype):
-                values = _portable_values(variable, attrs, note["values"], str(name))
+                values = _portable_values(variable, attrs, str(name), note["values"])
             if values.dtype.kind in "mM":
                 attrs = {key: value for key, value in attrs.items() if key not in ("units", "calendar")}
-            variables[name] = xr.Variable(variable.dims, values, attrs)
-    attrs = _portable_attrs(dataset.attrs, note["attrs"], "")
+            variables[name] = xr.Variable(variable.dims, values, _portable_attrs(attrs, name, note["attrs"]))
+    attrs = _portable_attrs(dataset.attrs, "", note["attrs"])
     if indexes is not None or note["attrs"] or note["values"]:
         attrs[EXACT] = json.dumps(note)
     coords = {name: variables.pop(name) for name in dataset.coords if name in variables}
     return xr.Dataset(variables, coords, attrs)
 
 
-def _readable(value: Any) -> Any:
-    """As strict JSON. A value that it lacks, such as infinity, is text."""
-    if isinstance(value, dict):
-        return {str(key): _readable(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_readable(item) for item in value]
-    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def _portable_attrs(attrs: dict[Any, Any], notes: dict[str, Any], owner: str) -> dict[str, Any]:
-    readable = {}
+def _portable_attrs(attrs: dict[Any, Any], owner: Hashable, notes: list[Any]) -> dict[str, Any]:
+    """As strict JSON, where infinity is text. A note has the owner, what is written, and what was meant."""
+    readable: dict[str, Any] = {}
     for key, value in attrs.items():
-        is_fill = key in ("_FillValue", "missing_value") and isinstance(value, float) and math.isnan(value)
-        if not is_fill:  # NaN means missing without being told.
-            readable[str(key)] = _readable(plain(value))
-        if json.dumps(exact := tagged([key, value])) != json.dumps([str(key), readable.get(str(key))]):
-            notes.setdefault(owner, []).append([readable.get(str(key)), exact])
+        if key in ("_FillValue", "missing_value") and isinstance(value, float) and math.isnan(value):
+            continue  # NaN means missing without being told.
+        lenient = json.dumps({str(key): plain(value)})
+        written = json.loads(lenient, parse_constant=lambda word: str(float(word)))
+        if owner and key == "units" and "since" in str(value) and not _is_an_epoch(value):
+            # xarray refuses to open a file that says "seconds since launch".
+            unit, _, origin = str(value).partition("since")
+            written = {"units": unit.strip(), "since": origin.strip()}
+        if json.dumps(exact := tagged({key: value})) != json.dumps(written):
+            notes.append([owner, written, exact])
+        readable |= written
     return readable
 
 
-def _portable_values(variable: xr.Variable, attrs: dict[str, Any], notes: dict[str, Any], name: str) -> Array:
-    """Text, numbers or times. The note has the type, and the items that differ."""
+def _is_an_epoch(units: Any) -> bool:
+    try:
+        xr.decode_cf(xr.Dataset({"probe": ((), 0, {"units": units})}))
+    except ValueError:
+        return False
+    return True
+
+
+def _portable_values(variable: xr.Variable, attrs: dict[str, Any], name: str, notes: dict[str, Any]) -> Array:
+    """Text, numbers or times. The note has the type, the items that differ, and a checksum."""
     is_numpy = isinstance(variable.dtype, np.dtype)
     items = variable.values.ravel().tolist() if is_numpy else list(variable.data)
-    exact = objects(items, -1)
-    missing, sort = pd.isna(exact), pd.api.types.infer_dtype(exact, skipna=True)
-    if sort in ("datetime", "date"):
-        values = pd.to_datetime(exact, utc=True).tz_localize(None).to_numpy()
-    elif sort in ("integer", "integer-na") and 2**53 < max(map(abs, exact[~missing])) < 2**63:
-        values, attrs["uwflow_missing"] = (
-            np.where(missing, NO_INTEGER, exact).astype(np.int64),
-            int(NO_INTEGER),
-        )
-    elif sort in ("integer", "integer-na", "floating", "mixed-integer-float", "boolean"):
-        values = np.array(np.where(missing, np.nan, exact).tolist())
-        values = values.astype(float) if values.dtype == object else values
-    else:
-        texts = [
-            item.decode(errors="backslashreplace") if isinstance(item, bytes) else str(item) for item in items
-        ]
-        values = objects(texts, -1)
-        if missing.any():
-            values[missing] = attrs["missing_value"] = "<missing>" if "" in texts else ""
+    values, dtype = _simplified(objects(items, -1), attrs), None if is_numpy else tagged(variable.dtype)
     if isinstance(variable.dtype, pd.DatetimeTZDtype):
-        notes[name] = [tagged(variable.dtype), [], _checksum(values)]
-    elif not (is_numpy and all(type(item) is str for item in items)):
+        notes[name] = [dtype, [], _checksum(values)]
+    elif dtype or not all(type(item) is str for item in items):
         pairs = enumerate(zip(items, values.tolist(), strict=True))
-        changed = [
-            [at, tagged(item)]
-            for at, (item, value) in pairs
-            if type(item) is not type(value) or item != value
-        ]
-        notes[name] = [
-            None if is_numpy else tagged(variable.dtype),
-            changed,
-            _checksum(values, attrs.get("missing_value")),
-        ]
+        changed = [[at, tagged(old)] for at, (old, new) in pairs if type(old) is not type(new) or old != new]
+        notes[name] = [dtype, changed, _checksum(values, attrs.get("missing_value"))]
     return values.reshape(variable.shape)
+
+
+def _simplified(items: Array, attrs: dict[str, Any]) -> Array:
+    """Python objects in the nearest type that a file has. What marks the missing ones is added to `attrs`."""
+    missing, sort = pd.isna(items), pd.api.types.infer_dtype(items, skipna=True)
+    if sort in ("datetime", "date"):
+        return np.asarray(pd.to_datetime(items, utc=True).tz_localize(None))
+    if sort in ("integer", "integer-na") and 2**53 < max(map(abs, items[~missing])) < 2**63:
+        attrs["uwflow_missing"] = NO_INTEGER
+        return np.where(missing, NO_INTEGER, items).astype(np.int64)
+    if sort in ("integer", "integer-na", "floating", "mixed-integer-float", "boolean"):
+        numbers = np.array(np.where(missing, np.nan, items).tolist())
+        return numbers.astype(float) if numbers.dtype == object else numbers
+    texts = objects(list(map(as_text, items)), -1)
+    if missing.any():
+        texts[missing] = attrs["missing_value"] = "<missing>" if "" in texts else ""
+    return texts
+
+
+def as_text(item: Any) -> str:
+    """Bytes that are no text are escaped, and so is a zero, which would end NetCDF's text."""
+    if isinstance(item, bytes):
+        return item.replace(b"\0", rb"\x00").decode(errors="backslashreplace")
+    return str(item)
 
 
 def _checksum(values: Array, missing: str | None = None) -> str:
@@ -113,15 +117,13 @@ def restored(dataset: xr.Dataset) -> xr.Dataset:
     """Undo `portable`, on a dataset as xarray opened it. What has been edited since is left as it is."""
     dataset = dataset.copy()
     note = json.loads(dataset.attrs.pop(EXACT, "{}"))
-    for owner, pairs in note.get("attrs", {}).items():
-        attrs = (
-            dataset.variables[owner].attrs if owner in dataset.variables else {} if owner else dataset.attrs
-        )
-        for readable, exact in pairs:
-            key, value = untagged(exact)
-            if str(key) in attrs and plain(attrs[str(key)]) == readable:
-                del attrs[str(key)]
-                attrs[key] = value
+    owners = {name: variable.attrs for name, variable in dataset.variables.items()} | {"": dataset.attrs}
+    for owner, written, exact in note.get("attrs", ()):
+        attrs, meant = owners.get(owner, {}), untagged(exact)
+        if all(key in attrs and plain(attrs[key]) == value for key, value in written.items()):
+            for key in written.keys() - meant.keys():
+                del attrs[key]
+            attrs |= meant
     for name, (dtype, changed, checksum) in note.get("values", {}).items():
         if (variable := dataset.variables.get(name)) is None or _checksum(variable.values) != checksum:
             continue
@@ -130,11 +132,10 @@ def restored(dataset: xr.Dataset) -> xr.Dataset:
             values.flat[at] = untagged(item)
         if isinstance(dtype := untagged(dtype), pd.DatetimeTZDtype):
             values = pd.array(variable.values).tz_localize("UTC").astype(dtype)
-        attrs = {key: value for key, value in variable.attrs.items() if key != "uwflow_missing"}
-        dataset[name] = xr.Variable(
-            variable.dims,
-            values if dtype is None else pd.array(values, dtype),
-            attrs,
-            fastpath=dtype is None and values.ndim > 0,
-        )
+        elif dtype is not None:
+            values = pd.array(values, dtype)
+        variable.attrs.pop("uwflow_missing", None)
+        # Given objects, the constructor would guess at their type, and turn None into NaN.
+        as_given = dtype is None and values.ndim > 0
+        dataset[name] = xr.Variable(variable.dims, values, variable.attrs, fastpath=as_given)
     return decode_indexes(dataset, note.get("indexes"))

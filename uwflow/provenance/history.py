@@ -31,17 +31,17 @@ def entry_name(graph: Path) -> str:
 
 def opening_entry(schedule: Schedule, graph: Path, out: Path | None) -> dict[str, Any]:
     """What `gc` needs to know of a run that has not ended: whose it is, and which families it may use."""
-    nodes = [node for node in schedule.plan.nodes.values() if isinstance(node, StageNode)]
-    families = {
-        OUTLINES * (not node.stored) + family_of(node.stage.reference, node.stage.code) for node in nodes
-    }
+    families = {INPUTS, schedule.scratch}
+    for node in schedule.plan.nodes.values():
+        if isinstance(node, StageNode):
+            families.add(("" if node.stored else OUTLINES) + family_of(node.stage.reference, node.stage.code))
     return {
         "status": "running",
         "graph": str(graph),
         "out": out and os.path.abspath(out),
         "started": now(),
         "process": [socket.gethostname(), os.getpid(), psutil.Process().create_time()],
-        "families": sorted({*families, INPUTS, schedule.scratch}),
+        "families": sorted(families),
     }
 
 

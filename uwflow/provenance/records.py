@@ -2,11 +2,10 @@
 
 import datetime
 import json
-import math
-import platform
 from collections.abc import Mapping
 from itertools import accumulate
 from pathlib import Path
+from platform import python_version
 from typing import Any
 
 from uwflow.engine.schedule import Report, Schedule
@@ -27,6 +26,8 @@ IN_MEMORY = "in_memory"
 """`{IN_MEMORY: name}` stands in a record for a dataset that was passed from Python."""
 _ENGINE_LIBRARIES = ("dask", "numpy", "xarray", "zarr")
 _WORST_FIRST = ("failed", "stale", "computed", "cached", "supplied", "skipped")
+NOT_FINITE = {"NaN": ".nan", "Infinity": ".inf", "-Infinity": "-.inf"}
+"""What JSON lacks, as YAML writes it."""
 
 
 def now() -> str:
@@ -39,59 +40,45 @@ def replace_datasets(value: Any, found: list[Any]) -> Any:
         found.append(value)
         return {IN_MEMORY: f"input_{len(found)}"}
     if isinstance(value, Mapping):
-        return {plain(key): replace_datasets(each, found) for key, each in value.items()}
-    return (
-        [replace_datasets(each, found) for each in value] if isinstance(value, list | tuple) else plain(value)
-    )
+        return {plain(key): replace_datasets(item, found) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [replace_datasets(item, found) for item in value]
+    return plain(value)
 
 
 def describe_request(request: Request, found: list[Any]) -> dict[str, Any]:
     described = {key: replace_datasets(getattr(request, key), found) for key in ("inputs", "params", "sweep")}
     # JSON turns a label such as 10 into "10", so the labels of a sweep are kept apart from its values.
-    described["sweep"] = {
-        key: {"labelled": [list(pair) for pair in spec.items()]} if isinstance(spec, dict) else spec
-        for key, spec in described["sweep"].items()
-    }
+    for key, spec in described["sweep"].items():
+        if isinstance(spec, dict):
+            described["sweep"][key] = {"labelled": [list(pair) for pair in spec.items()]}
     return {"graph": request.graph, **described}
 
 
 def make_record(
     status: str, started: str, request: dict[str, Any], library: Library, schedule: Schedule
 ) -> dict[str, Any]:
-    plan = schedule.plan
-    stages = [node.stage for node in plan.nodes.values() if isinstance(node, StageNode)]
-    libraries = {
-        name: version for top in _ENGINE_LIBRARIES for name, version in library_versions(top).items()
-    }
-    libraries |= {name: version for stage in stages for name, version in stage.code.libraries.items()}
-    warned = [
-        f'node "{name}": {each}' for name, report in schedule.reports.items() for each in report.warnings
-    ]
+    plan, warnings, code, libraries = schedule.plan, list(schedule.warnings), {}, dict[str, str]()
+    for library_name in _ENGINE_LIBRARIES:
+        libraries |= library_versions(library_name)
+    for name, node in plan.nodes.items():
+        warnings += [f'node "{name}": {message}' for message in schedule.reports[name].warnings]
+        if isinstance(node, StageNode):
+            reference, own = node.stage.reference, node.stage.code
+            modules = dict(sorted(own.hashes.items()))
+            code[reference] = {"digest": own.digest, "modules": modules, "libraries": own.libraries}
+            libraries |= own.libraries
+    outputs = {name: str(ref) for name, ref in plan.outputs.items()}
     record = {
         "status": status,
         "nodes": _nodes(schedule),
         "outputs": {},
-        "warnings": [*schedule.warnings, *warned],
-        "graph": {
-            "name": plan.name,
-            "description": plan.description,
-            "outputs": {name: str(ref) for name, ref in plan.outputs.items()},
-        },
+        "warnings": warnings,
+        "graph": {"name": plan.name, "description": plan.description, "outputs": outputs},
         "params": written(plan.params),
         "inputs": _inputs(schedule),
-        "code": {
-            stage.reference: {
-                "digest": stage.code.digest,
-                "modules": dict(sorted(stage.code.hashes.items())),
-                "libraries": stage.code.libraries,
-            }
-            for stage in stages
-        },
-        "versions": {
-            "uwflow": __version__,
-            "python": platform.python_version(),
-            **dict(sorted(libraries.items())),
-        },
+        "code": code,
+        "versions": {"uwflow": __version__, "python": python_version(), **dict(sorted(libraries.items()))},
         "store": {"location": schedule.store.fs.url, "version": STORE_VERSION},
         "started": started,
         "ended": now(),
@@ -99,30 +86,19 @@ def make_record(
         "request": {**request, "keep_going": schedule.options.keep_going},
         "library": library.record(),
     }
-    return redact(record)  # type: ignore[no-any-return]
+    return dict(redact(record))
 
 
 def _inputs(schedule: Schedule) -> dict[str, Any]:
-    inputs: dict[str, Any] = {}
-    for name, given in schedule.sources.given.items():
-        node = schedule.plan.nodes[name]
-        assert isinstance(node, SourceNode)
-        inputs[name] = {
-            "kind": given.kind,
-            "source": node.shown,
-            "options": node.options,
-            "digest": given.identity,
-            "files": schedule.sources.hashes[name],
-        }
-    for path, content in schedule.sources.parameter_files.hashes.items():
-        inputs[path] = {
-            "kind": None,
-            "source": path,
-            "options": {},
-            "digest": content,
-            "files": {path: content},
-        }
-    return inputs
+    """The sources, and then the files that parameters name."""
+    sources, rows = schedule.sources, {}
+    for name, node in schedule.plan.nodes.items():
+        if isinstance(node, SourceNode) and (given := sources.given.get(name)):
+            rows[name] = given.kind, node.shown, node.options, given.identity, sources.hashes[name]
+    for path, content in sources.parameter_files.hashes.items():
+        rows[path] = None, path, {}, content, {path: content}
+    columns = "kind", "source", "options", "digest", "files"
+    return {name: dict(zip(columns, row, strict=True)) for name, row in rows.items()}
 
 
 def _nodes(schedule: Schedule) -> dict[str, Any]:
@@ -131,7 +107,7 @@ def _nodes(schedule: Schedule) -> dict[str, Any]:
     places = {name: place for place, name in enumerate(plan.declared)}
 
     def ancestry(name: str) -> list[int]:
-        return [places.get(each, -1) for each in accumulate(name.split("."), "{}.{}".format)]
+        return [places.get(outer, -1) for outer in accumulate(name.split("."), "{}.{}".format)]
 
     for name in sorted(plan.declared, key=ancestry):
         node = plan.nodes.get(name)
@@ -140,13 +116,11 @@ def _nodes(schedule: Schedule) -> dict[str, Any]:
         elif isinstance(node, StageNode | SelectNode):
             nodes[name] = _node(node, schedule.reports[name], plan)
         else:
-            inner = [report for each, report in schedule.reports.items() if each.startswith(f"{name}.")]
-            own = [report for report in inner if report.status != "supplied"] or inner
-            status = min((report.status for report in own), key=_WORST_FIRST.index, default="skipped")
-            nodes[name] = {
-                "status": status,
-                "seconds": round(float(sum(report.seconds for report in inner)), 6),
-            }
+            reports = [report for inner, report in schedule.reports.items() if inner.startswith(f"{name}.")]
+            statuses = {report.status for report in reports}
+            status = min(statuses - {"supplied"} or statuses, key=_WORST_FIRST.index, default="skipped")
+            seconds = sum((report.seconds for report in reports), 0.0)
+            nodes[name] = {"status": status, "seconds": round(seconds, 6)}
     return nodes
 
 
@@ -155,11 +129,9 @@ def _node(node: StageNode | SelectNode, report: Report, plan: Plan) -> dict[str,
     if plan.dims[node.name]:
         described["swept"] = list(plan.dims[node.name])
     if isinstance(node, SelectNode):
-        cases = {str(label): str(ref) for label, ref in node.cases.items()}
-        return described | {
-            "select": written(node.selector),
-            "inputs": cases | ({"otherwise": str(node.otherwise)} if node.otherwise else {}),
-        }
+        cases = {**node.cases, "otherwise": node.otherwise} if node.otherwise else node.cases
+        inputs = {str(label): str(ref) for label, ref in cases.items()}
+        return described | {"select": written(node.selector), "inputs": inputs}
     described |= {
         "stage": node.stage.reference,
         "inputs": {argument: ref and str(ref) for argument, ref in node.inputs.items()},
@@ -183,36 +155,24 @@ def _node(node: StageNode | SelectNode, report: Report, plan: Plan) -> dict[str,
 
 def dumps(record: dict[str, Any]) -> str:
     """Strict JSON, with NaN and the infinities written as YAML writes them."""
-
-    def finite(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {key: finite(each) for key, each in value.items()}
-        if isinstance(value, list):
-            return [finite(each) for each in value]
-        is_odd = isinstance(value, float) and not math.isfinite(value)
-        return str(value).replace("inf", ".inf").replace("nan", ".nan") if is_odd else value
-
     try:
         return json.dumps(record, indent=1, allow_nan=False)
     except ValueError:
-        return json.dumps(finite(record), indent=1)
+        return json.dumps(json.loads(json.dumps(record), parse_constant=NOT_FINITE.get), indent=1)
 
 
 def read_record(place: Path) -> dict[str, Any]:
     """The record in a file, or in an output folder."""
     path = place if place.is_file() else place / RECORD_NAME
     try:
-        record = json.loads(path.read_text(encoding="utf-8"))
+        record: dict[str, Any] = json.loads(path.read_text(encoding="utf-8"))
         version = record["record_version"]
     except OSError as error:
-        raise InputError(
-            f"Cannot read {path}: {error.strerror}. Name the folder that a run's --out filled."
-        ) from None
+        remedy = "Name the folder that a run's --out filled."
+        raise InputError(f"Cannot read {path}: {error.strerror}. {remedy}") from None
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{path} is not the record of a uwflow run.") from None
     if version != RECORD_VERSION:
-        raise InputError(
-            f"{path} has format version {version}, and this uwflow reads version {RECORD_VERSION}. "
-            "Upgrade uwflow."
-        )
-    return record  # type: ignore[no-any-return]
+        problem = f"{path} has format version {version}, and this uwflow reads version {RECORD_VERSION}."
+        raise InputError(f"{problem} Upgrade uwflow.")
+    return record

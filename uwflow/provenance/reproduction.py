@@ -4,13 +4,15 @@ import math
 import os
 import tempfile
 import uuid
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, chdir
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from uwflow.engine.runner import Compute, Execution, execute
@@ -19,10 +21,10 @@ from uwflow.errors import InputError
 from uwflow.graph.files import yaml_file
 from uwflow.graph.files.library import Library
 from uwflow.graph.plan.resolve import Request
-from uwflow.output.portable import restored
-from uwflow.output.zarr_store import as_reopened, open_zarr
-from uwflow.provenance.records import IN_MEMORY, read_record
-from uwflow.provenance.staleness import code_differences, file_differences
+from uwflow.output.portable import portable, restored
+from uwflow.output.zarr_store import open_zarr
+from uwflow.provenance.records import IN_MEMORY, NOT_FINITE, read_record
+from uwflow.provenance.staleness import code_differences, file_differences, version_differences
 from uwflow.store.chunks import boxes
 from uwflow.store.file_system import FileSystem
 
@@ -31,10 +33,10 @@ from uwflow.store.file_system import FileSystem
 class Comparison:
     """The differences between a run and its reproduction, a sentence each."""
 
-    values: list[str] = field(default_factory=list)
-    inputs: list[str] = field(default_factory=list)
-    code: list[str] = field(default_factory=list)
-    versions: list[str] = field(default_factory=list)
+    values: list[str]
+    inputs: list[str]
+    code: list[str]
+    versions: list[str]
 
     @property
     def agrees(self) -> bool:
@@ -51,14 +53,11 @@ def reproduce(
     then = read_record(folder)
     folder = (folder.parent if folder.is_file() else folder).absolute()
     if not then["outputs"]:
-        raise InputError(
-            f"The run in {folder} {then['status']} before it had any output, so there is nothing to compare."
-        )
+        problem = f"The run in {folder} {then['status']} before it had any output"
+        raise InputError(f"{problem}, so there is nothing to compare.")
     asked = _restored(then["request"], folder)
-    sweep = {
-        key: dict(spec["labelled"]) if isinstance(spec, dict) else spec
-        for key, spec in asked["sweep"].items()
-    }
+    specs = asked["sweep"].items()
+    sweep = {key: dict(spec["labelled"]) if isinstance(spec, dict) else spec for key, spec in specs}
     request = Request(asked["graph"], asked["inputs"], asked["params"], sweep)
     with ExitStack() as cleanup:
         if scratch is None:
@@ -83,48 +82,40 @@ def _restored(value: Any, folder: Path) -> Any:
     if isinstance(value, dict) and list(value) == [IN_MEMORY]:
         path = folder / "inputs" / f"{Path(value[IN_MEMORY]).name}.zarr"
         if not path.exists():
-            raise InputError(
-                f"The run had a dataset from Python as an input, and {path} does not hold it. "
-                "Only small ones are kept."
-            )
+            problem = f"The run had a dataset from Python as an input, and {path} does not hold it."
+            raise InputError(f"{problem} Only small ones are kept.")
         return restored(open_zarr(str(path)).load())
     if isinstance(value, dict):
-        return {key: _restored(each, folder) for key, each in value.items()}
+        return {key: _restored(item, folder) for key, item in value.items()}
     if isinstance(value, list):
-        return [_restored(each, folder) for each in value]
-    return yaml_file.scalar(value) if value in (".nan", ".inf", "-.inf") else value
+        return [_restored(item, folder) for item in value]
+    return yaml_file.scalar(value) if value in NOT_FINITE.values() else value
 
 
 def _compare(then: dict[str, Any], run: Execution, folder: Path, tolerance: float) -> Comparison:
-    now, comparison = run.record, Comparison()
+    now, values, inputs, code = run.record, [], [], []
     for name in then["outputs"]:
         path = folder / f"{name}.zarr"
         if name not in run.outputs:
-            comparison.values.append(f'"{name}" could not be computed: {run.error}')
+            values.append(f'"{name}" could not be computed: {run.error}')
         elif path.is_dir():
-            comparison.values += [
-                f'"{name}": {each}' for each in _value_differences(path, run.outputs[name], tolerance)
-            ]
+            values += [f'"{name}": {line}' for line in _value_differences(path, run.outputs[name], tolerance)]
         elif then["digests"][name] != now["digests"][name]:
-            comparison.values.append(
-                f'"{name}" has another hash than the recorded one, and {path} is not there to compare'
-            )
+            problem = f'"{name}" has another hash than the recorded one'
+            values.append(f"{problem}, and {path} is not there to compare")
     for name, source in now["inputs"].items():
-        comparison.inputs += [
-            f'"{name}": {each}' for each in file_differences(then["inputs"].get(name, {}), source)
-        ]
-    for reference, code in now["code"].items():
-        changes = code_differences(then["code"].get(reference, code) | {"libraries": {}}, code)
-        comparison.code += [each for each in changes if each not in comparison.code]
-    for name, version in now["versions"].items():
-        if then["versions"].get(name, version) != version:
-            comparison.versions.append(f"{name} changed from {then['versions'][name]} to {version}")
-    return comparison
+        inputs += [f'"{name}": {line}' for line in file_differences(then["inputs"].get(name, {}), source)]
+    for reference, stage in now["code"].items():
+        code += code_differences(then["code"].get(reference, stage)["modules"], stage["modules"])
+    versions = version_differences(then["versions"], now["versions"])
+    return Comparison(values, inputs, list(dict.fromkeys(code)), versions)
 
 
 def _value_differences(path: Path, dataset: xr.Dataset, tolerance: float) -> Iterator[str]:
     try:
-        old, new = open_zarr(str(path)).variables, as_reopened(dataset).variables
+        # The stored one opens with the CF attributes of its variables applied, so the new one must too.
+        with warnings.catch_warnings(action="ignore"):
+            old, new = open_zarr(str(path)).variables, xr.decode_cf(portable(dataset)).variables
         for name in sorted(old.keys() | new.keys(), key=str):
             if name not in old or name not in new:
                 yield f"{name} is {'new' if name in new else 'gone'}"
@@ -140,11 +131,10 @@ def _difference(old: xr.Variable, new: xr.Variable, tolerance: float) -> str:
     count, largest, scale = 0, 0.0, 0.0
     for box in boxes(new):
         before, after = old[box].values, new[box].to_base_variable().compute(scheduler="synchronous").values
+        unequal = np.asarray((before != after) & ~(pd.isna(before) & pd.isna(after)))
         if {before.dtype.kind, after.dtype.kind} - set("biufc"):
-            unequal = before.astype(after.dtype).astype(str) != after.astype(str)
             largest = math.inf if unequal.any() else largest
         else:
-            unequal = (before != after) & ~(np.isnan(before) & np.isnan(after))
             gaps = np.abs(before[unequal].astype(complex) - after[unequal])
             largest = max(largest, float(np.nan_to_num(gaps, nan=math.inf, posinf=math.inf).max(initial=0)))
             scale = max(scale, float(np.abs(before[np.isfinite(before)].astype(complex)).max(initial=0)))

@@ -18,28 +18,21 @@ def explain(schedule: Schedule, record: dict[str, Any], graph: Path) -> None:
     history = [entry for _, entry in sorted(entries.items(), reverse=True) if entry and "nodes" in entry]
     now = json.loads(json.dumps(record))
     for name, node in record["nodes"].items():
-        if node["status"] != "stale" or name not in schedule.reports:
-            continue
-        last = next((entry for entry in history if entry["nodes"].get(name, {}).get("key")), None)
-        reasons = list(_differences(name, last, now)) if last and "stage" in node else []
-        if waits_for := schedule.reports[name].waits_for:
-            reasons.append(
-                f'it waits for "{waits_for}", and is computed only if that result changes'
-                if last and not reasons
-                else f'it waits for "{waits_for}"'
-            )
-        if "stage" not in node:
-            reasons = ["its chosen case would be computed"]
-        elif last is None:
-            reasons.insert(0, "it has not been computed")
-        elif not reasons:
-            failed = last["nodes"][name]["status"] not in ("computed", "cached")
-            reasons = [
-                "it did not finish in the last run"
-                if failed
-                else "its product is no longer whole in the store"
-            ]
-        node["reasons"] = reasons
+        if node["status"] == "stale" and name in schedule.reports:
+            last = next((entry for entry in history if entry["nodes"].get(name, {}).get("key")), None)
+            node["reasons"] = _reasons(name, last, now, schedule.reports[name].waits_for)
+
+
+def _reasons(name: str, last: dict[str, Any] | None, now: dict[str, Any], waits_for: str) -> list[str]:
+    if "stage" not in now["nodes"][name]:
+        return ["its chosen case would be computed"]
+    reasons = list(_differences(name, last, now)) if last else ["it has not been computed"]
+    if waits_for:
+        condition = "" if reasons else ", and is computed only if that result changes"
+        reasons.append(f'it waits for "{waits_for}"{condition}')
+    if last and last["nodes"][name]["status"] not in ("computed", "cached"):
+        return reasons or ["it did not finish in the last run"]
+    return reasons or ["its product is no longer whole in the store"]
 
 
 def _differences(name: str, then: dict[str, Any], now: dict[str, Any]) -> Iterator[str]:
@@ -47,7 +40,9 @@ def _differences(name: str, then: dict[str, Any], now: dict[str, Any]) -> Iterat
     if old["stage"] != new["stage"]:
         yield f"its stage changed from {old['stage']} to {new['stage']}"
         return
-    yield from code_differences(then["code"][old["stage"]], now["code"][new["stage"]])
+    old_code, new_code = then["code"][old["stage"]], now["code"][new["stage"]]
+    yield from code_differences(old_code["modules"], new_code["modules"])
+    yield from version_differences(old_code["libraries"], new_code["libraries"])
     for key, value in new["params"].items():
         if value != old["params"].get(key, value):
             yield f'parameter "{key}" changed from {_brief(old["params"][key])} to {_brief(value)}'
@@ -57,18 +52,18 @@ def _differences(name: str, then: dict[str, Any], now: dict[str, Any]) -> Iterat
         if content and content != old["input_digests"].get(argument):
             source = new["inputs"][argument]
             files = list(file_differences(then["inputs"].get(source, {}), now["inputs"].get(source, {})))
-            yield f'input "{argument}" changed' + (
-                f": {'; '.join(files[:3])}{'; ...' if files[3:] else ''}" if files else ""
-            )
+            detail = "; ".join([*files[:3], "..."] if files[3:] else files)
+            yield f'input "{argument}" changed' + (detail and f": {detail}")
 
 
-def code_differences(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
-    for module in sorted(old["modules"].keys() | new["modules"].keys()):
-        if old["modules"].get(module) != new["modules"].get(module):
-            yield f"the code of {module} changed"
-    for library, version in new["libraries"].items():
-        if old["libraries"].get(library, version) != version:
-            yield f"{library} changed from {old['libraries'][library]} to {version}"
+def code_differences(old: dict[str, str], new: dict[str, str]) -> list[str]:
+    """From the hashes of a stage's modules."""
+    return [f"the code of {name} changed" for name in sorted(old | new) if old.get(name) != new.get(name)]
+
+
+def version_differences(old: dict[str, str], new: dict[str, str]) -> list[str]:
+    changed = [name for name in new if name in old and old[name] != new[name]]
+    return [f"{name} changed from {old[name]} to {new[name]}" for name in changed]
 
 
 def file_differences(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
@@ -80,11 +75,9 @@ def file_differences(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
             yield f"{path} was edited"
         elif content not in contents_before:
             yield f"{path} is new"
-    yield from (
-        f"{path} is gone"
-        for path, content in before.items()
-        if path not in after and content not in contents_after
-    )
+    for path, content in before.items():
+        if path not in after and content not in contents_after:
+            yield f"{path} is gone"
     if old and new and old["options"] != new["options"]:
         yield f"its options changed from {_brief(old['options'])} to {_brief(new['options'])}"
 
