@@ -5,6 +5,8 @@ import json
 import pytest
 import xarray as xr
 
+import uwflow
+
 STAGES = """
 import numpy as np
 import pandas as pd
@@ -116,3 +118,9 @@ def test_a_reproduction_tells_other_bytes_and_other_missing_text(study, command)
     study.edit("awkward.py", '"Sproul", None', "None, None")
     assert "v differs in 1 of 2 values" in command("reproduce", "bytes").out
     assert "v differs in 1 of 3 values" in command("reproduce", "missing_text").out
+
+
+def test_text_that_netcdf_cannot_hold_is_refused_and_leaves_no_file(study):
+    with pytest.raises(uwflow.InputError, match=r"Cannot write a\.nc: .*NULL"):
+        uwflow.export(xr.Dataset({"v": ("row", ["a\0b"])}), "a.nc")
+    assert not study.files("a.nc*")

@@ -39,8 +39,8 @@ def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
         # This process writes, whatever Dask's default scheduler is: workers may not see the folder.
         with replacing(os.path.abspath(path)) as unfinished, dask.config.set(scheduler="synchronous"):
             dataset.to_netcdf(unfinished, engine="h5netcdf")
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror or error}.") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot write {path}: {getattr(error, 'strerror', None) or error}.") from None
 
 
 def _is_export(path: Path) -> bool:
