@@ -195,7 +195,7 @@ def start(
     observer: Observer,
 ) -> Run:
     """Run a request and write its report. A failure while computing is not raised, but is its `error`."""
-    folder = None if out is None else Path(out)
+    folder = None if out is None else Path(out).expanduser()
     library, location = Library(catalog), FileSystem.at(store or DEFAULT_STORE).url
     result = execute(request, library, location, folder, compute, options, observer)
     if folder and result.status != "interrupted":

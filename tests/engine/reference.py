@@ -29,9 +29,8 @@ def interpret(nodes, functions, sources):
     for name, node in nodes.items():
         over, sweep = node.get("over", []), node.get("sweep", {})
         axes |= {spec["as"]: spec["values"] for spec in sweep.values()}
-        inherited = {dim for source in node["inputs"].values() for dim in swept[source]}
-        own = {spec["as"] for spec in sweep.values()}
-        swept[name] = [dim for dim in axes if dim in inherited | own and dim not in over]
+        reaching = {spec["as"] for spec in sweep.values()}.union(*map(swept.get, node["inputs"].values()))
+        swept[name] = [dim for dim in reversed(axes) if dim in reaching and dim not in over]
         results[name] = {}
         for point in grid(axes, swept[name]):
             inputs = [gather(source, point, over) for source in node["inputs"].values()]

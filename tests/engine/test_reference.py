@@ -17,6 +17,7 @@ from hypothesis import event, given, settings
 from hypothesis import strategies as st
 
 import uwflow
+import uwflow.api
 from tests.engine import lab
 from tests.engine.reference import Ambiguous, interpret
 

@@ -1,5 +1,6 @@
 """Divides the calls that the store lacks into tasks, so that each waits only for what it reads."""
 
+import time
 import uuid
 from collections import defaultdict
 from collections.abc import Callable, Iterable
@@ -172,5 +173,5 @@ class Batcher:
 
 
 def _task_name(recipe: Recipe) -> str:
-    """Dask groups tasks by what stands before the hyphen."""
-    return f"{recipe.node}-{uuid.uuid4().hex}"
+    """Dask groups tasks by what stands before the hyphen. Of equals it runs the last by name first."""
+    return f"{recipe.node}-{2**64 - time.time_ns():x}{uuid.uuid4().hex[:16]}"

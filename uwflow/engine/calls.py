@@ -22,7 +22,7 @@ from uwflow.errors import InputError, warn
 from uwflow.graph.stages import registry
 from uwflow.graph.stages.calling import STATE, arguments_of, call_stage
 from uwflow.graph.stages.decorator import Pieces
-from uwflow.graph.stages.module_arrays import take_turns
+from uwflow.graph.stages.module_arrays import module_arrays
 from uwflow.graph.stages.paths import map_names
 from uwflow.store.chunks import LARGE, Unread, in_chunks, lru_cache
 from uwflow.store.encoding import Encoded, decode, encode, stored_dtype
@@ -70,21 +70,22 @@ class Caller(Opener):
                     cutters[position] = Cutter(reference, dataset, pattern.dim, wanted)
         return cut_call(recipe, call, pattern, cutters, _arguments(recipe, call))
 
-    def run(self, recipe: Recipe, call: Call, state: Encoded | None = None) -> Results:
+    def run(self, recipe: Recipe, call: Call, state: Encoded | None, lazily: bool | None = None) -> Results:
         """The datasets of a whole stage's call, or of one piece. A scan's state is among them."""
-        return take_turns(recipe.stage, partial(self._run, recipe, call, state, None), _copied)
-
-    def _run(self, recipe: Recipe, call: Call, state: Encoded | None, lazily: bool | None) -> Results:
-        inputs = [self._input(recipe, call, position, lazily) for position in range(len(call.inputs))]
-        sizes = zip(recipe.stage.inputs, (getattr(given, "nbytes", 0) for given in inputs), strict=True)
-        lazy = {name: size for name, size in sizes if size > LARGE and lazily is None}
+        stage, shared = recipe.stage, module_arrays(recipe.stage)
+        inputs = {name: self._input(recipe, call, at, lazily) for at, name in enumerate(stage.inputs)}
+        sizes = {name: given.nbytes for name, given in inputs.items() if given is not None}
+        lazy = {name: size for name, size in sizes.items() if size > LARGE and lazily is None}
         carried = in_chunks(decode(state), lazily=False) if state else None
+
+        def attempt() -> Results:
+            made = call_stage(stage, inputs, _arguments(recipe, call), call.cut, call.overlap, carried)
+            results = {name: encode(dataset) for name, dataset in made.items()}
+            return _copied(results) if shared.arrays else results
+
         try:
             with lazy_inputs.guarding() if lazy else nullcontext():
-                made = call_stage(
-                    recipe.stage, inputs, _arguments(recipe, call), call.cut, call.overlap, carried
-                )
-                return {name: encode(dataset) for name, dataset in made.items()}
+                results = shared.take_turn(attempt)
         except Exception as error:
             if not lazy or isinstance(error, InputError | OSError | MemoryError | UnstoredFailure):
                 raise
@@ -94,8 +95,9 @@ class Caller(Opener):
                     "Copy what you change, as in `.values.copy()`, or give the stage a Map pattern"
                 )
                 raise
-        # The stage edits its input, or does something else that only NumPy arrays allow.
-        return self._run(recipe, call, state, lazily=False)
+            # The stage edits its input, or does something else that only NumPy arrays allow.
+            results, lazily = None, False
+        return self.run(recipe, call, state, lazily) if results is None else results
 
     def _input(self, recipe: Recipe, call: Call, position: int, lazily: bool | None) -> xr.Dataset | None:
         if not (reference := call.inputs[position]):

@@ -43,7 +43,7 @@ class Cutter:
         self._by_content = not (self._by_part or self._files) and dataset.nbytes <= LARGE
         along = {name: variable for name, variable in dataset.variables.items() if dim in variable.dims}
         hashed = [name for name in along if self._by_content or (self._files and along[name]._in_memory)]
-        self._hashed = dataset.drop_vars(set(dataset.variables) - set(hashed))
+        self._hashed = dataset.drop_vars(set(dataset.variables) - set(hashed)).compute()
         common = dataset.drop_vars(set(dataset.variables) - set(along)) if self._hook else dataset
         self._common = encode(common.isel({dim: slice(0, 0)})).digest()
 

@@ -261,7 +261,9 @@ def _as_error(failures: list[Failure], options: Options) -> Exception | None:
     return error
 
 
-def dry_run(request: Request, library: Library, location: str | os.PathLike[str]) -> tuple[Schedule, dict[str, Any]]:
+def dry_run(
+    request: Request, library: Library, location: str | os.PathLike[str]
+) -> tuple[Schedule, dict[str, Any]]:
     """Find what a run would compute, writing nothing."""
     plan, options = resolve(request, library), Options(dry=True, keep_going=True)
     with ExitStack() as cleanup:

@@ -2,6 +2,7 @@
 
 import copy
 import itertools
+import math
 import threading
 import uuid
 from collections.abc import Callable, Iterator
@@ -42,16 +43,16 @@ def is_numeric(dtype: Any) -> bool:
 
 
 def chunk_shape(variable: xr.Variable) -> tuple[int, ...]:
-    """Whole trailing axes, and even shares of the others. The axes along which it comes divided go first."""
-    own = variable.encoding.get("preferred_chunks", {})
-    own = {dim: max(sizes) for dim, sizes in variable.chunksizes.items()} or own
+    """Multiples of the chunks that it comes in, or else near cubes, which serve slices along any axis."""
+    own = variable.chunksizes or variable.encoding.get("preferred_chunks", {})
     sizes = [max(size, 1) for size in variable.shape]
-    is_whole = [np.max(own.get(dim, size)) >= size for dim, size in zip(variable.dims, sizes, strict=True)]
+    shape = [int(np.max(own.get(dim, size))) or 1 for dim, size in zip(variable.dims, sizes, strict=True)]
     room = max(CHUNK_BYTES // variable.dtype.itemsize, 1)
-    for axis in reversed(np.argsort(is_whole, kind="stable")):
-        size = sizes[axis]
-        sizes[axis], room = -(-size // -(-size // room)), max(room // size, 1)
-    return tuple(sizes)
+    while math.prod(shape) > room:
+        shape[shape.index(max(shape))] -= max(shape) // 2
+    for axis in reversed(range(len(shape))):
+        shape[axis] = min(shape[axis] * (room // math.prod(shape)), sizes[axis])
+    return tuple(shape)
 
 
 def boxes(variable: xr.Variable) -> Iterator[Box]:

@@ -76,12 +76,9 @@ class FileSystem:
         path = self._path(name)
         return open(path, "rb") if self.is_local else self._system.open(path, "rb", block_size=2**20)
 
-    def read(self, name: str, start: int = 0, stop: int | None = None) -> bytes:
-        if not self.is_local:
-            return bytes(self._system.cat_file(self._path(name), start=start or None, end=stop))
-        with self.open(name) as file:
-            file.seek(start)
-            return file.read(-1 if stop is None else max(stop - start, 0))
+    def read(self, name: str) -> bytes:
+        path = self._path(name)
+        return Path(path).read_bytes() if self.is_local else bytes(self._system.cat_file(path))
 
     def read_many(self, names: Sequence[str]) -> dict[str, bytes]:
         """The content of those that exist. An object store is asked for all at once."""

@@ -8,7 +8,7 @@ import hashlib
 import io
 import itertools
 import json
-import math
+import operator
 import weakref
 import zipfile
 import zlib
@@ -20,7 +20,7 @@ from urllib.parse import quote
 import numpy as np
 import xarray as xr
 
-from uwflow.store.chunks import CHUNK_BYTES, Array, Box, Unread, chunk_shape, hash_chunks, lru_cache
+from uwflow.store.chunks import LARGE, Array, Box, Unread, chunk_shape, hash_chunks, lru_cache
 from uwflow.store.encoding import Encoded, stored_dtype
 from uwflow.store.file_system import FileSystem
 
@@ -165,23 +165,22 @@ class _Archive:
             self._metadata[folder] = json.loads(self._read(f"{folder}zarr.json"))
         return self._metadata[folder]
 
-    def read(self, folder: str, box: Box) -> Array:
+    def read(self, folder: str, spans: Sequence[range]) -> Array:
+        """The chunks that start at these positions."""
         import zarr
         from zarr.buffer.cpu import Buffer
 
         metadata, members = self.metadata(folder), dict[str, Any]()
         array = zarr.Array.from_dict(zarr.storage.StorePath(zarr.storage.MemoryStore(members)), metadata)
-        sides = zip(box, array.chunks, strict=True)
-        spans = [range(side.start // size, -(-side.stop // size)) for side, size in sides]
         # They are fetched here, since Zarr would fetch every thread's chunks on its one thread.
-        for position in itertools.product(*spans):
-            key = array.metadata.encode_chunk_key(position)
+        for corner in itertools.product(*spans):
+            key = array.metadata.encode_chunk_key(tuple(map(operator.floordiv, corner, array.chunks)))
             members[key] = Buffer.from_bytes(self._read(folder + key))
-        return np.asarray(array[box])
+        return np.asarray(array[tuple(slice(at.start, at.start + len(at) * at.step) for at in spans)])
 
 
 _archives = lru_cache(32 * 2**20, lambda archive: archive.nbytes)
-_arrays = lru_cache(16 * 2**20, lambda values: values.nbytes)
+_blocks = lru_cache(2 * LARGE, lambda values: values.nbytes)
 
 
 def read_part(fs: FileSystem, part: Part) -> Encoded:
@@ -191,9 +190,9 @@ def read_part(fs: FileSystem, part: Part) -> Encoded:
     for name, (is_shared, *_) in note["storage"].items():
         _, shape, dtype, *_ = note["layout"]["variables"][name]
         folder, dtype = _folder(part.group, name), stored_dtype(dtype)
-        chunks = archive.metadata(folder)["chunk_grid"]["configuration"]["chunk_shape"][not is_shared :]
-        read = partial(_read, fs, part, folder, archive.metadata(folder)["shape"], dtype)
-        arrays[name] = Unread(tuple(shape), dtype, read, tuple(chunks))
+        chunks = archive.metadata(folder)["chunk_grid"]["configuration"]["chunk_shape"]
+        read = partial(_read, fs, part, folder, chunks, dtype)
+        arrays[name] = Unread(tuple(shape), dtype, read, tuple(chunks[not is_shared :]))
     return Encoded(note["layout"], arrays)
 
 
@@ -201,20 +200,18 @@ def _archive(fs: FileSystem, part: Part) -> Any:
     return _archives((fs.url, part.pack), lambda: _Archive(fs, part.pack, part.pack_size))
 
 
-def _read(fs: FileSystem, part: Part, folder: str, shape: list[int], dtype: Any, box: Box) -> Any:
-    """An array that holds many small pieces is decoded once for all."""
-    slot = [slice(part.slot, part.slot + 1)] * (len(shape) - len(box))
-    if math.prod(shape) * dtype.itemsize <= 2 * CHUNK_BYTES:
-        whole = tuple(slice(0, size) for size in shape)
-        values = _arrays((fs.url, part.pack, folder), lambda: _archive(fs, part).read(folder, whole))
-        values = values[(*slot, *box, ...)]
-    else:
-        values = _archive(fs, part).read(folder, (*slot, *box))
-    values = values[0, ...] if slot else values
+def _read(fs: FileSystem, part: Part, folder: str, chunks: list[int], dtype: Any, box: Box) -> Any:
+    """The chunks around a box are kept, for the small pieces or thin slices that lie beside it."""
+    slot = [slice(part.slot, part.slot + 1)] * (len(chunks) - len(box))
+    box = (*slot, *box)
+    spans = tuple(range(at.start // size * size, at.stop, size) for at, size in zip(box, chunks, strict=True))
+    block = _blocks((fs.url, part.pack, folder, spans), lambda: _archive(fs, part).read(folder, spans))
+    inner = [slice(at.start - span.start, at.stop - span.start) for at, span in zip(box, spans, strict=True)]
+    values = block[(*inner, ...)][(0, ...) if slot else ...]
     return values.view(dtype) if dtype.kind in "mM" else values
 
 
 def forget() -> None:
     """Drop what was read, so that a run sees the store as it is now."""
     _archives.cache_clear()
-    _arrays.cache_clear()
+    _blocks.cache_clear()

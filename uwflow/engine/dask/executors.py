@@ -78,13 +78,14 @@ class Threads:
 
     def _get(self, tasks: Sequence[Task]) -> None:
         import dask.callbacks
-        import dask.threaded
+        import dask.local
 
         graph, ended = {task.name: (task, *task.needs) for task in tasks}, self._ended
         report = (None, None, None, lambda _, outcome, *__: ended.put(outcome), None)
         try:
             callbacks = [*dask.callbacks.Callback.active, report]
-            dask.threaded.get(graph, list(graph), pool=self._pool, callbacks=callbacks)
+            # All that is ready joins the pool's queue. Depth first would leave threads idle at the end.
+            dask.local.get_async(self._pool.submit, len(graph), graph, list(graph), callbacks=callbacks)
         except BaseException as error:
             ended.put(error)
 

@@ -32,21 +32,21 @@ def arguments_of(stage: Stage, given: Mapping[str, Any]) -> dict[str, Any]:
 
 def call_stage(
     stage: Stage,
-    inputs: Sequence[Any],
+    given: Mapping[str, Any],
     arguments: dict[str, Any],
     cut: Sequence[int],
     overlap: tuple[int, int],
     state: xr.Dataset | None,
 ) -> dict[str, xr.Dataset]:
     """The datasets of one call by name. `cut` are the positions of the inputs that are slices."""
+    inputs = list(given.values())
     if not isinstance(pattern := stage.pattern, Pieces):
         return _named(stage, stage.function(*inputs, **arguments))
     piece, into, carried = inputs[cut[0]].copy(), pattern.along, {}
     for position in cut:
         inputs[position].encoding[OVERLAP] = overlap
     if isinstance(pattern, Scan):
-        inputs, arguments = [], arguments | dict(zip(stage.inputs, inputs, strict=True))
-        arguments[signature.STATE] = state
+        inputs, arguments = [], {**arguments, **given, signature.STATE: state}
     try:
         returned = stage.function(*inputs, **arguments)
     except (ValueError, IndexError) as error:

@@ -1,9 +1,10 @@
-"""A stage that works in an array of its module is called by one thread at a time, as it would be by hand."""
+"""Stages that work in an array of their module are called one at a time, as they would be by hand."""
 
 import inspect
 import threading
-import weakref
 from collections.abc import Callable
+from contextvars import ContextVar
+from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,46 +14,42 @@ from uwflow.graph.stages.signature import Stage
 Result = TypeVar("Result")
 
 SAMPLED_VALUES = 1024
+_has_turn: ContextVar[bool] = ContextVar("uwflow_has_turn", default=False)
+_of_module: dict[int, "ModuleArrays"] = {}
 
 
-class _Turns:
+class ModuleArrays:
+    """Calls run side by side until one of the `arrays` is seen to change."""
+
     def __init__(self, arrays: list[Any]) -> None:
-        self.arrays, self.as_loaded = arrays, _samples(arrays)
-        self.is_needed, self.running, self.started = False, 0, 0
-        self.condition = threading.Condition()
+        self.arrays, self._condition = arrays, threading.Condition()
+        self._as_loaded, self._are_written, self._running, self._started = self._samples(), False, 0, 0
 
+    def _samples(self) -> list[bytes]:
+        return [array.flat[:: array.size // SAMPLED_VALUES + 1].tobytes() for array in self.arrays]
 
-_turns: weakref.WeakKeyDictionary[Any, _Turns] = weakref.WeakKeyDictionary()
-
-
-def _samples(arrays: list[Any]) -> list[bytes]:
-    return [array.flat[:: array.size // SAMPLED_VALUES + 1].tobytes() for array in arrays]
-
-
-def take_turns(stage: Stage, call: Callable[[], Result], detach: Callable[[Result], Result]) -> Result:
-    """Calls run side by side until such an array is seen to change. Those that overlapped are made again.
-
-    `detach` copies out of a result whatever may still lie in that array.
-    """
-    if (turns := _turns.get(stage)) is None:
-        names = getattr(inspect.unwrap(stage.function), "__globals__", {})
-        arrays = [value for value in names.values() if type(value) is np.ndarray]
-        turns = _turns.setdefault(stage, _Turns(arrays))
-    if not turns.arrays:
-        return call()
-    with turns.condition:
-        is_free, is_alone, number = not turns.is_needed, not turns.running, turns.started + 1
-        turns.running, turns.started = turns.running + is_free, number
-    if is_free:
+    def take_turn(self, call: Callable[[], Result]) -> Result | None:
+        """What the call gives, or `None` if another call may have spoiled it, and it must be made again."""
+        if not self.arrays or _has_turn.get():  # Reading a lazy input can call a stage within a stage.
+            return call()
+        with self._condition:
+            self._condition.wait_for(lambda: not (self._are_written and self._running))
+            self._running, self._started = self._running + 1, self._started + 1
+            number, was_alone, token = self._started, self._running == 1, _has_turn.set(True)
         try:
-            results = detach(call())
+            result = call()
         finally:
-            with turns.condition:
-                turns.is_needed |= _samples(turns.arrays) != turns.as_loaded
-                turns.running -= 1
-                turns.condition.notify_all()
-        if not turns.is_needed or (is_alone and turns.started == number):
-            return results
-    with turns.condition:
-        turns.condition.wait_for(lambda: not turns.running)
-        return detach(call())
+            with self._condition:
+                _has_turn.reset(token)
+                self._are_written |= self._samples() != self._as_loaded
+                is_sound = not self._are_written or (was_alone and number == self._started)
+                self._running -= 1
+                self._condition.notify_all()
+        return result if is_sound else None
+
+
+@cache
+def module_arrays(stage: Stage) -> ModuleArrays:
+    names = getattr(inspect.unwrap(stage.function), "__globals__", {})
+    arrays = [value for value in names.values() if type(value) is np.ndarray]
+    return _of_module.setdefault(id(names), ModuleArrays(arrays)) if arrays else ModuleArrays([])
