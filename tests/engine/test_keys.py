@@ -247,3 +247,14 @@ def test_a_stage_may_be_any_callable_and_import_a_whole_package(study, definitio
     for gain in (1, 2):
         study.write("lab/gains.py", f"GAIN = {gain}")
         assert total(study.run()) == gain
+
+
+def test_a_large_dask_array_counts_by_its_values(study):
+    study.graph("""
+        inputs: {data: any}
+        nodes: {total: {stage: "toys:total", inputs: {data: data}}}
+        outputs: {total: total}
+    """)
+    for level in (1.0, 2.0):
+        data = xr.Dataset({"level": ("step", np.full(5_000_000, level))}).chunk(step=1_000_000)
+        assert study.run(inputs={"data": data}).outputs["total"]["level"] == 5_000_000 * level

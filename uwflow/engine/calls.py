@@ -111,7 +111,7 @@ class Caller(Opener):
         # What is not stored stays in the task, with its warnings.
         cache = self._wholes if isinstance(reference, Unstored) else shared_inputs
         dataset = (
-            cache((self._reading, reference.identity, wanted, lazily), load).copy() if is_shared else load()
+            cache((self._reading, _name(reference), wanted, lazily), load).copy() if is_shared else load()
         )
         source = getattr(reference, "whole", reference)
         dataset.encoding = {"source": source.shown} if isinstance(source, Given) else {}
@@ -119,7 +119,7 @@ class Caller(Opener):
 
     def _whole(self, reference: Reference, wanted: str | None) -> Any:
         """`wanted` is a kind that it must be made to fit, as a source of that kind would be."""
-        return self._wholes((reference.identity, wanted), lambda: _conformed(self.open(reference), wanted))
+        return self._wholes((_name(reference), wanted), lambda: _conformed(self.open(reference), wanted))
 
     def _slice(self, sliced: Sliced, wanted: str | None) -> Any:
         whole, window = sliced.whole, {sliced.dim: slice(sliced.start, sliced.stop)}
@@ -193,6 +193,11 @@ def _arguments(recipe: Recipe, call: Call) -> dict[str, Any]:
     for parameter in {written.partition("=")[0] for written in call.files}:
         arguments[parameter] = map_names(arguments[parameter], partial(anchored, parameter))
     return arguments
+
+
+def _name(reference: Reference) -> Any:
+    """For caches. A piece that is not stored may equal its own input, and must not be read in its place."""
+    return reference.identity, isinstance(reference, Stored) and reference.parts[0].origin
 
 
 def _copied(results: Results) -> Results:

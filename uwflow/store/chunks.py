@@ -116,21 +116,28 @@ def hash_values(values: Array) -> str:
     return digests.digest_bytes(np.ascontiguousarray(values).reshape(-1).view(np.uint8).data)
 
 
+@dataclass
+class _Target:
+    """Takes a variable's chunks, as Dask would write them to an array."""
+
+    dtype: np.dtype[Any]
+    write: Callable[[Box, Array], None] | None
+    hashes: dict[tuple[int, ...], str]
+
+    def __setitem__(self, box: Box, values: Array) -> None:
+        if values.dtype != self.dtype:
+            raise TypeError(f"a Dask array of {values.dtype} says that it is {self.dtype}. Give it its dtype")
+        self.hashes[tuple(side.start for side in box)] = hash_values(values)
+        if self.write:
+            self.write(box, values)
+
+
 def hash_chunks(variable: xr.Variable, write: Callable[[Box, Array], None] | None = None) -> str:
     """Read or compute a large variable once, a chunk at a time, and give each chunk to `write`."""
-    shape, hashes = chunk_shape(variable), {}
-
-    class Target:
-        def __setitem__(self, box: Box, values: Array) -> None:
-            if values.dtype != variable.dtype:
-                raise TypeError(f"a Dask array of {values.dtype} says that it is {variable.dtype}. Set that")
-            hashes[tuple(side.start for side in box)] = hash_values(values)
-            if write:
-                write(box, values)
-
+    target = _Target(variable.dtype, write, {})
     if variable.chunks:
-        variable.data.rechunk(shape).store(Target(), lock=False, scheduler="synchronous")
+        variable.data.rechunk(chunk_shape(variable)).store(target, lock=False, scheduler="synchronous")
     else:
         for box in boxes(variable):
-            Target()[box] = variable[box].values
-    return digests.digest(sorted(hashes.items()))
+            target[box] = variable[box].values
+    return digests.digest(sorted(target.hashes.items()))

@@ -108,7 +108,7 @@ def _write_array(pieces: Sequence[Encoded], name: str, members: Any, save: Calla
     )
 
     def write(box: Any, block: Array) -> None:
-        array[box] = block.view("i8") if kind in "mM" else block
+        array[box] = block.astype("i8") if kind in "mM" else block
         save()
 
     if is_large:

@@ -22,7 +22,7 @@ def _array_parts(value: Any) -> list[Any]:
     flat = np.ravel(value)
     if flat.dtype.kind == "V" or flat.dtype.char in "gG":
         raise TypeError(str(flat.dtype))
-    items = (flat.view("i8") if flat.dtype.kind in "mM" else flat).tolist()
+    items = (flat.astype("i8") if flat.dtype.kind in "mM" else flat).tolist()
     return [dtype_name(flat.dtype), np.shape(value), items]
 
 
