@@ -125,9 +125,13 @@ def beside_peers(folder: Path) -> None:
 
 
 def at_scale(folder: Path) -> None:
-    few, many = (script(folder, "uwflow", points, fresh=True) for points in (10_000, 100_000))
-    print(f"10,000 points: {few.span:.1f} s. 100,000 points: {many.span:.1f} s")
-    print(f"  cost of a point, 100,000 / 10,000: {many.span / few.span / 10:.2f} (target: at most 1)")
+    sizes = (10_000, 10_000, 100_000, 10_000, 10_000)  # Around it, since a machine's speed drifts.
+    few = [script(folder, "uwflow", points, fresh=True) for points in sizes]
+    many = few.pop(2)
+    span, process = np.mean([[timing.span, timing.process.seconds] for timing in few], axis=0)
+    print(f"10,000 points: {span:.1f} s, the mean of four. 100,000 points: {many.span:.1f} s")
+    print(f"  cost of a point, 100,000 / 10,000: {many.span / span / 10:.2f} (target: at most 1)")
+    print(f"  as whole processes: {many.process.seconds / process / 10:.2f}")
     print(f"  peak memory: {many.process.megabytes:.0f} MB (target: under 1,000)", flush=True)
 
 

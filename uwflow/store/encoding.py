@@ -69,7 +69,7 @@ def encode(dataset: xr.Dataset) -> Encoded:
     indexes = encode_indexes(dataset)
     tuples = {index["dim"] for index in indexes or () if "levels" in index}
     variables = {name: variable for name, variable in dataset.variables.items() if name not in tuples}
-    if lazy := {name: item for name, item in variables.items() if item.nbytes <= LARGE and item.chunks}:
+    if lazy := {name: v for name, v in variables.items() if not v._in_memory and v.nbytes <= LARGE}:
         variables |= xr.Dataset(lazy).compute(scheduler="synchronous").variables  # They may share work.
     layouts, arrays, coords = {}, {}, set(dataset.coords)
     for name, variable in variables.items():

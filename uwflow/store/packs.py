@@ -1,7 +1,7 @@
 """A pack: the pieces that a task finished, as one immutable, zipped Zarr 3 hierarchy.
 
 A Zarr array takes a millisecond to make, which is more than many a piece takes to compute. So pieces of one
-layout share a group, along the dimension `_piece`, and a variable that is the same in all is stored once.
+shape share a group, along the dimension `_piece`, and a variable that is the same in all is stored once.
 """
 
 import hashlib
@@ -74,7 +74,9 @@ def write_pack(file: IO[bytes], groups: Sequence[tuple[Sequence[Encoded], Sequen
         zarr.create_group(members)
         save("")
         for number, (pieces, names) in enumerate(groups):
-            note = {"layout": pieces[0].layout, "storage": {}}
+            first = repr(pieces[0].layout)  # Attributes may differ, and 1 is not 1.0.
+            note: dict[str, Any] = {"layout": pieces[0].layout, "storage": {}}
+            note["others"] = {slot: p.layout for slot, p in enumerate(pieces) if repr(p.layout) != first}
             for name in names:
                 is_shared = _write_array(pieces, name, members, partial(save, _folder(number, name)))
                 note["storage"][name] = [is_shared]
@@ -187,13 +189,14 @@ def read_part(fs: FileSystem, part: Part) -> Encoded:
     """A part, with its arrays unread. Those that the pack leaves out are not among them."""
     archive, arrays = _archive(fs, part), {}
     note = archive.metadata(f"{part.group}/")["attributes"]["uwflow"]
+    layout = note.get("others", {}).get(str(part.slot), note["layout"])
     for name, (is_shared, *_) in note["storage"].items():
-        _, shape, dtype, *_ = note["layout"]["variables"][name]
+        _, shape, dtype, *_ = layout["variables"][name]
         folder, dtype = _folder(part.group, name), stored_dtype(dtype)
         chunks = archive.metadata(folder)["chunk_grid"]["configuration"]["chunk_shape"]
         read = partial(_read, fs, part, folder, chunks, dtype)
         arrays[name] = Unread(tuple(shape), dtype, read, tuple(chunks[not is_shared :]))
-    return Encoded(note["layout"], arrays)
+    return Encoded(layout, arrays)
 
 
 def _archive(fs: FileSystem, part: Part) -> Any:

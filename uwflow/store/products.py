@@ -28,7 +28,7 @@ from uwflow.store.file_system import FileSystem
 from uwflow.store.packs import Part, write_pack
 
 STORE_VERSION = 2
-"""Version 2 added types that JSON and Zarr lack. Its files are otherwise those of version 1."""
+"""Version 2 added types that JSON and Zarr lack, outlines, and attributes that differ within a group."""
 MARKER = "store.json"
 OUTLINES = "outlines-"
 """Starts the family in which a map or scan that is not stored keeps its pieces, without their bulk."""
@@ -82,8 +82,17 @@ def unseal(sealed: bytes) -> dict[str, Any] | None:
     return json.loads(text[:-1]) if is_whole else None
 
 
-def _outline_hashes(piece: Encoded, along: str | None) -> list[str]:
-    """A part's `fixed`, `outline` and `notes`."""
+def _kept(piece: Encoded, along: str | None) -> list[str]:
+    """All variables but the numbers along a dimension, if one is given, that are not coordinates."""
+    return [
+        name
+        for name, (dims, *_, is_coord) in piece.layout["variables"].items()
+        if along not in dims or is_coord or not is_numeric(piece.arrays[name].dtype)
+    ]
+
+
+def _hashes(piece: Encoded, along: str | None) -> list[str]:
+    """A part's `digest`, `fixed`, `outline` and `notes`."""
     fixed, outline, notes = dict[str, Any](), dict[str, Any](), [piece.layout["attrs"]]
     variables = piece.layout["variables"]
     others = {dim for dims, *_ in variables.values() if along in dims for dim in dims}
@@ -95,7 +104,7 @@ def _outline_hashes(piece: Encoded, along: str | None) -> list[str]:
         scaling = map(attrs.get, SCALING)
         (fixed if is_fixed else outline)[name] = [dims, sizes, dtype, is_coord, values, *scaling]
     whole = [outline, list(map(piece.layout["attrs"].get, SCALING)), piece.layout.get("indexes")]
-    return [digest(part)[:16] for part in (sorted(fixed.items()), whole, notes)]
+    return [piece.digest(), *(digest(part)[:16] for part in (sorted(fixed.items()), whole, notes))]
 
 
 def _part(index: dict[str, Any], group: int, slot: int, content: str, *hashes: str) -> Part:
@@ -157,31 +166,22 @@ class Family:
 
     def write(self, name: str, finished: Sequence[Finished], check: Check, outlines: bool = False) -> Pieces:
         """Write a pack and, if `check` raises nothing, its index. With `outlines`, the bulk is left out."""
-        groups: dict[str, tuple[list[Encoded], list[str]]] = {}
-        slots = {}
-        for piece in finished:
-            for output, dataset in piece.datasets.items():
-                layout = json.dumps(dataset.layout) + (piece.key + output) * (dataset.nbytes > CHUNK_BYTES)
-                kept = [
-                    variable
-                    for variable, (dims, *_, is_coord) in dataset.layout["variables"].items()
-                    if not (outlines and output != STATE and piece.along in dims and not is_coord)
-                    or not is_numeric(dataset.arrays[variable].dtype)
-                ]
-                members = groups.setdefault(layout := layout + str(kept), ([], kept))[0]
-                slots[piece.key, output] = layout, len(members)
+        groups, slots = dict[str, tuple[int, list[Encoded], list[str]]](), {}
+        for key, datasets, _, along in finished:
+            for output, dataset in datasets.items():
+                kept = _kept(dataset, along if outlines and output != STATE else None)
+                forms = [(name, *variable[:3]) for name, variable in dataset.layout["variables"].items()]
+                form = repr([forms, kept, dataset.nbytes > CHUNK_BYTES and (key, output)])
+                number, members, _ = groups.setdefault(form, (len(groups), [], kept))
+                slots[key, output] = number, len(members)
                 members.append(dataset)
         index, pack = f"{self.folder}/{name}.json", f"{self.folder}/{name}-{uuid.uuid4().hex[:8]}.zip"
         with self.fs.creating(pack) as file:
-            checksum, size = write_pack(file, list(groups.values()))
-        numbers = {layout: number for number, layout in enumerate(groups)}
+            checksum, size = write_pack(file, [group[1:] for group in groups.values()])
         content: dict[str, Any] = {"pack": pack, "sha256": checksum, "size": size, "pieces": {}}
-        content["groups"] = [[members[0].sizes, members[0].nbytes] for members, _ in groups.values()]
+        content["groups"] = [[members[0].sizes, members[0].nbytes] for _, members, _ in groups.values()]
         for key, datasets, warnings, along in finished:
-            places = {}
-            for output, dataset in datasets.items():
-                layout, slot = slots[key, output]
-                places[output] = [numbers[layout], slot, dataset.digest(), *_outline_hashes(dataset, along)]
+            places = {name: [*slots[key, name], *_hashes(made, along)] for name, made in datasets.items()}
             content["pieces"][key] = [places, warnings]
         check()  # Only now, since lazy results have only now been read.
         self.fs.write(index, seal(content))

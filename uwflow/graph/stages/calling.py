@@ -70,7 +70,7 @@ def call_stage(
 
 
 def _named(stage: Stage, result: Any) -> dict[str, xr.Dataset]:
-    named = result._asdict() if hasattr(result, "_asdict") else result
+    named = result._asdict() if isinstance(result, tuple) and hasattr(result, "_asdict") else result
     results = named if isinstance(named, dict) else {"": named}
     if (declared := stage.declaration.outputs) and set(results) != set(declared):
         raise TypeError(
