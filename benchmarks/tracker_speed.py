@@ -164,6 +164,12 @@ def node_from_command_line(name, trials, folder, recording, replicas):
     in_passes(
         f"The node `maps` on {blocks} blocks {name}", min(seconds) / blocks, np.min(passes, axis=0), target=5
     )
+    inputs = {"recording": recording, "array": SITE.array, "environment": SITE.environment}
+    seconds = []
+    for top_speed in 10.6, 10.7, 10.8, 10.9:
+        params = {"frequencies": SITE.frequencies, "maps.top_speed": top_speed}
+        seconds.append(uwflow.run(MAPS_GRAPH, inputs, params, store=trials.store).nodes["maps"]["seconds"])
+    in_passes("  in a process that has started numba", min(seconds) / blocks, np.min(passes, axis=0), target=5)
 
 
 def against_size(trials):

@@ -14,7 +14,7 @@ from uwflow.engine.tasks import Outcome, Task
 from uwflow.errors import collect_warnings
 from uwflow.graph.plan.tables import Missing, first_missing
 from uwflow.graph.stages.calling import STATE
-from uwflow.graph.stages.decorator import Pieces
+from uwflow.graph.stages.decorator import Pieces, Scan
 from uwflow.store.products import OUTLINES, Product, Store
 
 FEW_POINTS = 16
@@ -22,6 +22,8 @@ FEW_POINTS = 16
 TASKS_PER_SLOT = 16
 """Enough that workers finish together and a progress bar moves, and few enough to cost nothing."""
 MOST_CALLS_PER_TASK = 1000
+SCAN_PIECES_PER_TASK = 16
+"""At least. A scan's tasks run one after another, so more of them would only make more packs."""
 SCRATCH_BYTES = 8 * 2**30
 """Of a node that is not stored, this much waits on disk for its readers. They compute the rest again."""
 
@@ -106,7 +108,10 @@ class Batcher:
         except Exception as error:
             return [], [self._failed(recipe, point, error)]
         lacking = sum(not (family.find(call.key) or call.key in promised) for call in pieces)
-        size, batches, cells = lacking and self._size(lacking * points), dict[str, list[Call]](), list[Any]()
+        size = lacking and self._size(lacking * points)
+        if isinstance(recipe.stage.pattern, Scan) and not self.batch:
+            size = max(size, SCAN_PIECES_PER_TASK)
+        batches, cells = dict[str, list[Call]](), list[Any]()
         for call in pieces:
             if not (cell := family.find(call.key) or promised.get(call.key)):
                 if len(batches.get(name, ())) in (0, size):

@@ -14,7 +14,7 @@ from uwflow.graph.code_hash.loading import refuse_if_outdated
 from uwflow.graph.files.secrets import redact
 from uwflow.graph.plan.tables import Missing
 from uwflow.graph.stages.calling import STATE
-from uwflow.store.chunks import CHUNK_BYTES, lru_cache
+from uwflow.store.chunks import LARGE, lru_cache
 from uwflow.store.packs import Damaged
 from uwflow.store.products import OUTLINES, Finished, Piece, Product, Store
 
@@ -23,7 +23,7 @@ FLUSH_SECONDS = 2.0
 
 halted: set[str] = set()
 """The runs whose tasks in this process stop after the piece that they are on."""
-just_finished = lru_cache(4 * CHUNK_BYTES, lambda piece: piece.nbytes)
+just_finished = lru_cache(LARGE // 4, lambda piece: piece.nbytes)
 """Pieces that may not be in the store yet, so that two threads that need one compute it once."""
 
 
@@ -198,11 +198,11 @@ class _Batch:
         if not (state := self._state(call.previous)) and call.previous:
             return False
         began, finished = time.monotonic(), just_finished((self.task.store.reading, call.key), compute)
-        if finished.nbytes >= CHUNK_BYTES:
+        if finished.nbytes > LARGE:
             self._flush()  # It may have Dask arrays that yet fail, which must cost no other piece.
         self.waiting[call.key], self.nbytes = (call, finished), self.nbytes + finished.nbytes
         # The next piece is expected to take as long as this one did.
-        if self.nbytes >= CHUNK_BYTES or 2 * time.monotonic() - began - self.flushed > FLUSH_SECONDS:
+        if self.nbytes > LARGE / 2 or 2 * time.monotonic() - began - self.flushed > FLUSH_SECONDS:
             self._flush()
         return True
 

@@ -8,6 +8,7 @@ import hashlib
 import io
 import itertools
 import json
+import math
 import operator
 import weakref
 import zipfile
@@ -20,7 +21,7 @@ from urllib.parse import quote
 import numpy as np
 import xarray as xr
 
-from uwflow.store.chunks import LARGE, Array, Box, Unread, chunk_shape, hash_chunks, lru_cache
+from uwflow.store.chunks import CHUNK_BYTES, LARGE, Array, Box, Unread, chunk_shape, hash_chunks, lru_cache
 from uwflow.store.encoding import Encoded, stored_dtype
 from uwflow.store.file_system import FileSystem
 
@@ -95,6 +96,7 @@ def _write_array(pieces: Sequence[Encoded], name: str, members: Any, save: Calla
     if not is_shared:
         dims, values = (PIECE, *dims), np.stack([piece.arrays[name] for piece in pieces])
     is_large, kind = isinstance(values, xr.Variable), values.dtype.kind
+    by_piece = values if is_large else xr.Variable(dims, values, None, {"preferred_chunks": {PIECE: 1}}, True)
     if kind in "mM":
         unit = _TIME_UNITS[np.datetime_data(values.dtype)[0]]
         attrs = attrs | {"units": f"{unit} since 1970-01-01" if kind == "M" else unit}
@@ -102,7 +104,7 @@ def _write_array(pieces: Sequence[Encoded], name: str, members: Any, save: Calla
         members,
         shape=values.shape,
         dtype={"O": "str", "m": "i8", "M": "i8"}.get(kind) or values.dtype.newbyteorder("="),
-        chunks=chunk_shape(values if is_large else xr.Variable(dims, values, fastpath=True)),
+        chunks=chunk_shape(by_piece),
         compressors=_ZSTD if is_large or _is_compressible(values) else None,
         dimension_names=dims,
         attributes=attrs,
@@ -208,7 +210,9 @@ def _read(fs: FileSystem, part: Part, folder: str, chunks: list[int], dtype: Any
     slot = [slice(part.slot, part.slot + 1)] * (len(chunks) - len(box))
     box = (*slot, *box)
     spans = tuple(range(at.start // size * size, at.stop, size) for at, size in zip(box, chunks, strict=True))
-    block = _blocks((fs.url, part.pack, folder, spans), lambda: _archive(fs, part).read(folder, spans))
+    read = partial(_archive(fs, part).read, folder, spans)
+    is_streaming = math.prod(at.stop - at.start for at in box) * dtype.itemsize > CHUNK_BYTES / 2
+    block = read() if is_streaming else _blocks((fs.url, part.pack, folder, spans), read)
     inner = [slice(at.start - span.start, at.stop - span.start) for at, span in zip(box, spans, strict=True)]
     values = block[(*inner, ...)][(0, ...) if slot else ...]
     return values.view(dtype) if dtype.kind in "mM" else values
