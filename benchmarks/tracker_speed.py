@@ -15,6 +15,7 @@ import xarray as xr
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
+import uwflow
 from benchmarks import processes
 from benchmarks.tow_scenes import MAPS_GRAPH, SITES, Trials, array_of, lines_and_replicas
 from uwflow.matched_field.sparse import proximal_gradient, working_set
@@ -169,7 +170,9 @@ def node_from_command_line(name, trials, folder, recording, replicas):
     for top_speed in 10.6, 10.7, 10.8, 10.9:
         params = {"frequencies": SITE.frequencies, "maps.top_speed": top_speed}
         seconds.append(uwflow.run(MAPS_GRAPH, inputs, params, store=trials.store).nodes["maps"]["seconds"])
-    in_passes("  in a process that has started numba", min(seconds) / blocks, np.min(passes, axis=0), target=5)
+    in_passes(
+        "  in a process that has started numba", min(seconds) / blocks, np.min(passes, axis=0), target=5
+    )
 
 
 def against_size(trials):

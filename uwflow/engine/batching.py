@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from uwflow.engine.calls import Caller, Origin
+from uwflow.engine.calls.caller import Caller, Origin
 from uwflow.engine.dask.submission import Steps, Submission
 from uwflow.engine.references import Awaited, Call, Given, Promise, Recipe, Resolver, Unstored
 from uwflow.engine.tasks import Outcome, Task

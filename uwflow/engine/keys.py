@@ -7,8 +7,8 @@ from functools import cache, partial
 from pathlib import PurePath
 from typing import Any, NamedTuple
 
+from uwflow.engine.calls.stamps import stamps_under
 from uwflow.engine.references import Call, Recipe, call_key
-from uwflow.engine.stamps import stamps_under
 from uwflow.errors import InputError, warn
 from uwflow.graph.digests import digest
 from uwflow.graph.files.locations import is_zarr

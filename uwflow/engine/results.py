@@ -4,7 +4,7 @@ from typing import Any
 
 import xarray as xr
 
-from uwflow.engine.opening import Opener
+from uwflow.engine.calls.opening import Opener
 from uwflow.engine.references import Awaited, Call, Promise, Recipe, Resolver, Stacked, Unstored, stored
 from uwflow.errors import InputError, suggest
 from uwflow.graph.plan.choices import choose, select

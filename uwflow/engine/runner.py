@@ -12,7 +12,7 @@ from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from uwflow.engine.calls import shared_inputs
+from uwflow.engine.calls.caller import shared_inputs
 from uwflow.engine.dask import clusters
 from uwflow.engine.dask.executors import Distributed, Executor, Threads, usable_cores
 from uwflow.engine.dask.job_queue import JobQueue

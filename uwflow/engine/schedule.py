@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from uwflow.engine.batching import Batcher
+from uwflow.engine.calls.opening import Opener
 from uwflow.engine.dask.executors import Executor
 from uwflow.engine.dask.submission import Steps, Submission
 from uwflow.engine.keys import Invalid, Tables, keyed_calls, point_label
-from uwflow.engine.opening import Opener
 from uwflow.engine.references import Call, Promise, Recipe, Resolver
 from uwflow.engine.results import Results
 from uwflow.engine.sources import Sources

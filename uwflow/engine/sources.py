@@ -4,9 +4,9 @@ import uuid
 
 import xarray as xr
 
+from uwflow.engine.calls.opening import Opener
 from uwflow.engine.dask.executors import Executor
 from uwflow.engine.keys import ParameterFiles
-from uwflow.engine.opening import Opener
 from uwflow.engine.reading import read_source
 from uwflow.engine.references import Files, Given, Reference, stored
 from uwflow.engine.results import Results

@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from uwflow.engine.calls import Caller, UnstoredFailure
+from uwflow.engine.calls.caller import Caller, UnstoredFailure
+from uwflow.engine.calls.stamps import require_unchanged
 from uwflow.engine.references import Call, Recipe, Resolver
-from uwflow.engine.stamps import require_unchanged
 from uwflow.errors import InputError, collect_warnings
 from uwflow.graph.code_hash.loading import refuse_if_outdated
 from uwflow.graph.files.secrets import redact

@@ -16,8 +16,8 @@ from typing import TYPE_CHECKING, Any
 import threadpoolctl
 
 from uwflow.engine import tasks
+from uwflow.engine.calls.lazy_inputs import guard_new_array
 from uwflow.engine.dask.clusters import require_fit
-from uwflow.engine.lazy_inputs import guard_new_array
 from uwflow.engine.tasks import Outcome, Task
 from uwflow.version import __version__
 

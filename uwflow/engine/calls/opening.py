@@ -7,8 +7,8 @@ from typing import Any
 
 import xarray as xr
 
-from uwflow.engine.cutting import EDGES, hook_of
-from uwflow.engine.joining import POINT, concat_pieces, end_to_end, scaling, stack_points
+from uwflow.engine.calls.cutting import EDGES, hook_of
+from uwflow.engine.calls.joining import POINT, concat_pieces, end_to_end, scaling, stack_points
 from uwflow.engine.references import Given, Recipe, Reference, Stacked, Stored, stored
 from uwflow.errors import InputError
 from uwflow.graph.stages.calling import STATE

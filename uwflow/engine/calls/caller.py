@@ -13,10 +13,10 @@ import numpy as np
 import psutil
 import xarray as xr
 
-from uwflow.engine import lazy_inputs
-from uwflow.engine.cutting import Cutter, cut_call
-from uwflow.engine.joining import concat_pieces
-from uwflow.engine.opening import Opener, require_same_rest, with_its_rest, with_rest
+from uwflow.engine.calls import lazy_inputs
+from uwflow.engine.calls.cutting import Cutter, cut_call
+from uwflow.engine.calls.joining import concat_pieces
+from uwflow.engine.calls.opening import Opener, require_same_rest, with_its_rest, with_rest
 from uwflow.engine.references import Call, Given, Recipe, Reference, Sliced, Stored, Unstored, pick_output
 from uwflow.errors import InputError, warn
 from uwflow.graph.stages import registry
