@@ -18,7 +18,8 @@ STAGES = f"""
 
     @stage
     def sound(*, count: int = 1000):
-        return xr.Dataset({{"level": ("t", np.isin(np.arange(count), {EVENTS}) * 1.0)}}, {{"t": range(count)}})
+        level = np.isin(np.arange(count), {EVENTS}) * 1.0
+        return xr.Dataset({{"level": ("t", level)}}, {{"t": range(count)}})
 
     def events(data):
         return data["t"].values[data["level"].values > 0]

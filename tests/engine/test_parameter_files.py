@@ -1,4 +1,4 @@
-"""A file that a parameter names counts by its content, and the file that is read is the one that was hashed."""
+"""A file that a parameter names counts by its content, and is read as it was hashed."""
 
 import os
 

@@ -6,7 +6,7 @@ import os
 import re
 import uuid
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, nullcontext, suppress
 from dataclasses import dataclass, field
 from functools import cache, partial
 from pathlib import Path
@@ -74,11 +74,12 @@ class Compute:
         queue = self.job_queue()
 
         def connect() -> Client:
+            starting: Any = nullcontext(self.client)
             if self.workers:
                 starting = clusters.local_cluster(self.workers)
             elif self.cluster:
                 starting = queue.started() if queue else clusters.joined_cluster(self.cluster)
-            client = cleanup.enter_context(starting) if self.client is None else self.client
+            client: Client = cleanup.enter_context(starting)
             clusters.check_workers(client, store.fs, entry)
             return client
 

@@ -50,14 +50,13 @@ def _guarded_class() -> type:
 
         def __setitem__(self, key: Any, value: Any) -> None:
             self._require_its_own_values()
-            super().__setitem__(key, value)
+            Array.__setitem__(self, key, value)
 
         def __array__(self, dtype: Any = None, copy: bool | None = None, **_: Any) -> Any:
-            if (kept := vars(self).get("kept")) is None:
-                values = self.compute()
-            else:
-                values = kept[0] = self.compute() if kept[0] is None else kept[0]
-            return np.array(_read_only(np.asarray(values)), dtype, copy=copy or None)
+            kept = vars(self).get("kept") or [None]
+            if kept[0] is None:
+                kept[0] = _read_only(np.asarray(Array.compute(self)))
+            return np.array(kept[0], dtype, copy=copy or None)
 
         def __dask_postcompute__(self) -> Any:
             is_view = all(layer.startswith(_VIEWS) for layer in self.dask.layers)
