@@ -73,6 +73,11 @@ def call(function, inputs, params):
 
 
 def side_by_side(points, axes):
+    for dim in {dim for point in points for dim, size in point.sizes.items() if not size}:
+        # A point with no events says nothing of their types or units.
+        full = next((point for point in points if point.sizes[dim]), points[0])
+        along = {name: item[:0] for name, item in full.variables.items() if item.dims == (dim,)}
+        points = [point if point.sizes[dim] else point.assign(along) for point in points]
     joined = concat(points, "point", data_vars="all", coords="different", compat="equals")
     joined.attrs = {
         key: value

@@ -13,6 +13,7 @@ import uwflow
 EVENTS = [5, 99, 100, 395, 999]
 STAGES = f"""
     import numpy as np
+    import pandas as pd
     import xarray as xr
     from uwflow import Map, Scan, stage, without_overlap
 
@@ -53,6 +54,32 @@ STAGES = f"""
         data["level"].attrs[key] = 2.0 if data["t"][0] else 1.0
         return data
 
+    @stage(pattern=Map("t", size=100, overlap=10, into="event", trim=False))
+    def after_cleaning(data):
+        return by_itself(data.fillna(0))
+
+    @stage(pattern=Map("t", size=100, overlap=20))
+    def in_bins(data):
+        return data.groupby((data["t"] + 3) // 10 * 10 - 3).sum()
+
+    @stage(pattern=Map("t", size=200, into="event"))
+    def with_noise(data):
+        return xr.Dataset({{"at": ("event", events(data)), "noise": data["level"].mean()}})
+
+    @stage(pattern=Map("t", size=250))
+    def with_floor(data):
+        return data.assign(floor=[0, 0.0, 5.0, 0][data["t"][0].item() // 250])
+
+    @stage(pattern=Map("sample", size=100, overlap=10))
+    def amplified(data, *, is_automatic: bool = False):
+        gain = 1 / data["pressure"].max().item() if is_automatic else 2
+        return data.assign(pressure=data["pressure"] * gain, gain=gain)
+
+    @stage
+    def ships(*, count: int):
+        kinds, times = pd.Categorical(["tug", "ferry"]), [np.datetime64("2020-01-01")] * count
+        return xr.Dataset({{"kind": ("ship", kinds), "when": ("event", times)}})
+
     @stage
     def ticks(*, count: int):
         assert count, "no ticks"
@@ -90,7 +117,7 @@ def result(study):
     return run
 
 
-@pytest.mark.parametrize("detector", ["labelled", "by_itself"])
+@pytest.mark.parametrize("detector", ["labelled", "by_itself", "after_cleaning"])
 def test_a_detector_with_overlap_reports_each_event_once(result, detector):
     assert result("sound", detector)["at"].values.tolist() == EVENTS
 
@@ -102,6 +129,41 @@ def test_events_that_cannot_be_placed_are_refused_with_the_remedy(result):
 
 def test_a_map_with_overlap_may_thin_its_input(result):
     assert result("sound", "every_fourth")["t"].values.tolist() == list(range(0, 1000, 4))
+
+
+def test_a_bin_may_start_before_the_first_label(result):
+    binned = result("sound", "in_bins")["level"]
+    assert binned["t"].values.tolist() == list(range(-3, 1000, 10))
+    assert binned[binned > 0].to_series().to_dict() == {-3: 1, 97: 2, 387: 1, 997: 1}
+
+
+def test_overlap_leaves_a_recordings_clock_as_it_was(result):
+    starts = np.array(["2020-01-01T00", "2020-01-01T01"], "M8[ns]")
+    clock = {
+        "sample_rate": 100.0,
+        "segment_sample": ("segment", [0, 150]),
+        "segment_time": ("segment", starts),
+    }
+    sound = xr.Dataset({"pressure": (("sample", "channel"), np.arange(1.0, 301)[:, None])}, clock)
+    amplified = result("amplified", first="data: data", inputs={"data": sound})
+    assert amplified["segment_sample"].values.tolist() == [0, 150]
+    np.testing.assert_array_equal(amplified["segment_time"], starts)
+    with pytest.raises(uwflow.InputError, match=r'"last".*"gain" differs between.*Give it the dimension'):
+        result("amplified", first="data: data", inputs={"data": sound}, params={"last.is_automatic": True})
+
+
+@pytest.mark.parametrize(("stage", "name"), [("with_noise", "noise"), ("with_floor", "floor")])
+def test_a_value_that_differs_in_any_piece_is_refused(result, stage, name):
+    with pytest.raises(uwflow.StageError, match=f'"last".*differ between pieces, as "{name}" does. Give'):
+        result("sound", stage)
+
+
+@pytest.mark.parametrize("counts", [[0, 1], [1]])
+def test_a_sweep_takes_categories_and_points_with_no_events(result, counts):
+    ships = result("ships", sweep={"last.count": counts})
+    assert ships["kind"].values.tolist() == [["tug", "ferry"]] * len(counts)
+    assert ships["when"].count("event").values.tolist() == counts
+    assert ships["when"].dtype.kind == "M"
 
 
 def test_a_map_over_no_events_gives_an_empty_result(result):

@@ -222,7 +222,7 @@ class _Batch:
                 require_unchanged(calls)
                 refuse_if_outdated(self.recipe.code)
 
-            if scratch and self.room >= 0:
+            if scratch and self.room >= 0 and self.task.store.reading not in halted:
                 pieces = self._write(self.task.store.family(scratch).write, name, finished, check)
             self.pieces |= self._write(self.family.write, name, finished, check, bool(scratch)) | pieces
             self.flushed, self.packs = time.monotonic(), self.packs + 1
@@ -230,8 +230,10 @@ class _Batch:
     def _write(self, write: Callable[..., Any], *arguments: Any) -> Any:
         try:
             return write(*arguments)
-        except Damaged:
-            raise
         except OSError as error:
+            # A lazy result reads its stage's files only now.
+            is_elsewhere = error.filename and not str(error.filename).startswith(self.family.fs.url)
+            if isinstance(error, Damaged) or is_elsewhere:
+                raise
             reason = error.strerror or error
             raise StoreFault(f"cannot write to the store {self.family.fs}: {reason}") from None

@@ -140,6 +140,15 @@ def cut(recording: xr.Dataset, dim: str, start: int, stop: int) -> xr.Dataset:
 
 def join(parts: list[xr.Dataset], dim: str, sizes: list[int]) -> xr.Dataset:
     """The variables without `dim` of parts laid end to end. Segments that follow on exactly become one."""
+    clock = ("segment_sample", "segment_time", "sample_rate") if dim == "sample" else ()
+    for name in {name for part in parts for name in part.variables if name not in clock}:
+        if not all(
+            name in part.variables and part.variables[name].equals(parts[0].variables.get(name))
+            for part in parts
+        ):
+            raise InputError(
+                f'"{name}" differs between the pieces of a recording. Give it the dimension "{dim}".'
+            )
     if dim != "sample":
         return parts[0]
     rate = float(parts[0]["sample_rate"])

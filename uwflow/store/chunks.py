@@ -25,8 +25,6 @@ LARGE = 32 * 2**20
 """Bytes above which a dataset is not loaded, but given to stages and users in Dask chunks."""
 CHUNK_BYTES = 4 * 2**20
 """Large enough to hide the cost of a task or a request, and small enough for a thread to hold several."""
-INPUT = "uwflow-input-"
-"""Starts the name of the Dask arrays that are made here."""
 
 
 def lru_cache(capacity: int, size: Callable[[Any], int]) -> Any:
@@ -61,7 +59,7 @@ def boxes(variable: xr.Variable) -> Iterator[Box]:
         yield tuple(slice(start, start + size) for start, size in zip(corner, shape, strict=True))
 
 
-def in_chunks(dataset: xr.Dataset, *, lazily: bool | None = None) -> xr.Dataset:
+def in_chunks(dataset: xr.Dataset, *, lazily: bool | None = None, name: str = "uwflow-") -> xr.Dataset:
     """A copy that shares no memory. If it is large, or `lazily`, its bulk stays unread in Dask arrays."""
     dataset = dataset.copy()
     is_large = lazily is not False and dataset.nbytes > LARGE
@@ -72,8 +70,11 @@ def in_chunks(dataset: xr.Dataset, *, lazily: bool | None = None) -> xr.Dataset:
         is_bulk = (is_large and variable.nbytes > CHUNK_BYTES) or (lazily and not variable._in_memory)
         if is_bulk and variable.ndim and is_numeric(variable.dtype):
             chunks = dict(zip(variable.dims, chunk_shape(variable), strict=True))
-            source = variable if variable.chunks else lazy_variable(variable.dims, Unread.of(variable))
-            variable.data = source.chunk(chunks, name=INPUT + uuid.uuid4().hex).data
+            if variable.chunks:
+                variable.data = variable.chunk(chunks).data.map_blocks(np.array, name=name + uuid.uuid4().hex)
+            else:
+                unread = lazy_variable(variable.dims, Unread.of(variable))
+                variable.data = unread.chunk(chunks, name=name + uuid.uuid4().hex).data
         else:
             variable._data = copy.deepcopy(variable.compute(scheduler="synchronous")._data)
     dataset.attrs = copy.deepcopy(dataset.attrs)
@@ -92,7 +93,7 @@ class Unread(xr.backends.BackendArray):
     @classmethod
     def of(cls, variable: xr.Variable) -> "Unread":
         variable = variable.copy(deep=False)
-        return cls(variable.shape, variable.dtype, lambda box: variable[box].values)
+        return cls(variable.shape, variable.dtype, lambda box: variable[box].values.copy())
 
     def __getitem__(self, key: Any) -> Any:
         return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.BASIC, self._at)

@@ -43,6 +43,10 @@ class Encoded:
     def nbytes(self) -> int:
         return sum(math.prod(array.shape) * array.dtype.itemsize for array in self.arrays.values())
 
+    @property
+    def has_pandas_arrays(self) -> bool:
+        return any(isinstance(dtype, dict) for _, _, dtype, *_ in self.layout["variables"].values())
+
     def copied(self) -> "Encoded":
         """`encode` leaves large arrays where they are, and whoever made them may use them again."""
         large = {name: array.copy() for name, array in self.arrays.items() if isinstance(array, xr.Variable)}
@@ -69,7 +73,9 @@ def encode(dataset: xr.Dataset) -> Encoded:
     indexes = encode_indexes(dataset)
     tuples = {index["dim"] for index in indexes or () if "levels" in index}
     variables = {name: variable for name, variable in dataset.variables.items() if name not in tuples}
-    if lazy := {name: v for name, v in variables.items() if not v._in_memory and v.nbytes <= LARGE}:
+    if lazy := {
+        name: v for name, v in variables.items() if v.size and not (v._in_memory or v.nbytes > LARGE)
+    }:
         variables |= xr.Dataset(lazy).compute(scheduler="synchronous").variables  # They may share work.
     layouts, arrays, coords = {}, {}, set(dataset.coords)
     for name, variable in variables.items():
@@ -101,6 +107,8 @@ def _encode_values(name: str, variable: xr.Variable) -> tuple[Any, Any]:
         raise TypeError(f'the variable "{name}" is {dtype}, which Zarr lacks. Use plain doubles or integers')
     if is_numeric(dtype):
         native = dtype_name(dtype)
+        if not variable.size:
+            return native, np.empty(variable.shape, native)
         return native, variable if variable.nbytes > LARGE else np.array(variable.values, native, order="C")
     if is_numpy and not isinstance(variable.data, np.ndarray) and not variable.chunks:
         raise TypeError(f'the variable "{name}" is a {type(variable.data).__name__}. Use a NumPy array')

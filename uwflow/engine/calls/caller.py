@@ -1,9 +1,9 @@
 """Makes a task's calls: opens their inputs, and computes those that are not stored."""
 
+import copy
 import time
 from collections import defaultdict
-from collections.abc import Callable
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import PurePath
@@ -14,7 +14,7 @@ import psutil
 import xarray as xr
 
 from uwflow.engine.calls import lazy_inputs
-from uwflow.engine.calls.cutting import Cutter, cut_call
+from uwflow.engine.calls.cutting import SOME_PARTS, Cutter, cut_call
 from uwflow.engine.calls.joining import concat_pieces
 from uwflow.engine.calls.opening import Opener, require_same_rest, with_its_rest, with_rest
 from uwflow.engine.references import Call, Given, Recipe, Reference, Sliced, Stored, Unstored, pick_output
@@ -73,6 +73,8 @@ class Caller(Opener):
     def run(self, recipe: Recipe, call: Call, state: Encoded | None, lazily: bool | None = None) -> Results:
         """The datasets of a whole stage's call, or of one piece. A scan's state is among them."""
         stage, shared = recipe.stage, module_arrays(recipe.stage)
+        if shared.arrays and any(module_arrays(maker.stage) is shared for maker in _makers(call)):
+            lazily = False  # Reading them later could call a stage that works in the same arrays.
         inputs = {name: self._input(recipe, call, at, lazily) for at, name in enumerate(stage.inputs)}
         sizes = {name: given.nbytes for name, given in inputs.items() if given is not None}
         lazy = {name: size for name, size in sizes.items() if size > LARGE and lazily is None}
@@ -84,7 +86,7 @@ class Caller(Opener):
             return _copied(results) if shared.arrays else results
 
         try:
-            with lazy_inputs.guarding() if lazy else nullcontext():
+            with lazy_inputs.guarding(bool(lazy)):
                 results = shared.take_turn(attempt)
         except Exception as error:
             if not lazy or isinstance(error, InputError | OSError | MemoryError | UnstoredFailure):
@@ -106,13 +108,18 @@ class Caller(Opener):
 
         def load() -> xr.Dataset:
             opened = (self._slice if position in call.cut else self._whole)(reference, wanted)
-            return lazy_inputs.protect(in_chunks(opened, lazily=lazily), shared=is_shared)
+            return in_chunks(opened, lazily=lazily, name=lazy_inputs.INPUT)
 
-        # What is not stored stays in the task, with its warnings.
-        cache = self._wholes if isinstance(reference, Unstored) else shared_inputs
-        dataset = (
-            cache((self._reading, _name(reference), wanted, lazily), load).copy() if is_shared else load()
-        )
+        if is_shared:
+            # What is not stored stays in the task, with its warnings.
+            cache = self._wholes if isinstance(reference, Unstored) else shared_inputs
+            key = self._reading, _name(reference), wanted, lazily
+            dataset: xr.Dataset = cache(key, lambda: lazy_inputs.share(load())).copy()
+            dataset.attrs = copy.deepcopy(dataset.attrs)
+            for variable in dataset.variables.values():
+                variable.attrs = copy.deepcopy(variable.attrs)
+        else:
+            dataset = load()
         source = getattr(reference, "whole", reference)
         dataset.encoding = {"source": source.shown} if isinstance(source, Given) else {}
         return dataset
@@ -125,8 +132,9 @@ class Caller(Opener):
         whole, window = sliced.whole, {sliced.dim: slice(sliced.start, sliced.stop)}
         if sliced.fixed is None:
             return self._whole(whole, wanted).isel(window)
-        dataset = self.bulk(whole) if isinstance(whole, Stored) and whole.dim else self._whole(whole, None)
-        return _conformed(with_rest(dataset.isel(window), sliced.fixed, sliced.dim), wanted)
+        if isinstance(whole, Stored) and whole.identity.startswith(SOME_PARTS):
+            return _conformed(with_rest(self.bulk(whole).isel(window), sliced.fixed, sliced.dim), wanted)
+        return with_rest(self._whole(whole, wanted).isel(window), sliced.fixed, sliced.dim)
 
     def open(self, reference: Reference) -> xr.Dataset:
         if not isinstance(reference, Unstored):
@@ -200,15 +208,24 @@ def _name(reference: Reference) -> Any:
     return reference.identity, isinstance(reference, Stored) and reference.parts[0].origin
 
 
+def _makers(call: Call) -> Iterator[Recipe]:
+    """The nodes whose pieces may be computed again as a call's inputs are read."""
+    for reference in call.inputs:
+        whole = getattr(reference, "whole", reference)
+        if isinstance(whole, Stored) and (origin := whole.parts[0].origin):
+            yield from (origin.recipe, *_makers(origin.call))
+
+
 def _copied(results: Results) -> Results:
     return {name: result.copied() for name, result in results.items()}
 
 
 def _join(pieces: list[xr.Dataset], dim: str, kind: str | None) -> xr.Dataset:
+    if len(pieces) > 1:
+        require_same_rest(pieces, dim, kind)
     pieces = [piece for piece in pieces if piece.sizes.get(dim)] or pieces[:1]
     if len(pieces) == 1:
         return pieces[0]
-    require_same_rest(pieces, dim, kind)
     rests = (piece.drop_dims(dim) for piece in pieces)
     return with_its_rest(concat_pieces(pieces, dim), rests, dim, [piece.sizes[dim] for piece in pieces], kind)
 

@@ -11,18 +11,15 @@ import xarray as xr
 from uwflow.engine.references import Call, Given, Recipe, Reference, Sliced, Stored, call_key
 from uwflow.errors import InputError
 from uwflow.graph.digests import digest
-from uwflow.graph.stages import registry
 from uwflow.graph.stages.decorator import Pieces, Scan
+from uwflow.graph.stages.registry import hook_of
 from uwflow.store.chunks import LARGE, in_chunks
 from uwflow.store.encoding import encode
 
 EDGES = "uwflow_edges"
 """In the encoding of a dataset that was joined from pieces: its dimension, and where along it each ends."""
-
-
-def hook_of(kind: str | None, dataset: xr.Dataset, name: str) -> Any:
-    """A recording needs its clock cut and joined, whether or not its stage said that it is one."""
-    return registry.hook(kind or registry.kind_by_marks(dataset.variables), name)  # type: ignore[arg-type]
+SOME_PARTS = "parts "
+"""Starts the identity of a stored product from which all parts but a slice's have been left out."""
 
 
 class Cutter:
@@ -38,9 +35,11 @@ class Cutter:
         self._starts = [span.start for span in self._spans]
         self._reach = list(accumulate((span.stop for span in self._spans), max))
         self.edges = sorted({span.stop for span in spans}) or dataset.encoding.get(EDGES, {}).get(dim, [])
-        # Conforming may sort a dataset by its labels, and a slice of it is then no slice of its parts.
-        self._by_part = isinstance(reference, Stored) and len(self.edges) > 1 and (self._hook or not wanted)
-        self._by_content = not (self._by_part or self._files) and dataset.nbytes <= LARGE
+        # Conforming may sort or number the labels, and a slice is then no slice of the parts.
+        is_in_order = not wanted or (self._hook and self.labels is None)
+        self._by_part = isinstance(reference, Stored) and len(self.edges) > 1 and is_in_order
+        self.is_long = bool(self._files) or dataset.nbytes > LARGE
+        self._by_content = not (self._by_part or self.is_long)
         along = {name: variable for name, variable in dataset.variables.items() if dim in variable.dims}
         hashed = [name for name in along if self._by_content or (self._files and along[name]._in_memory)]
         self._hashed = dataset.drop_vars(set(dataset.variables) - set(hashed)).compute()
@@ -64,7 +63,7 @@ class Cutter:
             offset = self.edges[first - 1] if first else 0
             start, stop = start - offset, stop - offset
             origin = [start, *(part.digest for part in parts)]
-            whole = whole._replace(identity=digest(self._common, origin[1:]), parts=parts)
+            whole = whole._replace(identity=SOME_PARTS + digest(self._common, origin[1:]), parts=parts)
         return Sliced(digest(hashes, origin), whole, dim, start, stop, fixed, reads)
 
 
@@ -103,7 +102,7 @@ def _ranges(pattern: Pieces, cutter: Cutter, params: Mapping[str, Any]) -> Seque
     if pattern.split and cutter.size:
         wanted = inspect.signature(pattern.split).parameters
         own = {name: value for name, value in params.items() if name in wanted}
-        ranges = pattern.split(in_chunks(cutter.dataset, lazily=True), cutter.edges, **own)
+        ranges = pattern.split(in_chunks(cutter.dataset, lazily=cutter.is_long or None), cutter.edges, **own)
     else:
         step = pattern.at_most or pattern.size
         bounds = sorted({0, cutter.size, *(cutter.edges if pattern.at_most else ())})

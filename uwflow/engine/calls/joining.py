@@ -50,6 +50,7 @@ def stack_points(
             f'the swept name "{name}" is also a variable or dimension of the result. '
             f"Rename the sweep with `as:`, as in {name}: {{values: [...], as: swept_{name}}}"
         )
+    points = _with_empty_as_full(points)
     shape = tuple(axes[dim].size for dim in dims)
 
     def concat(datasets: Sequence[xr.Dataset]) -> xr.Dataset:
@@ -69,6 +70,20 @@ def stack_points(
             unstacked[label] = xr.Variable((*dims, *variable.dims[1:]), values, variable.attrs, fastpath=True)
     rest = joined.drop_vars(unstacked).assign_coords(axes).assign(unstacked)
     return rest.set_coords(list(joined.coords))[[*axes, *joined.variables]]
+
+
+def _with_empty_as_full(points: Sequence[xr.Dataset]) -> Sequence[xr.Dataset]:
+    """A point with no events takes their variables from one that has some, since its types are guesses."""
+    for dim in {dim for point in points for dim, size in point.sizes.items() if not size}:
+        if (full := next((point for point in points if point.sizes.get(dim)), None)) is not None:
+            points = [_emptied(point, dim, full) if point.sizes.get(dim) == 0 else point for point in points]
+    return points
+
+
+def _emptied(point: xr.Dataset, dim: Any, full: xr.Dataset) -> xr.Dataset:
+    along = {name: full.variables[name][:0] for name in full.variables if full.variables[name].dims == (dim,)}
+    guesses = [name for name, variable in point.variables.items() if variable.dims == (dim,)]
+    return point.drop_vars(guesses).assign(along).set_coords([name for name in along if name in full.coords])
 
 
 def _labels(labels: Sequence[Any]) -> Array:

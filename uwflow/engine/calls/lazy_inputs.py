@@ -1,34 +1,22 @@
-"""While a stage has Dask-backed inputs, an edit that would vanish raises instead.
+"""An edit in place to a Dask-backed input, or to what is derived from it, raises.
 
 A slice of a NumPy array is a view, so an edit to it reaches the whole. A slice of a Dask array, like its
 `.values`, is something new, and an edit to it would be lost without a word.
 """
 
-import operator
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache, partialmethod
-from typing import Any
+from functools import cache
+from typing import Any, NoReturn
 
 import numpy as np
 import xarray as xr
 
-from uwflow.store.chunks import INPUT
-
-_VIEWS = (
-    INPUT,
-    f"original-{INPUT}",
-    "getitem",
-    "transpose",
-    "reshape",
-    "broadcast",
-    "rechunk",
-    "real",
-    "imag",
-)
-"""How Dask names the operations that give a view in NumPy."""
-_is_guarding: ContextVar[bool] = ContextVar("uwflow_guarding", default=False)
+INPUT = "uwflow-input-"
+"""Starts the names of the Dask arrays in a stage's inputs."""
+_OPERATORS = "add sub mul matmul truediv floordiv mod pow and or xor lshift rshift"
+_has_lazy_inputs: ContextVar[bool] = ContextVar("uwflow_has_lazy_inputs", default=False)
 
 
 def _read_only(values: Any) -> Any:
@@ -37,20 +25,30 @@ def _read_only(values: Any) -> Any:
     return values
 
 
+def _refuse(*_: Any) -> NoReturn:
+    raise ValueError("assignment destination is read-only: it comes from a Dask-backed input")
+
+
 @cache
 def _guarded_class() -> type:
     from dask.array.core import Array, finalize
 
     class Guarded(Array):
         __slots__ = ()
+        __setitem__ = _refuse
 
-        def _require_its_own_values(self) -> None:
-            if self.name.startswith(_VIEWS):
-                raise ValueError("assignment destination is read-only: it is part of a Dask-backed input")
+        def __array_ufunc__(self, *arguments: Any, **options: Any) -> Any:
+            return _refuse() if "out" in options else Array.__array_ufunc__(self, *arguments, **options)
 
-        def __setitem__(self, key: Any, value: Any) -> None:
-            self._require_its_own_values()
-            Array.__setitem__(self, key, value)
+        def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
+            if function is np.percentile:
+                raise ValueError("Dask's percentile is only approximate")
+            if options.get("out") is not None:
+                _refuse()
+            return Array.__array_function__(self, function, types, arguments, options)
+
+        def __format__(self, specification: str) -> str:
+            return format(np.asarray(self), specification)
 
         def __array__(self, dtype: Any = None, copy: bool | None = None, **_: Any) -> Any:
             kept = vars(self).get("kept") or [None]
@@ -59,52 +57,34 @@ def _guarded_class() -> type:
             return np.array(kept[0], dtype, copy=copy or None)
 
         def __dask_postcompute__(self) -> Any:
-            is_view = all(layer.startswith(_VIEWS) for layer in self.dask.layers)
-            return (lambda results: _read_only(finalize(results)) if is_view else finalize(results)), ()
+            return (lambda results: _read_only(finalize(results))), ()
 
-        def _in_place(self, name: str, other: Any) -> Any:
-            self._require_its_own_values()
-            return getattr(operator, f"__{name}__")(self, other).astype(self.dtype, casting="same_kind")
-
-    for name in (
-        "add",
-        "sub",
-        "mul",
-        "truediv",
-        "floordiv",
-        "mod",
-        "pow",
-        "and",
-        "or",
-        "xor",
-        "lshift",
-        "rshift",
-    ):
-        setattr(Guarded, f"__i{name}__", partialmethod(Guarded._in_place, name))
+    for name in _OPERATORS.split():
+        setattr(Guarded, f"__i{name}__", _refuse)
     return Guarded
 
 
 def guard_new_array(array: Any) -> None:
     """Dask calls this, as an array plug-in, on every array that it makes."""
-    if _is_guarding.get():
+    # The first catches `zeros_like`, which keeps no tie to an input, and the second a stage's own threads.
+    if _has_lazy_inputs.get() or any(str(layer).startswith(INPUT) for layer in array.dask.layers):
         array.__class__ = _guarded_class()
 
 
 @contextmanager
-def guarding() -> Iterator[None]:
-    token = _is_guarding.set(True)
+def guarding(has_lazy_inputs: bool) -> Iterator[None]:
+    token = _has_lazy_inputs.set(has_lazy_inputs)
     try:
         yield
     finally:
-        _is_guarding.reset(token)
+        _has_lazy_inputs.reset(token)
 
 
-def protect(dataset: xr.Dataset, *, shared: bool) -> xr.Dataset:
-    """Guard an input's Dask arrays. One that pieces share is all read-only, and is computed at most once."""
+def share(dataset: xr.Dataset) -> xr.Dataset:
+    """Make an input fit for every piece to get: all read-only, and computed at most once."""
     for variable in dataset.variables.values():
         if variable.chunks:
-            variable.data.__class__ = _guarded_class()
-            vars(variable.data)["kept"] = [None] if shared else None
-        elif shared:
+            vars(variable.data)["kept"] = [None]
+        else:
             _read_only(variable._data)
     return dataset

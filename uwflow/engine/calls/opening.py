@@ -7,11 +7,12 @@ from typing import Any
 
 import xarray as xr
 
-from uwflow.engine.calls.cutting import EDGES, hook_of
+from uwflow.engine.calls.cutting import EDGES
 from uwflow.engine.calls.joining import POINT, concat_pieces, end_to_end, scaling, stack_points
 from uwflow.engine.references import Given, Recipe, Reference, Stacked, Stored, stored
 from uwflow.errors import InputError
 from uwflow.graph.stages.calling import STATE
+from uwflow.graph.stages.registry import hook_of
 from uwflow.store.chunks import LARGE, in_chunks, lru_cache
 from uwflow.store.encoding import Encoded, decode
 from uwflow.store.file_system import FileSystem
@@ -65,7 +66,8 @@ class Opener:
     def _stacked(self, reference: Stacked) -> xr.Dataset:
         members = reference.members
         parts = [member.parts[0] for member in members if isinstance(member, Stored) and not member.dim]
-        if len(parts) == len(members) and parts[0].notes and len({(p.outline, p.notes) for p in parts}) == 1:
+        is_alike = len(parts) == len(members) and len({(part.outline, part.notes) for part in parts}) == 1
+        if is_alike and parts[0].notes and not self.read(parts[0]).has_pandas_arrays:
             points = [decode(end_to_end(self.read, parts[0], parts, POINT))]
         else:
             points = [self.open(member) for member in members]
@@ -78,14 +80,15 @@ class Opener:
         if len({frozenset(piece.parts) for piece in product.pieces}) > 1:
             return TypeError("every piece must return the same outputs")
         for output in product.pieces[0].parts.keys() - {STATE}:
-            _, kind, parts, dim, schema = stored(
-                product, "", output, recipe.stage.kind_of(output), recipe.along
-            )
+            kind, dim = recipe.stage.kind_of(output), recipe.along
+            schema = stored(product, "", output, kind, dim).schema
+            parts = [piece.parts[output] for piece in product.pieces]
+            unlike = {(part.fixed, not part.sizes[dim]): part for part in parts}
             try:
                 if len(schema) > 1:
                     self._empty(schema, dim)
-                if other := next((part for part in parts if part.fixed != parts[0].fixed), None):
-                    require_same_rest([decode(self.read(part)) for part in (parts[0], other)], dim, kind)
+                if len({fixed for fixed, _ in unlike}) > 1:
+                    require_same_rest([decode(self.read(part)) for part in unlike.values()], dim, kind)
             except (TypeError, InputError) as error:
                 return error.with_traceback(None)
         return None
@@ -117,12 +120,16 @@ def _may_have_been_altered(encoded: Encoded) -> bool:
 
 def require_same_rest(pieces: Sequence[xr.Dataset], dim: str, kind: str | None) -> None:
     """Refuse pieces that differ in what lacks their dimension, unless their kind can join that."""
-    if hook_of(kind, pieces[0], "join"):
+    full = [piece for piece in pieces if piece.sizes[dim]] or pieces[:1]
+    if join := hook_of(kind, full[0], "join"):
+        join([piece.drop_dims(dim) for piece in full], dim, [piece.sizes[dim] for piece in full])
         return
-    aligned = {other for item in pieces[0].variables.values() if dim in item.dims for other in item.dims}
-    first, *others = (piece.drop_dims(dim).drop_vars(aligned, errors="ignore").variables for piece in pieces)
-    for other in others:
-        for name in sorted({*first, *other}, key=str):
+    aligned = {other for item in full[0].variables.values() if dim in item.dims for other in item.dims}
+    first = full[0].drop_dims(dim).drop_vars(aligned, errors="ignore").variables
+    for piece in pieces:
+        other = piece.drop_dims(dim).drop_vars(aligned, errors="ignore").variables
+        # An empty piece may leave a variable out.
+        for name in sorted({*first, *other} if piece.sizes[dim] else other, key=str):
             one, two = first.get(name), other.get(name)
             if one is None or two is None or not one.equals(two) or scaling(one.attrs) != scaling(two.attrs):
                 raise TypeError(

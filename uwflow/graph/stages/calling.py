@@ -43,17 +43,20 @@ def call_stage(
     if not isinstance(pattern := stage.pattern, Pieces):
         return _named(stage, stage.function(*inputs, **arguments))
     piece, into, carried = inputs[cut[0]].copy(), pattern.along, {}
-    for position in cut:
-        inputs[position].encoding[OVERLAP] = overlap
     if isinstance(pattern, Scan):
         inputs, arguments = [], {**arguments, **given, signature.STATE: state}
+    token = OVERLAP.set((piece.sizes[pattern.dim], *overlap))
     try:
         returned = stage.function(*inputs, **arguments)
-    except (ValueError, IndexError) as error:
+    except (ValueError, LookupError, AttributeError) as error:
         if piece.sizes[pattern.dim] or isinstance(error, InputError):
             raise
+        if piece.data_vars and not isinstance(error, ValueError | IndexError):
+            raise  # Only the empty result of a stage before it may lack variables.
         warn(f'Its input has no labels along "{pattern.dim}", and the stage needs one. Its result is empty.')
         return {name: xr.Dataset(coords={into: []}) for name in stage.declaration.outputs or [""]}
+    finally:
+        OVERLAP.reset(token)
     if isinstance(pattern, Scan):
         if not (isinstance(returned, tuple) and len(returned) == 2 and isinstance(returned[1], xr.Dataset)):
             raise TypeError("a scan must return (result, state), where the state is an xarray.Dataset")
@@ -65,7 +68,7 @@ def call_stage(
                 f'the result of each piece must have the dimension "{into}", along which they are joined'
             )
         if any(overlap) and getattr(pattern, "trim", False):
-            datasets[name] = trim(dataset, piece, pattern.dim, into, overlap)
+            datasets[name] = trim(dataset, stage.kind_of(name), piece, pattern, overlap)
     return datasets | carried
 
 

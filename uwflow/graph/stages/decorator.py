@@ -1,14 +1,15 @@
 """`@stage`, and the patterns by which a stage says how its work divides."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar, overload
 
 if TYPE_CHECKING:
     import xarray as xr
 
-OVERLAP = "uwflow_overlap"
-"""In the encoding of a piece: how many labels at its start, and at its end, belong to its neighbours."""
+OVERLAP: ContextVar[tuple[int, int, int] | None] = ContextVar("uwflow_overlap", default=None)
+"""For the piece in hand: its length, and how many labels at its start and end belong to its neighbours."""
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Split = Callable[..., Sequence[tuple[int, int]]]
@@ -70,12 +71,16 @@ class Map(Pieces):
 
 
 def without_overlap(piece: "xr.Dataset", dim: str) -> slice:
-    """The positions along `dim` that are a piece's own. Ask it of the very dataset that the stage was given.
+    """The positions along `dim` that are a piece's own. Ask it in the stage's own thread.
 
-    When the stage is called by hand, they are all its own.
+    `piece` is what the stage was given, or anything as long. In a call by hand, all are its own.
     """
-    before, after = piece.encoding.get(OVERLAP, (0, 0))
-    return slice(before, piece.sizes[dim] - after)
+    size, before, after = OVERLAP.get() or (piece.sizes[dim], 0, 0)
+    if piece.sizes[dim] != size:
+        raise TypeError(
+            f'`without_overlap` needs all {size} labels along "{dim}". Ask it before selecting any'
+        )
+    return slice(before, size - after)
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,9 @@ class ModuleArrays:
         self._as_loaded, self._are_written, self._running, self._started = self._samples(), False, 0, 0
 
     def _samples(self) -> list[bytes]:
-        return [array.flat[:: array.size // SAMPLED_VALUES + 1].tobytes() for array in self.arrays]
+        """The start of each array, where a buffer is filled first, and values from all over it."""
+        starts = [array.flat[:SAMPLED_VALUES].tobytes() for array in self.arrays]
+        return starts + [array.flat[:: array.size // SAMPLED_VALUES + 1].tobytes() for array in self.arrays]
 
     def take_turn(self, call: Callable[[], Result]) -> Result | None:
         """What the call gives, or `None` if another call may have spoiled it, and it must be made again."""

@@ -7,7 +7,7 @@ mapping from kinds to the `module:function` that draws each.
 
 import importlib
 import re
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 from importlib import metadata, util
 from pathlib import Path
@@ -91,10 +91,11 @@ def hook(kind: str | None, name: str) -> Callable[..., Any] | None:
     return load(reference) if reference else None
 
 
-def kind_by_marks(variables: Container[str]) -> str | None:
-    """The kind of a dataset whose stage declared none, if its variables show one."""
-    marked = (kind for kind in kinds().values() if kind.marks)
-    return next((kind.name for kind in marked if all(name in variables for name in kind.marks)), None)
+def hook_of(kind: str | None, dataset: Any, name: str) -> Any:
+    """A hook of a dataset's kind, if it has that kind's marks. They also show an undeclared kind."""
+    specs = [kinds().get(kind)] if kind else [spec for spec in kinds().values() if spec.marks]
+    marked = (spec.name for spec in specs if spec and dataset.variables.keys() >= set(spec.marks))
+    return hook(next(marked, None), name)
 
 
 def figures() -> dict[str, str]:

@@ -23,11 +23,8 @@ from uwflow.stages.matched_field.labels import (
     variable,
 )
 
-BLOCKS_PER_PIECE = 64
-"""Setting up and storing a piece costs as much as a dozen blocks. Longer pieces would take more memory."""
 
-
-@stage(kind="maps", pattern=Scan("time", size=BLOCKS_PER_PIECE, inputs=("lines",)))
+@stage(kind="maps", pattern=Scan("time", at_most=32, inputs=("lines",)))
 def sparse_maps(
     lines: Annotated[xr.Dataset, Kind("lines")],
     replicas: Annotated[xr.Dataset, Kind("replicas")],
