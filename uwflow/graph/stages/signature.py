@@ -86,7 +86,7 @@ def load_stage(reference: str, code: Code) -> Stage:
     except InputError:
         raise
     except (Exception, SystemExit) as error:
-        paths = {each.path for each in code.own.values()}
+        paths = {own.path for own in code.own.values()}
         frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename in paths]
         place = f" at {frames[-1].filename}:{frames[-1].lineno}" if frames else ""
         raise InputError(
