@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from uwflow.engine.batching import Batcher
+from uwflow.engine.calls.caller import shared_inputs
 from uwflow.engine.calls.opening import Opener
 from uwflow.engine.dask.executors import Executor
 from uwflow.engine.dask.submission import Steps, Submission
@@ -247,6 +248,8 @@ class Schedule:
         else:
             report.status = "computed" if report.computed else "cached" if is_whole else "skipped"
         self.observer.finished(name, report.status)
+        if report.computed and self.results.recipes[name].along:
+            shared_inputs.cache_clear()  # What its pieces shared may be as large as what comes next needs.
 
 
 def _identity(cell: Any) -> Any:

@@ -4,6 +4,7 @@ A slice of a NumPy array is a view, so an edit to it reaches the whole. A slice 
 `.values`, is something new, and an edit to it would be lost without a word.
 """
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -22,6 +23,15 @@ _has_lazy_inputs: ContextVar[bool] = ContextVar("uwflow_has_lazy_inputs", defaul
 def _read_only(values: Any) -> Any:
     if isinstance(values, np.ndarray):
         values.flags.writeable = False
+    return values
+
+
+def _values_of(array: Any) -> Any:
+    """`compute` would hold every chunk beside the whole, and so take twice the memory."""
+    if array.npartitions == 1 or math.isnan(array.size):
+        return np.asarray(array.compute())
+    values = np.empty(array.shape, array.dtype)
+    array.store(values, lock=False, scheduler="synchronous")
     return values
 
 
@@ -53,7 +63,7 @@ def _guarded_class() -> type:
         def __array__(self, dtype: Any = None, copy: bool | None = None, **_: Any) -> Any:
             kept = vars(self).get("kept") or [None]
             if kept[0] is None:
-                kept[0] = _read_only(np.asarray(Array.compute(self)))
+                kept[0] = _read_only(_values_of(self))
             return np.array(kept[0], dtype, copy=copy or None)
 
         def __dask_postcompute__(self) -> Any:

@@ -22,7 +22,7 @@ AXES = {
 LINE_DIMS = ("time", "line", "channel", "frequency")
 # The paper's, in seconds. It stands in for spectra that do not say how long their blocks are.
 USUAL_BLOCK = 13.65
-# Any read of a stored variable costs whole chunks of about 8 MB, so blocks are read two chunks at a time.
+# Any read of a stored variable costs whole chunks of up to 4 MB, so blocks are read several chunks at a time.
 READ_BYTES = 2**24
 
 
