@@ -29,138 +29,45 @@ params:
   jerk: {default: 0.03, description: "Change of acceleration that the paper's Kalman filter expects, in wavelengths a ping cubed"}
   seed: {default: 0, description: Seed of the swarm}
 
-checks:
-  - stage: pinger_is_locatable
-    inputs: {recording: recording, array: array, first_walls: first_walls}
-    params: {region: $region, period: $period, band: $band, first_emission: $first_emission, surface: $surface}
-
 nodes:
-  # Pings, and what the user already knows
-  hydrophones:
-    stage: recorded_hydrophones
-    inputs: {recording: recording, array: array}
-  train:
-    stage: pulse_train
-    inputs: {recording: recording}
-    params: {period: $period, band: $band, first_emission: $first_emission}
-  pings:
-    stage: cut_pings
-    inputs: {recording: recording, train: train}
-  waveform:
-    stage: pulse_waveform
-    inputs: {pings: pings, pulse: pulse}
-  compressed:
-    stage: compress_pings
-    inputs: {pings: pings, pulse: waveform}
-    params: {sound_speed: $sound_speed}
-  filtered:
-    stage: compress_pings
-    inputs: {pings: pings, pulse: pulse}
-    params: {sound_speed: $sound_speed}
-  responses: {select: $method, cases: {default: compressed, paper: filtered}}
-  known_walls:
-    stage: given_walls
-    inputs: {responses: responses, array: hydrophones, first_walls: first_walls}
-    params: {surface: $surface, wall_margins: $wall_margins}
-  given_clock:
-    stage: given_clock
-    inputs: {responses: responses}
-    params: {first_emission: $first_emission}
-
-  # TDOA (Algorithm 1) and synchronisation, or the default's one clock for many pings
-  correlations:
-    stage: phat_correlations
-    inputs: {responses: responses, array: hydrophones}
-  tdoa:
-    stage: tdoa_search
-    inputs: {correlations: correlations, responses: responses, array: hydrophones}
-    params: {region: $region}
-  synchronisation:
-    stage: synchronisation
-    inputs: {responses: responses, array: hydrophones, tdoa: tdoa, known_walls: known_walls}
-    params: {period: $period}
-  shared_clock:
-    stage: shared_clock
-    inputs: {responses: responses, array: hydrophones, known_walls: known_walls}
-    params: {region: $region, period: $period, receiver_uncertainty: $receiver_uncertainty}
-  found_clock: {select: $method, cases: {default: shared_clock, paper: synchronisation}}
-  clock: {select: $first_emission, cases: {null: found_clock}, otherwise: given_clock}
-
-  # First fixes: TOA (Algorithm 2), or the default's survey of track and walls together
-  toa:
-    stage: toa_search
-    inputs: {responses: responses, array: hydrophones, known_walls: known_walls, clock: clock}
-    params: {region: $region}
-  survey:
-    stage: survey_scene
-    inputs: {responses: responses, array: hydrophones, known_walls: known_walls, clock: clock}
+  ladder:
+    graph: peel_ladder
+    inputs: {recording: recording, array: array, pulse: pulse, first_walls: first_walls}
     params:
+      sound_speed: $sound_speed
       region: $region
-      walls: $walls
       period: $period
-      first_emission: $first_emission
+      band: $band
+      surface: $surface
+      walls: $walls
       receiver_uncertainty: $receiver_uncertainty
-  fixes: {select: $method, cases: {default: survey.trajectory, paper: toa}}
-
-  # Echo picking and COTANS (Algorithm 3): the paper's source of walls, and a picture for the default
-  echoes:
-    stage: pick_echoes
-    inputs: {responses: responses, array: hydrophones, trajectory: fixes}
-  spheroids:
-    stage: echo_spheroids
-    inputs: {arrivals: echoes, array: hydrophones}
-    params: {sound_speed: $sound_speed, dimensions: 3}
-  votes:
-    stage: cotans_votes
-    inputs: {spheroids: spheroids}
-  accumulator:
-    stage: summed_votes
-    inputs: {votes: votes}
-  starting_walls:
-    stage: walls_to_search
-    inputs: {accumulator: accumulator, known_walls: known_walls, responses: responses, array: hydrophones, first_walls: first_walls}
-    params: {walls: $walls, wall_margins: $wall_margins}
-
-  # Particle swarm and Kalman filter (Algorithm 4)
-  swarm:
-    stage: swarm_tracking
-    inputs: {responses: responses, fixes: toa, array: hydrophones, first_walls: starting_walls}
-    params: {particles: $particles, iterations: $iterations, jerk: $jerk, seed: $seed}
-  first_pass: {select: $method, cases: {default: survey.trajectory, paper: swarm}}
-
-  # Occlusion by the 1/R rule
-  occlusion:
-    stage: blocked_paths
-    inputs: {responses: responses, array: hydrophones, trajectory: first_pass}
-    params: {shadow: $shadow}
-
-  # The second pass, without the blocked paths
-  second_swarm:
-    stage: swarm_tracking
-    inputs: {responses: responses, fixes: toa, array: hydrophones, first_walls: starting_walls, occlusion: occlusion}
-    params: {particles: $particles, iterations: $iterations, jerk: $jerk, seed: $seed}
-  track_walls:
-    stage: walls_along_track
-    inputs: {responses: responses, array: hydrophones, trajectory: second_swarm, first_walls: starting_walls}
-  refit:
-    stage: refit_scene
-    inputs:
-      responses: responses
-      array: hydrophones
-      known_walls: known_walls
-      trajectory: survey.trajectory
-      boundaries: survey.boundaries
-      receivers: survey.receivers
-      occlusion: occlusion
-    params: {walls: $walls, period: $period, first_emission: $first_emission, receiver_uncertainty: $receiver_uncertainty}
-  trajectory: {select: $method, cases: {default: refit.trajectory, paper: second_swarm}}
-  boundaries: {select: $method, cases: {default: refit.boundaries, paper: track_walls}}
-  receivers: {select: $method, cases: {default: refit.receivers, paper: hydrophones}}
-
-  # The occluder, by volumetric intersection
-  occluder:
-    stage: occluder_map
-    inputs: {trajectory: trajectory, array: receivers, occlusion: occlusion}
+      first_emission: $first_emission
+      wall_margins: $wall_margins
+      shadow: $shadow
+  paper:
+    graph: peel_paper
+    inputs: {recording: recording, array: array, pulse: pulse, first_walls: first_walls}
+    params:
+      sound_speed: $sound_speed
+      region: $region
+      period: $period
+      band: $band
+      surface: $surface
+      walls: $walls
+      receiver_uncertainty: $receiver_uncertainty
+      first_emission: $first_emission
+      wall_margins: $wall_margins
+      shadow: $shadow
+      particles: $particles
+      iterations: $iterations
+      jerk: $jerk
+      seed: $seed
+  trajectory: {select: $method, cases: {default: ladder.trajectory, paper: paper.trajectory}}
+  boundaries: {select: $method, cases: {default: ladder.boundaries, paper: paper.boundaries}}
+  occlusion: {select: $method, cases: {default: ladder.occlusion, paper: paper.occlusion}}
+  occluder: {select: $method, cases: {default: ladder.occluder, paper: paper.occluder}}
+  accumulator: {select: $method, cases: {default: ladder.accumulator, paper: paper.accumulator}}
+  receivers: {select: $method, cases: {default: ladder.receivers, paper: paper.receivers}}
 
 outputs:
   trajectory: trajectory
