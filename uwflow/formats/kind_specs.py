@@ -53,6 +53,15 @@ KINDS: list[KindSpec] = [
         describe="uwflow.kinds.arrivals:describe_arrivals",
     ),
     KindSpec(
+        "pulse_times",
+        "When each pulse of a recording was heard",
+        read="uwflow.formats.tables.pulse_times:read_pulse_times",
+        suffixes=TABLES,
+        recognise="uwflow.formats.tables.pulse_times:is_pulse_times",
+        conform="uwflow.kinds.pulse_times:conform_pulse_times",
+        describe="uwflow.kinds.pulse_times:describe_pulse_times",
+    ),
+    KindSpec(
         "array",
         "The position of each hydrophone",
         read="uwflow.formats.tables.array:read_array",

@@ -1,5 +1,5 @@
 """Tables of text.
 
 `table` reads any table, once `table_layout` has found its separator, header and units.
-`array` and `arrivals` read the tables of those kinds.
+`array`, `arrivals` and `pulse_times` read the tables of those kinds.
 """

@@ -27,6 +27,7 @@ from uwflow.formats.tables.table_layout import (
     MISSING,
     Columns,
     Layout,
+    bare_layout,
     decimal_mark,
     find_layout,
     is_empty,
@@ -179,7 +180,7 @@ def _head(content: bytes) -> list[str]:
 
 
 def read_table(
-    file: str, columns: Columns, *, decimal: str | None = None, skip_damaged: bool = False
+    file: str, columns: Columns, *, decimal: str | None = None, skip_damaged: bool = False, bare: bool = False
 ) -> Table:
     """Read the wanted columns of a table.
 
@@ -189,10 +190,12 @@ def read_table(
             punctuation and units do not count. If no line names any, the table is taken to have no header.
         decimal: The decimal mark, for a file that leaves it unclear.
         skip_damaged: Leave out rows with too many cells, with a warning, in place of refusing the file.
+        bare: A file whose first line starts with a number or a date has no header, whatever its rows hold.
     """
     name, content = shown(file), read_utf8(file)
     lines = _head(content)
-    if "\0" in "".join(lines[:5]) or (layout := find_layout(lines, columns)) is None:
+    layout = (bare_layout(lines) if bare else None) or find_layout(lines, columns)
+    if "\0" in "".join(lines[:5]) or layout is None:
         wanted = ", ".join(list(columns)[:5])
         raise InputError(
             f"{name} holds no table: no line names a column such as {wanted} above rows of values."

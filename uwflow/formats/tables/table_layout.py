@@ -14,6 +14,7 @@ SEPARATORS = ("\t", ";", "|", ",", BLANKS)
 MAX_TITLE_LINES = 500
 MISSING = frozenset(("", "NA", "N/A", "#N/A", "NAN", "NULL", "NONE", "-", "--"))
 NUMBER = re.compile(r"[+-]?(?:\d[\d.,']*|[.,]\d+)(?:[eEdD][+-]?\d+)?")
+DATE_AND_TIME = re.compile(r"\d.{0,20}\d:\d\d.{0,25}")
 GROUPED = {mark: rf"[+-]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+" for mark in ".,"}
 # Units that a header may give without brackets, as in depth_m.
 BARE_UNIT = re.compile(
@@ -145,12 +146,20 @@ def find_layout(lines: Sequence[str], columns: Columns) -> Layout | None:
         layouts = [
             _under_header(lines, header, separator, columns)
             for separator in SEPARATORS
-            if separator in line + BLANKS
+            if separator in line + BLANKS and not (separator == BLANKS and _is_tabbed(lines, header))
         ]
         layout = max(filter(None, layouts), key=lambda layout: len(layout.found), default=None)
         if layout is not None and _fits(layout, lines) and (best is None or _beats(layout, best, lines)):
             best = layout
     return best or _without_header(lines)
+
+
+def _is_tabbed(lines: Sequence[str], header: int) -> bool:
+    """Whether tabs alone part the columns, so that the blanks in `Begin Time (s)` part nothing."""
+    headings, *below = (split_cells(line, "\t") for line in lines[header : header + 2])
+    cells = below[0] if below else []
+    holds_several = any(_all_numbers(cell.split()) for cell in cells)
+    return len(headings) == len(cells) > 1 and all(headings) and not holds_several
 
 
 def _beats(later: Layout, earlier: Layout, lines: Sequence[str]) -> bool:
@@ -180,6 +189,24 @@ def _without_header(lines: Sequence[str]) -> Layout | None:
             if _all_numbers(cells := split_cells(line, separator)):
                 return Layout(separator, first_row, len(cells), None, (), {})
     return None
+
+
+def bare_layout(lines: Sequence[str]) -> Layout | None:
+    """The layout of a list with no header: one number or date to a line, perhaps with cells after it."""
+    rows = (row for row, line in enumerate(lines) if not (is_empty(line) or is_comment(line)))
+    if (first_row := next(rows, None)) is None:
+        return None
+    line = lines[first_row]
+    # A lone comma between digits is a decimal mark.
+    whole = NUMBER.fullmatch(line.strip()) and not re.search(r"\..*,|,.*,", line)
+    separator = "\t" if whole else next((mark for mark in SEPARATORS[:-1] if mark in line), "\t")
+    cells = split_cells(line, separator)
+    if not cells or not (NUMBER.fullmatch(cells[0]) or DATE_AND_TIME.fullmatch(cells[0])):
+        return None
+    # NumPy writes a header as a comment.
+    if first_row and is_comment(lines[first_row - 1]) and len(cells) > 1:
+        return None
+    return Layout(separator, first_row, len(cells), None, (), {})
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:

@@ -1,0 +1,102 @@
+"""Read a table of detections as the kind `pulse_times`."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from uwflow.errors import InputError
+from uwflow.formats.dates import TimeFormat, Timezone, parse_times
+from uwflow.formats.files import only_file
+from uwflow.formats.tables.table import SECONDS, Decimal, Table, head_layout, read_table
+from uwflow.formats.tables.table_layout import NUMBER
+from uwflow.kinds.pulse_times import conform_pulse_times
+from uwflow.kinds.times import Times
+
+COLUMNS = {
+    "seconds": ("seconds", "sec", "secs"),
+    "time": ("peak time", "time", "times", "pulse time", "date time", "timestamp", "utc", "t"),
+    "begin": ("begin time", "start time", "begin", "start", "onset"),
+    "end": ("end time", "stop time", "end", "stop"),
+    "date": ("date",),
+}
+# Ten years. A larger number is no time into a recording, but a count since 1970 or a date's digits.
+MOST_SECONDS = 3.2e8
+
+
+def is_pulse_times(file: str) -> bool:
+    """Many tables have a `time`, so only `seconds`, or a start with an end, marks this kind."""
+    layout = head_layout(file, COLUMNS)
+    return layout is not None and ("seconds" in layout.found or {"begin", "end"} <= layout.found.keys())
+
+
+def read_pulse_times(
+    files: list[str],
+    *,
+    time_format: TimeFormat = None,
+    timezone: Timezone = None,
+    decimal: Decimal = None,
+) -> xr.Dataset:
+    """A table of `seconds` or `time`, a bare column of either, Raven's selections or Audacity's labels.
+
+    A selection or a label stands for its middle, since its edges are drawn outside the pulse.
+    """
+    table = read_table(only_file(files, "A table of pulse times"), COLUMNS, decimal=decimal, bare=True)
+    if not table.has_header:
+        table = _named_by_position(table)
+    names = [name for name in ("seconds", "time") if name in table][:1]
+    if not names and "begin" in table:
+        names = [name for name in ("begin", "end") if name in table]
+    if not names:
+        table.require("seconds", example="seconds")
+    if time_format is None and _holds_seconds(table, names[0]):
+        first, last = (table.numbers(name, units=SECONDS) for name in (names[0], names[-1]))
+        pulses = xr.Dataset({"seconds": ("pulse", _middles(table, first, last))})
+    else:
+        begin, end = (_dates(table, name, time_format, timezone) for name in (names[0], names[-1]))
+        pulses = xr.Dataset({"time": ("pulse", _middles(table, begin, end))})
+    pulses.encoding["source"] = table.file
+    return conform_pulse_times(pulses)
+
+
+def _named_by_position(table: Table) -> Table:
+    """One column is the times. Audacity writes a start, an end and a label, with tabs between."""
+    if table.width == 1:
+        return table.named(["time"])
+    if table.layout.separator != "\t" or table.layout.width != 3:
+        raise InputError(
+            f"{table.file} has {table.width} columns, and no header that says which holds the times. Head "
+            'that column "seconds" or "time".'
+        )
+    # A line that starts with a backslash gives the band of the label above it.
+    return replace(table, cells=table.cells[table.cells.iloc[:, 0] != "\\"]).named(["begin", "end"])
+
+
+def _holds_seconds(table: Table, name: str) -> bool:
+    if name == "seconds":
+        return True
+    cells = table.column(name).dropna().head(100).astype(str).str.replace(" ", "")
+    if cells.str.fullmatch(NUMBER.pattern).mean() <= 0.5:
+        return False
+    return not (table.numbers(name, units=SECONDS, allow="anything") > MOST_SECONDS).any()
+
+
+def _dates(table: Table, name: str, time_format: str | None, timezone: str | float | None) -> Times:
+    cells = table.column(name)
+    if "date" in table and cells.astype(str).str.match(r"\s*\d\d?:").any():
+        cells = table.column("date").astype(str) + " " + cells.astype(str)
+    times = parse_times(cells, table.file, time_format, timezone)
+    if (unread := np.flatnonzero(np.isnat(times))).size:
+        raise InputError(
+            f'{table.where(unread[0])}: "{str(cells.iloc[unread[0]])[:40]}" is neither a number of seconds '
+            "nor a date with a time. Correct it, or set time_format in the catalog entry."
+        )
+    return times
+
+
+def _middles(table: Table, begin: NDArray[Any], end: NDArray[Any]) -> NDArray[Any]:
+    if (backwards := np.flatnonzero(end < begin)).size:
+        raise InputError(f"{table.where(backwards[0])}: this row ends before it begins. Correct it.")
+    return np.asarray(begin + (end - begin) / 2)
