@@ -60,7 +60,7 @@ def room(rng, fault="none", pings=16, receivers=4):
 
 
 def record(scene, rng, snr=30, order=10, absorption=0.6):
-    """Pressure by (sample, channel). `snr` is the median direct arrival's peak over the noise's rms, in dB."""
+    """Pressure by (sample, channel). `snr` is the median direct peak over the noise's rms, in dB."""
     sound, peaks = np.zeros((round((scene.times[-1] + PERIOD) * RATE), len(scene.receivers))), []
     middle = np.average(np.arange(len(scene.pulse)), weights=scene.pulse**2)
     for place, time in zip(scene.track, scene.times, strict=True):

@@ -33,6 +33,7 @@ REFUSED = {
     "seconds\n-1.5\n": "count from the recording's start",
     "time\n00:01.5\n00:12.25\n": "neither a number of seconds nor a date",
     "start,end\n2,1\n": ":2: this row ends before it begins",
+    "time\n43606.41668\n43606.41681\n": "a spreadsheet's count of days",
     "1,500\n12,250\n": "decimals or thousands",
 }
 

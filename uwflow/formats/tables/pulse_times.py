@@ -24,6 +24,8 @@ COLUMNS = {
 }
 # Ten years. A larger number is no time into a recording, but a count since 1970 or a date's digits.
 MOST_SECONDS = 3.2e8
+# A spreadsheet's dates from 1968 to 2105, when their format is lost.
+SHEET_DAYS = (25_000, 75_000)
 
 
 def is_pulse_times(file: str) -> bool:
@@ -80,7 +82,14 @@ def _holds_seconds(table: Table, name: str) -> bool:
     cells = table.column(name).dropna().head(100).astype(str).str.replace(" ", "")
     if cells.str.fullmatch(NUMBER.pattern).mean() <= 0.5:
         return False
-    return not (table.numbers(name, units=SECONDS, allow="anything") > MOST_SECONDS).any()
+    numbers = table.numbers(name, units=SECONDS, allow="anything")
+    first, last = np.nanmin(numbers), np.nanmax(numbers)
+    if not table.unit(name) and SHEET_DAYS[0] < first <= last < min(SHEET_DAYS[1], first + 1):
+        raise InputError(
+            f"{table.file}: times such as {first:.15g} could be seconds, or a spreadsheet's count of days. "
+            'Head the column "seconds", or save it as dates.'
+        )
+    return bool(last <= MOST_SECONDS)
 
 
 def _dates(table: Table, name: str, time_format: str | None, timezone: str | float | None) -> Times:
