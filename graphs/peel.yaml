@@ -76,3 +76,36 @@ outputs:
   occluder: occluder
   accumulator: accumulator
   receivers: receivers
+
+# Short names for the methods' nodes, as in -p swarm.grid=21, -i train=train.zarr or --node clock
+aliases:
+  hydrophones: [ladder.hydrophones, paper.hydrophones]
+  train: [ladder.train, paper.train]
+  pings: [ladder.pings, paper.pings]
+  waveform: ladder.waveform
+  responses: [ladder.responses, paper.responses]
+  compressed: ladder.responses
+  filtered: paper.responses
+  known_walls: [ladder.known_walls, paper.known_walls]
+  given_clock: [ladder.given_clock, paper.given_clock]
+  correlations: paper.correlations
+  tdoa: paper.tdoa
+  synchronisation: paper.synchronisation
+  shared_clock: ladder.shared_clock
+  found_clock: [ladder.shared_clock, paper.synchronisation]
+  clock: [ladder.clock, paper.clock]
+  toa: paper.toa
+  survey: ladder.survey
+  fixes: [ladder.survey.trajectory, paper.toa]
+  echoes: [ladder.echoes, paper.echoes]
+  spheroids: [ladder.spheroids, paper.spheroids]
+  votes: [ladder.votes, paper.votes]
+  accumulator: [ladder.accumulator, paper.accumulator]
+  starting_walls: paper.starting_walls
+  swarm: paper.swarm
+  first_pass: [ladder.survey.trajectory, paper.swarm]
+  occlusion: [ladder.occlusion, paper.occlusion]
+  second_swarm: paper.second_swarm
+  track_walls: paper.track_walls
+  refit: ladder.refit
+  occluder: [ladder.occluder, paper.occluder]

@@ -28,6 +28,10 @@ def _empty_if_none(value: object) -> object:
     return {} if value is None else value
 
 
+def _listed(value: object) -> object:
+    return [value] if isinstance(value, str) else value
+
+
 Text = Annotated[str, BeforeValidator(lambda value: "" if value is None else str(value))]
 KindName = Annotated[str, BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)]
 Item = TypeVar("Item")
@@ -110,7 +114,7 @@ class NodeSpec(Part):
     inputs: Section[Any] = {}
     params: Section[Any] = {}
     sweep: Section[Any] = {}
-    over: Annotated[list[str], BeforeValidator(lambda over: [over] if isinstance(over, str) else over)] = []
+    over: Annotated[list[str], BeforeValidator(_listed)] = []
     store: bool = True
 
     @model_validator(mode="after")
@@ -166,11 +170,12 @@ class GraphFile(Document):
     nodes: Section[NodeSpec]
     outputs: dict[str, str] = Field(min_length=1)
     sweep: Section[Any] = {}
+    aliases: Section[Annotated[list[str], BeforeValidator(_listed), Field(min_length=1)]] = {}
 
     @classmethod
     def parse(cls, text: str, path: Path) -> Self:
         graph = super().parse(text, path)
-        for section in ("inputs", "params", "nodes", "outputs"):
+        for section in ("inputs", "params", "nodes", "outputs", "aliases"):
             for name in getattr(graph, section):
                 if not _NAME.fullmatch(name):
                     raise InputError(

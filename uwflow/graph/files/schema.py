@@ -79,6 +79,7 @@ def _graph() -> Schema:
         nodes=_named(node, "The steps"),
         outputs=_named(_TEXT, "For each output, its node") | {"type": "object", "minProperties": 1},
         sweep=_SWEEP,
+        aliases=_named({"type": ["string", "array"], "items": _TEXT}, "Short names for nested nodes"),
     )
 
 
@@ -118,7 +119,9 @@ def _graph_rules(graphs: Mapping[str, GraphFile]) -> list[Schema]:
     """A graph also takes a node's result as an input, and dotted names that reach into its nodes."""
     rules = []
     for name, graph in graphs.items():
-        inputs = {key: {"description": f"In place of the node {key}"} for key in graph.nodes}
+        inputs = {
+            key: {"description": f"In place of the node {key}"} for key in (*graph.nodes, *graph.aliases)
+        }
         inputs |= {key: {"description": spec.description or spec.kind} for key, spec in graph.inputs.items()}
         params = {
             key: {"description": spec.description + f" ({spec.units})" * bool(spec.units)}

@@ -32,6 +32,7 @@ def check_wiring(graph: GraphFile) -> None:
         list(_names_used(graph, "a check", check))
     for name, target in graph.outputs.items():
         _known(graph, target, f'{graph.where("outputs", name)}: output "{name}"')
+    _check_aliases(graph)
     for section, values in (
         ("params", {name: spec.default for name, spec in graph.params.items()}),
         ("sweep", graph.sweep),
@@ -53,6 +54,16 @@ def check_wiring(graph: GraphFile) -> None:
             raise InputError(
                 f"{graph.where('nodes', name)}: the chain passes the limit of {limits.CHAIN_LENGTH} nodes."
             )
+
+
+def _check_aliases(graph: GraphFile) -> None:
+    for name, targets in graph.aliases.items():
+        subject = f'{graph.where("aliases", name)}: the alias "{name}"'
+        if name in graph.inputs or (name in graph.nodes and graph.nodes[name].select is None):
+            raise InputError(f"{subject} would hide the input or node of that name. Rename one.")
+        for target in targets:
+            if _known(graph, target, subject) in graph.aliases:
+                raise InputError(f'{subject} refers to "{target}", which is an alias too. Name the node.')
 
 
 def _names_used(graph: GraphFile, title: str, node: NodeSpec) -> Iterator[str]:

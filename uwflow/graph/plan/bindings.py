@@ -3,7 +3,7 @@
 Each is worked out only when a needed node asks for it, so an unchosen branch requires nothing.
 """
 
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, partial
 from typing import Any
@@ -65,6 +65,20 @@ class Bindings:
             }
 
         return Bindings(inner(self.inputs), inner(self.params))
+
+    def follow(self, aliases: Mapping[str, Sequence[str]]) -> None:
+        """Pass what is addressed to an alias on to its nodes. What names a node in full wins."""
+
+        def readdress(bound: dict[str, Any], keys: list[str]) -> None:
+            for key in keys:
+                name, dot, rest = key.partition(".")
+                if name in aliases:
+                    binding = bound.pop(key)
+                    for target in aliases[name]:
+                        bound.setdefault(target + dot + rest, binding)
+
+        readdress(self.inputs, list(self.inputs))
+        readdress(self.params, [key for key in self.params if "." in key])
 
     def __or__(self, overrides: "Bindings") -> "Bindings":
         return Bindings(self.inputs | overrides.inputs, self.params | overrides.params)

@@ -35,7 +35,7 @@ def real_kind(kind: str) -> str | None:
 
 def sweepable_inputs(graph: GraphFile) -> set[str]:
     """The names that a sweep takes for inputs. A parameter wins over a node of its name."""
-    return {*graph.inputs, *graph.nodes} - set(graph.params)
+    return {*graph.inputs, *graph.nodes, *graph.aliases} - set(graph.params)
 
 
 def default_of(graph: GraphFile, name: str) -> Value:
@@ -68,6 +68,7 @@ class Scope:
         self._in_progress: set[tuple[str, str]] = set()
         self.plan.declared += [prefix + name for name in graph.nodes]
         self._add_own_sweeps()
+        self.bindings.follow(graph.aliases)
         self._check_names()
 
     def _add_own_sweeps(self) -> None:
@@ -92,7 +93,7 @@ class Scope:
                 hint = (
                     "It is a parameter."
                     if name in graph.params
-                    else suggest(name, [*graph.inputs, *graph.nodes])
+                    else suggest(name, [*graph.inputs, *graph.nodes, *graph.aliases])
                 )
                 raise InputError(f'{supplied.where}: {title} has no input or node "{name}". {hint}')
         for name, given in self.bindings.params.items():
@@ -118,11 +119,13 @@ class Scope:
         """The dataset of any input, node or output, those of nested graphs included."""
         name, _, rest = target.partition(".")
         graph = self.graph
+        if name in graph.aliases and name not in graph.nodes:
+            return self.node(self._meant_by(name, where) + target.removeprefix(name), where)
         if (name not in graph.nodes and name not in graph.inputs) or target.endswith("."):
             if target in graph.outputs:
                 return self.output(target, where)
             nested = [node for node in self.plan.declared if node.endswith(f".{target}")]
-            known = [*graph.nodes, *graph.inputs, *graph.outputs]
+            known = [*graph.nodes, *graph.inputs, *graph.outputs, *graph.aliases]
             hint = f'Did you mean "{nested[0]}"?' if nested else suggest(name, known)
             raise InputError(f'{where}: graph "{graph.path.stem}" has no node "{target}". {hint}')
         if (
@@ -134,6 +137,15 @@ class Scope:
             child: Scope = self._memoised("graph", name, self._children, self._child)
             return child.output(rest, where) if rest in child.graph.outputs else child.node(rest, where)
         return self._required_dataset(target, where)
+
+    def _meant_by(self, alias: str, where: str) -> str:
+        """Of an alias's nodes, the one in a nested graph that this run uses, or else the first."""
+        targets = self.graph.aliases[alias]
+        used = [target for target in targets if target.partition(".")[0] in self._children]
+        if len(used) > 1:
+            names = " and ".join(f'"{self.prefix}{target}"' for target in used)
+            raise InputError(f'{where}: in this run "{alias}" stands for {names}. Name one.')
+        return (used or targets)[0]
 
     def finish(self) -> None:
         """Add the graph's checks, and look over the stages that this run does not need."""
