@@ -30,15 +30,22 @@ checks:
     params: {region: $region, period: $period, band: $band, first_emission: $first_emission, surface: $surface}
 
 nodes:
+  # Rung 1: each pulse from its direct paths
+  pulses:
+    graph: locate_pulses
+    inputs: {recording: recording, array: array, pulse: pulse}
+    params: {sound_speed: $sound_speed, region: $region, band: $band, receiver_uncertainty: $receiver_uncertainty, region_holds: first}
+
+  # A compressed window for each ping, and what the user already knows
   hydrophones:
     stage: recorded_hydrophones
     inputs: {recording: recording, array: array}
   train:
-    stage: pulse_train
-    inputs: {recording: recording}
-    params: {period: $period, band: $band, first_emission: $first_emission}
+    stage: ping_train
+    inputs: {recording: recording, array: hydrophones, pulses: pulses.trajectory}
+    params: {sound_speed: $sound_speed, region: $region, period: $period, band: $band, first_emission: $first_emission}
   pings:
-    stage: cut_pings
+    stage: cut_pulses
     inputs: {recording: recording, train: train}
   waveform:
     stage: pulse_waveform
@@ -51,27 +58,58 @@ nodes:
     stage: given_walls
     inputs: {responses: responses, array: hydrophones, first_walls: first_walls}
     params: {surface: $surface, wall_margins: $wall_margins}
-  given_clock:
-    stage: given_clock
-    inputs: {responses: responses}
-    params: {first_emission: $first_emission}
-  shared_clock:
-    stage: shared_clock
-    inputs: {responses: responses, array: hydrophones, known_walls: known_walls}
-    params: {region: $region, period: $period, receiver_uncertainty: $receiver_uncertainty}
-  clock: {select: $first_emission, cases: {null: shared_clock}, otherwise: given_clock}
-  survey:
-    stage: survey_scene
-    inputs: {responses: responses, array: hydrophones, known_walls: known_walls, clock: clock}
-    params:
-      region: $region
-      walls: $walls
-      period: $period
-      first_emission: $first_emission
-      receiver_uncertainty: $receiver_uncertainty
+  direct:
+    stage: direct_paths
+    inputs: {pulses: pulses.trajectory, responses: responses, array: hydrophones}
+
+  # Rung 2: walls from the delays of echoes
+  echo_delays:
+    stage: fit_echo_delays
+    inputs: &heard {responses: responses, array: hydrophones, known_walls: known_walls, direct: direct}
+    params: {receiver_uncertainty: $receiver_uncertainty}
+
+  # Rung 3: one steady clock
+  steady_clock:
+    stage: fit_shared_clock
+    inputs: {<<: *heard, trajectory: echo_delays.trajectory, boundaries: echo_delays.boundaries, receivers: echo_delays.receivers}
+    params: &known {region: $region, period: $period, first_emission: $first_emission, receiver_uncertainty: $receiver_uncertainty}
+
+  # Rung 4: the phase of every path
+  phases:
+    stage: fit_phases
+    inputs: {<<: *heard, trajectory: steady_clock.trajectory, boundaries: steady_clock.boundaries, receivers: steady_clock.receivers}
+    params: {<<: *known, walls: $walls}
+
+  highest:
+    stage: highest_rung
+    inputs:
+      array: hydrophones
+      known_walls: known_walls
+      direct: direct
+      echo_track: echo_delays.trajectory
+      echo_walls: echo_delays.boundaries
+      echo_receivers: echo_delays.receivers
+      clock_track: steady_clock.trajectory
+      clock_walls: steady_clock.boundaries
+      clock_receivers: steady_clock.receivers
+      phase_track: phases.trajectory
+      phase_walls: phases.boundaries
+      phase_receivers: phases.receivers
+    params: {region: $region, walls: $walls}
+
+  # Blocked paths, and what blocks them
+  occlusion:
+    stage: blocked_paths
+    inputs: {responses: responses, array: hydrophones, trajectory: highest.levels}
+    params: {shadow: $shadow}
+  occluder:
+    stage: occluder_map
+    inputs: {trajectory: highest.trajectory, array: highest.receivers, occlusion: occlusion}
+
+  # The paper's COTANS accumulator, only to look at
   echoes:
     stage: pick_echoes
-    inputs: {responses: responses, array: hydrophones, trajectory: survey.trajectory}
+    inputs: {responses: responses, array: hydrophones, trajectory: highest.levels}
   spheroids:
     stage: echo_spheroids
     inputs: {arrivals: echoes, array: hydrophones}
@@ -82,29 +120,11 @@ nodes:
   accumulator:
     stage: summed_votes
     inputs: {votes: votes}
-  occlusion:
-    stage: blocked_paths
-    inputs: {responses: responses, array: hydrophones, trajectory: survey.trajectory}
-    params: {shadow: $shadow}
-  refit:
-    stage: refit_scene
-    inputs:
-      responses: responses
-      array: hydrophones
-      known_walls: known_walls
-      trajectory: survey.trajectory
-      boundaries: survey.boundaries
-      receivers: survey.receivers
-      occlusion: occlusion
-    params: {walls: $walls, period: $period, first_emission: $first_emission, receiver_uncertainty: $receiver_uncertainty}
-  occluder:
-    stage: occluder_map
-    inputs: {trajectory: refit.trajectory, array: refit.receivers, occlusion: occlusion}
 
 outputs:
-  trajectory: refit.trajectory
-  boundaries: refit.boundaries
+  trajectory: highest.trajectory
+  boundaries: highest.boundaries
   occlusion: occlusion
   occluder: occluder
   accumulator: accumulator
-  receivers: refit.receivers
+  receivers: highest.receivers

@@ -65,6 +65,14 @@ def pulse_band(sound: NDArray[Any], rate: float) -> Band | None:
     return band
 
 
+def waveform_band(waveform: Floats, rate: float) -> Band:
+    """The band that holds all but `BAND_EDGE` of a waveform's energy at each end."""
+    size = fft.next_fast_len(8 * len(waveform))
+    energy = np.cumsum(np.abs(fft.rfft(waveform - waveform.mean(), size)) ** 2)
+    low, high = np.searchsorted(energy / energy[-1], [BAND_EDGE, 1 - BAND_EDGE]) * rate / size
+    return float(low), float(high)
+
+
 def band_power(sound: NDArray[Any], rate: float, band: Band) -> tuple[Floats, float]:
     """The squared envelope in a band, by (channel, step), and the step in seconds."""
     size = fft.next_fast_len(len(sound))

@@ -18,6 +18,8 @@ SPIKE_REACH = 4 * OVERSAMPLING
 RECTIFIED_FINENESS = 24
 # The direct arrival is the first peak with this share of the trace's highest. Echoes may add up to more.
 DIRECT_SHARE = 0.45
+# A ping in shadow still reaches this share of the amplitude of the others.
+FAINTEST_PING = 0.25
 
 
 def quiet_power(traces: Complexes) -> float:
@@ -42,7 +44,7 @@ class Responses:
         spike: One arrival's envelope, of height 1.
         starts: The time of each window's first sample, in metres.
         numbers: The periods from the first ping to each.
-        period: Between windows, in metres. A moving emitter's own differs a little.
+        period: Between windows, in metres. A moving emitter's own differs a little. NaN if there is none.
     """
 
     traces: Complexes
@@ -69,6 +71,12 @@ class Responses:
             quiet_power(self.traces), 1e-7 * float(np.median(np.abs(self.traces).max(-1))) ** 2, 1e-300
         )
 
+    @cached_property
+    def is_heard(self) -> NDArray[np.bool_]:
+        """Whether each window holds a ping, and not just noise or the last one's echoes."""
+        peaks = np.abs(self.traces).max(axis=-1).sum(axis=1)
+        return np.asarray(peaks > FAINTEST_PING * np.quantile(peaks, 0.75))
+
     def read(self, traces: Complexes, ping: Any, channel: Any, at: Floats) -> Complexes:
         """These traces with their carrier, `at` metres into the windows. Outside them it is zero."""
         position = at / self.step
@@ -81,6 +89,15 @@ class Responses:
         """The last window to open before each time, and the metres into it."""
         window = np.maximum(np.searchsorted(self.starts, times, side="right") - 1, 0)
         return window, times - self.starts[window]
+
+    def departures(self, pings: Integers, ranges: Floats) -> Floats:
+        """When each of these pings left, if its direct paths are so long: where they add up to the most."""
+        spans = ranges - ranges.min(axis=1, keepdims=True)
+        at = np.arange(self.traces.shape[-1]) * self.step + spans[..., None]
+        heard = self.read(self.traces, pings[:, None, None], np.arange(ranges.shape[1])[:, None], at)
+        stacks = np.abs(heard).sum(axis=1)
+        summits = peak_positions(stacks, stacks.argmax(axis=-1)[:, None])[:, 0]
+        return np.asarray(self.starts[pings] + summits * self.step - ranges.min(axis=1))
 
     def rectified(self, ping: int, envelope: bool = False) -> tuple[Floats, float]:
         """One ping's |r| by (channel, sample), and the metres between those samples.
@@ -95,11 +112,8 @@ class Responses:
     @property
     def stride(self) -> float:
         """How far the emitter may well move between pings, judging by how its arrivals change."""
-        changes = np.abs(
-            np.diff(
-                self.first_arrivals[0] + self.starts[:, None] - self.numbers[:, None] * self.period, axis=0
-            )
-        )
+        lateness = np.nan_to_num(self.starts - self.numbers * self.period)
+        changes = np.abs(np.diff(self.first_arrivals[0] + lateness[:, None], axis=0))
         pace = np.quantile(changes / np.diff(self.numbers)[:, None], 0.75) if changes.size else 0
         return float(2 * pace + self.wavelength)
 

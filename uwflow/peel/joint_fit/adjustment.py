@@ -20,6 +20,8 @@ from uwflow.peel.responses import Responses
 MODEL_ERROR = 0.04
 # Radians by which hydrophones' phase responses may differ.
 CHANNEL_PHASE = 0.3
+# Each ping's own unknowns: x, y, z and when it left.
+OWN = 4
 
 
 @dataclass(frozen=True)
@@ -50,30 +52,28 @@ class Priors:
 
 @dataclass(frozen=True)
 class Fit:
-    """An adjusted scene, with covariances of each emitter, of each wall's steps and of each receiver."""
+    """An adjusted scene, and the sound that it explains."""
 
     scene: Scene
     explanation: Explanation
-    emitter_covariances: Floats
-    wall_covariances: Floats
-    receiver_covariances: Floats
 
 
-class _Layout:
+class Layout:
     """Where each unknown that pings share sits in one vector."""
 
-    def __init__(self, channels: int, walls: int) -> None:
+    def __init__(self, scene: Scene) -> None:
+        channels, walls = len(scene.receivers), len(scene.walls)
         ends = np.cumsum([0, 2, 3 * channels, 3 * walls, channels, walls])
         self.clock, self.receivers, self.walls, self.gains, self.reflections = map(slice, ends[:-1], ends[1:])
         self.size = int(ends[-1])
 
 
-def _slopes(scene: Scene, found: Explanation, layout: _Layout, pivot: Floats) -> tuple[Floats, Floats]:
-    """Derivatives of each path's arrival by its emitter and the shared unknowns; and of its phase delay."""
+def _slopes(scene: Scene, found: Explanation, layout: Layout, pivot: Floats) -> tuple[Floats, Floats]:
+    """Derivatives of each path's arrival by its ping's and the shared unknowns; and of its phase delay."""
     routes, rays = found.routes, found.rays
     rows = np.arange(len(routes))
-    slopes = np.zeros((len(routes), 3 + layout.size))
-    slopes[:, :3], shared = -rays.leaving, slopes[:, 3:]
+    slopes = np.zeros((len(routes), OWN + layout.size))
+    slopes[:, :3], slopes[:, 3], shared = -rays.leaving, 1, slopes[:, OWN:]
     shared[:, 0], shared[:, 1] = 1, found.responses.numbers[routes.ping]
     shared[rows[:, None], layout.receivers.start + 3 * routes.channel[:, None] + np.arange(3)] = rays.arriving
     turns = np.zeros((len(routes), layout.size - layout.gains.start))
@@ -86,11 +86,11 @@ def _slopes(scene: Scene, found: Explanation, layout: _Layout, pivot: Floats) ->
         shared[met[:, None], layout.walls.start + 3 * walls[met, None] + np.arange(3)] += steps
         turns[met, len(scene.receivers) + walls[met]] += 1
     phase_slopes = slopes.copy()
-    phase_slopes[:, 3 + layout.gains.start :] = -turns / found.responses.wavenumber
+    phase_slopes[:, OWN + layout.gains.start :] = -turns / found.responses.wavenumber
     return slopes, phase_slopes
 
 
-def _measure(found: Explanation, priors: Priors, slack: float) -> tuple[Floats, Floats]:
+def measure(found: Explanation, priors: Priors, slack: float) -> tuple[Floats, Floats]:
     """How late each path is, and the weight of that, by (envelope or phase, path)."""
     responses, seen, expected = found.responses, found.seen, found.expected
     width, size = responses.width, np.maximum(np.abs(expected), 1e-150)
@@ -115,16 +115,20 @@ def _measure(found: Explanation, priors: Priors, slack: float) -> tuple[Floats, 
     return lateness, usable / variances / (1 + lateness**2 / scales)
 
 
-def _prior(scene: Scene, priors: Priors, layout: _Layout, responses: Responses) -> tuple[Floats, Floats]:
-    """How far each shared unknown is from what was known, and the precision of that knowledge."""
+def prior(scene: Scene, priors: Priors, layout: Layout, responses: Responses, damping: float = 1.0) -> tuple[Floats, Floats]:
+    """How far each shared unknown is from what was known, and the precision of that knowledge.
+
+    What nothing is known of is only damped, to steps in proportion to `damping`.
+    """
     tiny, given = 1e-4 * responses.wavelength, len(priors.walls)
     errors, offsets = np.ones(layout.size), np.zeros(layout.size)
-    errors[layout.clock] = np.clip(priors.clock_errors, tiny / 100, np.array([5, 0.5]) * responses.width)
+    errors[layout.clock] = np.clip(priors.clock_errors, tiny / 100, damping * np.array([5, 0.5]) * responses.width)
     offsets[layout.clock] = priors.clock.first - scene.clock.first, priors.clock.period - scene.clock.period
+    if scene.clock.is_free:
+        errors[layout.clock], offsets[layout.clock] = tiny / 100, 0
     errors[layout.receivers] = max(priors.receiver_error, tiny)
     offsets[layout.receivers] = (priors.receivers - scene.receivers).ravel()
-    # Walls that nothing is known of are only damped.
-    wall_errors = np.tile([0.2, 0.2, 30 * responses.width], (len(scene.walls), 1))
+    wall_errors = damping * np.tile([0.2, 0.2, 30 * responses.width], (len(scene.walls), 1))
     wall_errors[:given] = np.maximum(priors.wall_errors, [1e-6, 1e-6, tiny])
     wall_offsets, now = np.zeros_like(wall_errors), scene.walls[:given]
     wall_offsets[:given, :2] = dot(now.tangents(), priors.walls.normals[:, None])
@@ -136,50 +140,72 @@ def _prior(scene: Scene, priors: Priors, layout: _Layout, responses: Responses) 
     return offsets, errors**-2
 
 
-def _step(scene: Scene, found: Explanation, priors: Priors, slack: float, use_phase: bool) -> Fit:
-    """One step. Emitters are eliminated ping by ping, so the work grows only as their number."""
-    responses, layout = found.responses, _Layout(len(scene.receivers), len(scene.walls))
-    lateness, weights = _measure(found, priors, slack)
-    slopes = _slopes(scene, found, layout, priors.pivot)
+@dataclass(frozen=True)
+class Equations:
+    """Each ping's normal equations, in its own unknowns and then the shared ones."""
+
+    normal: Floats
+    pull: Floats
+
+    def eliminated(self, precisions: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """With pings eliminated one by one, so that the work grows only as their number.
+
+        Given the prior precisions of a ping's own unknowns, it returns their covariances and how they follow
+        the shared ones, by ping; and the matrix and the right side that are left for the shared ones.
+        """
+        inverses = np.linalg.inv(self.normal[:, :OWN, :OWN] + np.diag(precisions))
+        follows = inverses @ self.normal[:, :OWN, OWN:]
+        reduced = (self.normal[:, OWN:, OWN:] - self.normal[:, OWN:, :OWN] @ follows).sum(axis=0)
+        pulled = self.pull[:, OWN:].sum(0) - np.einsum("kis,ki->s", follows, self.pull[:, :OWN])
+        return inverses, follows, reduced, pulled
+
+
+def equations(scene: Scene, found: Explanation, lateness: Floats, weights: Floats, pivot: Floats) -> Equations:
+    """From measurements by (envelope and perhaps phase, path)."""
+    layout = Layout(scene)
+    slopes = _slopes(scene, found, layout, pivot)
     bounds = np.searchsorted(found.routes.ping, np.arange(len(scene.emitters) + 1))
-    normal = np.zeros((len(scene.emitters), 3 + layout.size, 3 + layout.size))
+    normal = np.zeros((len(scene.emitters), OWN + layout.size, OWN + layout.size))
     pull = np.zeros(normal.shape[:2])
     for ping in np.flatnonzero(np.diff(bounds)):
         own = slice(bounds[ping], bounds[ping + 1])
-        for kind in range(1 + use_phase):
+        for kind in range(len(lateness)):
             weighted = slopes[kind][own].T * weights[kind, own]
             normal[ping] += weighted @ slopes[kind][own]
             pull[ping] += weighted @ lateness[kind, own]
-    offsets, precisions = _prior(scene, priors, layout, responses)
-    inverses = np.linalg.inv(normal[:, :3, :3] + np.eye(3) / (10 * responses.width) ** 2)
-    follows = inverses @ normal[:, :3, 3:]
-    reduced = (normal[:, 3:, 3:] - normal[:, 3:, :3] @ follows).sum(axis=0)
-    pulled = pull[:, 3:].sum(0) - np.einsum("kis,ki->s", follows, pull[:, :3])
+    return Equations(normal, pull)
+
+
+def shared_covariance(reduced: Floats, precisions: Floats) -> Floats:
+    scale = np.outer(*[(np.diag(reduced).clip(0) + precisions) ** -0.5] * 2)
+    return np.asarray(np.linalg.inv((reduced + np.diag(precisions)) * scale) * scale)
+
+
+def _step(scene: Scene, found: Explanation, priors: Priors, slack: float, use_phase: bool) -> Scene:
+    responses, layout = found.responses, Layout(scene)
+    lateness, weights = (values[: 1 + use_phase] for values in measure(found, priors, slack))
+    system = equations(scene, found, lateness, weights, priors.pivot)
+    offsets, precisions = prior(scene, priors, layout, responses)
+    damping = np.array([10, 10, 10, 10 if scene.clock.is_free else 1e-6]) * responses.width
+    inverses, follows, reduced, pulled = system.eliminated(damping**-2)
     for _ in range(12):
-        scale = np.outer(*[(np.diag(reduced) + precisions) ** -0.5] * 2)
-        covariance = np.linalg.inv((reduced + np.diag(precisions)) * scale) * scale
-        shared = covariance @ (pulled + precisions * offsets)
+        shared = shared_covariance(reduced, precisions) @ (pulled + precisions * offsets)
         strayed = norm((shared - offsets)[layout.receivers].reshape(-1, 3)) > priors.receiver_shift_limit
         if not strayed.any():
             break
         precisions[layout.receivers] *= np.repeat(1 + 2 * strayed, 3)
-    moves = (inverses @ pull[:, :3, None])[..., 0] - follows @ shared
-    moved = Scene(
-        scene.emitters + moves,
-        scene.receivers + shared[layout.receivers].reshape(-1, 3),
-        scene.gains * np.exp(1j * shared[layout.gains]),
-        scene.walls.moved(shared[layout.walls].reshape(-1, 3), priors.pivot),
-        scene.reflections * np.exp(1j * shared[layout.reflections]),
-        Clock(scene.clock.first + shared[0], scene.clock.period + shared[1]),
-        scene.orders,
+    moves, clock = (inverses @ system.pull[:, :OWN, None])[..., 0] - follows @ shared, scene.clock
+    return replace(
+        scene,
+        emitters=scene.emitters + moves[:, :3],
+        receivers=scene.receivers + shared[layout.receivers].reshape(-1, 3),
+        gains=scene.gains * np.exp(1j * shared[layout.gains]),
+        walls=scene.walls.moved(shared[layout.walls].reshape(-1, 3), priors.pivot),
+        reflections=scene.reflections * np.exp(1j * shared[layout.reflections]),
+        clock=Clock.free(clock.times(responses) + moves[:, 3])
+        if clock.is_free
+        else Clock(clock.first + shared[0], clock.period + shared[1]),
     )
-
-    def blocks(part: slice) -> Floats:
-        count = (part.stop - part.start) // 3
-        return np.asarray(np.einsum("aiaj->aij", covariance[part, part].reshape(count, 3, count, 3)))
-
-    emitters = inverses + follows @ covariance @ follows.transpose(0, 2, 1)
-    return Fit(moved, found, emitters, blocks(layout.walls), blocks(layout.receivers))
 
 
 def adjust(
@@ -196,10 +222,9 @@ def adjust(
     for index in range(envelope_steps + phase_steps):
         found = explain(responses, scene, routes, clutter)
         if index in (0, envelope_steps, envelope_steps + phase_steps - 1):
-            scene = recalibrate(scene, found, with_phase=index <= envelope_steps)
+            scene = recalibrate(scene, found, with_phase=scene.coherent and index <= envelope_steps)
             scene = with_heard_orders(scene, found) if index > envelope_steps else scene
             found = explain(responses, scene, routes, found.clutter)
         slack = 0.6 ** (index if index < envelope_steps else index - envelope_steps)
-        fit = _step(scene, found, priors, slack, use_phase=index >= envelope_steps)
-        scene, clutter = fit.scene, found.clutter
-    return replace(fit, explanation=explain(responses, scene, routes, clutter))
+        scene, clutter = _step(scene, found, priors, slack, use_phase=index >= envelope_steps), found.clutter
+    return Fit(scene, explain(responses, scene, routes, clutter))

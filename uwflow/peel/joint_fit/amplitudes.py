@@ -92,7 +92,7 @@ def _gain_changes(scene: Scene, found: Explanation, ratios: Complexes, with_phas
     direct = own & (order == 0) & (is_lit | ~is_lit[order == 0].any())
     changes = np.array([_typical(ratios[paths], with_phase) for paths in direct], complex)
     ceilings = np.abs(scene.gains * changes)[direct.any(axis=1)].max(initial=0) / np.abs(scene.gains)
-    for channel, ceiling in enumerate(ceilings):
+    for channel, ceiling in enumerate(ceilings if scene.coherent else ()):
         echoes = _stacked(found, ratios, own[channel] & (order > 0) & (order < 3), with_phase)
         if echoes and ceiling and (not direct[channel].any() or SHADOW * abs(echoes) > abs(changes[channel])):
             changes[channel] = echoes * min(ceiling / abs(echoes), 1)
@@ -108,7 +108,7 @@ def recalibrate(scene: Scene, found: Explanation, with_phase: bool) -> Scene:
     for wall in range(len(changes)):
         own = (routes.walls == wall).any(axis=1)
         changes[wall] = _typical(ratios[own & (order == 1)], with_phase)
-        if scene.orders[2] == 1:
+        if scene.coherent and scene.orders[2] == 1:
             doubles = _stacked(found, ratios, own & (order < 3), with_phase) or 0
             changes[wall] = doubles if abs(doubles) > OUTSHONE * abs(changes[wall]) else changes[wall]
     reflections = scene.reflections * changes

@@ -1,7 +1,5 @@
 """Whether a fitted scene can be trusted, and what to tell the user if not."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from uwflow.peel.direct.clock import APART, PINGS, leaps
@@ -22,7 +20,7 @@ def is_settled(fit: Fit) -> bool:
     """Whether the scene explains the sound well enough for its start to be trusted."""
     found = fit.explanation
     return bool(
-        found.ping_agreement[:PINGS].mean() > SETTLED_AGREEMENT and found.unexplained < SETTLED_UNEXPLAINED
+        found.ping_agreement[found.responses.is_heard][:PINGS].mean() > SETTLED_AGREEMENT and found.unexplained < SETTLED_UNEXPLAINED
     )
 
 
@@ -33,19 +31,18 @@ def confirmed(fit: Fit) -> Flags:
     return np.asarray(is_due.sum(axis=1) >= 4)
 
 
-def reliability_warnings(fit: Fit) -> Iterator[str]:
-    """A sentence for each reason to distrust the result."""
+def scene_doubt(fit: Fit) -> str:
+    """A reason to distrust the whole track, or nothing."""
     scene, found = fit.scene, fit.explanation
     numbers, located = found.responses.numbers, scene.located
-    if lost := numbers[~located].tolist():
-        shown = ", ".join(map(str, lost[:12])) + ", ..." * (len(lost) > 12)
-        yield f"The track is lost at {len(lost)} of {len(located)} pings ({shown}). They are NaN."
+    is_missed = found.responses.is_heard & ~located
     if (leapt := leaps(numbers[located], scene.emitters[located], APART * found.responses.width)).any():
-        yield f"The track leaps at ping {numbers[located][leapt.argmax()]}, so one side may be wrong."
-    if np.median(found.ping_agreement[located]) < POOR_AGREEMENT or (lost and not is_settled(fit)):
-        yield "The scene explains the arrivals poorly, so the whole track may be wrong. Check the inputs."
-    elif found.unexplained > (SETTLED_UNEXPLAINED if len(scene.receivers) > 1 else LONE_UNEXPLAINED):
-        yield (
+        return f"The track leaps at ping {numbers[located][leapt.argmax()]}, so one side may be wrong."
+    if np.median(found.ping_agreement[located]) < POOR_AGREEMENT or (is_missed.any() and not is_settled(fit)):
+        return "The scene explains the arrivals poorly, so the whole track may be wrong. Check the inputs."
+    if found.unexplained > (SETTLED_UNEXPLAINED if len(scene.receivers) > 1 else LONE_UNEXPLAINED):
+        return (
             f"The scene leaves {found.unexplained:.0%} of the echoes' power unexplained. Walls are missing, "
             "or the track is wrong."
         )
+    return ""

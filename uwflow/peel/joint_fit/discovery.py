@@ -77,21 +77,27 @@ def _stack(scene: Scene, found: Explanation, plane: Planes, order: int) -> tuple
     return float(energies.sum()), complex(size * np.exp(1j * np.angle(sums[kind].sum())))
 
 
+def voted_planes(scene: Scene, found: Explanation, refused: Planes, thorough: bool) -> Planes:
+    """The new planes for which the peaks of the unexplained sound vote most."""
+    echoes, width = unexplained_echoes(scene, found, thorough), found.responses.width
+    if len(echoes) < 4:
+        return Planes.surface(None)
+    voters = _with_double_bounces(echoes, scene) if thorough else echoes
+    planes = candidates(voters, echoes.points, 0.6 * width, CANDIDATES, hunches=_square_to(scene.walls))
+    middle, known = echoes.points.mean(axis=0), scene.walls + refused
+    taken = known
+    for index in range(len(planes)):
+        if not planes[index].is_among(taken, middle, width):
+            taken += planes[index]
+    return taken[len(known) :]
+
+
 def proposals(
     scene: Scene, found: Explanation, count: int, refused: Planes, thorough: bool
 ) -> list[tuple[Planes, complex]]:
     """Likely new walls with their reflections, best first: voted for on envelopes, and ranked on phases."""
-    echoes, width = unexplained_echoes(scene, found, thorough), found.responses.width
-    if len(echoes) < 4:
-        return []
-    voters = _with_double_bounces(echoes, scene) if thorough else echoes
-    planes = candidates(voters, echoes.points, 0.6 * width, CANDIDATES, hunches=_square_to(scene.walls))
-    middle = echoes.points.mean(axis=0)
-    taken, fresh = scene.walls + refused, []
-    for index in range(len(planes)):
-        if not planes[index].is_among(taken, middle, width):
-            fresh.append(planes[index])
-            taken += planes[index]
+    planes = voted_planes(scene, found, refused, thorough)
+    fresh = [planes[index] for index in range(len(planes))]
     if not thorough:
         fresh = sorted(fresh, key=lambda plane: -_stack(scene, found, plane, order=1)[0])[: 4 * count]
     stacks = [_stack(scene, found, plane, order=2) for plane in fresh]

@@ -1,5 +1,6 @@
 """Locates pings on whatever paths reach the receivers, near where their neighbours say they should be."""
 
+from collections.abc import Callable
 from functools import partial
 from itertools import combinations
 
@@ -29,6 +30,10 @@ LEAST_AGREEMENT = 0.3
 LEAST_LEAD = 2.0
 
 
+def _less(first: Callable[[Floats], Floats], second: Callable[[Floats], Floats]) -> Callable[[Floats], Floats]:
+    return lambda points: first(points) - second(points)
+
+
 def likely_points(
     responses: Responses,
     traces: Complexes,
@@ -43,7 +48,8 @@ def likely_points(
 ) -> tuple[Floats, Floats, float]:
     """The points of a box that best explain one ping of `traces`, their agreements, and the most possible.
 
-    They are at least `apart` wavelengths from each other.
+    They are at least `apart` wavelengths from each other. With a free clock, each point's emission is timed
+    by the loudest first arrival.
     """
     centre, radius = box.mean(axis=1), float(norm(np.ptp(box, axis=1))) / 2
     foci, routes, rays = virtual_receivers(centre, scene.receivers, scene.walls)
@@ -51,8 +57,15 @@ def likely_points(
     foci, channels = foci[strongest], routes.channel[strongest]
     lengths = norm(foci - centre)
     step = min(responses.wavelength / 16, responses.step)
-    spans = np.arange(-radius, radius, step) + lengths[:, None]
-    at = spans + scene.clock.into_windows(responses)[ping]
+    slope, leaves = 1 + scene.clock.is_free, scene.clock.into_windows(responses)[ping]
+    reached = ranges_to(foci, slope * radius - lengths)
+    if scene.clock.is_free:
+        loudest = np.abs(responses.first_arrivals[1][ping]).argmax()
+        distance = norm(scene.receivers[loudest] - centre)
+        leaves = responses.first_arrivals[0][ping, loudest] - distance
+        reached = _less(reached, ranges_to(scene.receivers[[loudest]], -distance))
+    spans = np.arange(-slope * radius, slope * radius, step) + lengths[:, None]
+    at = spans + leaves
     expected = (scene.expected(routes, rays) * rays.lengths)[strongest][:, None] / np.maximum(
         spans, responses.width
     )
@@ -61,7 +74,7 @@ def likely_points(
     if not use_phase:
         heard, expected = np.minimum(np.abs(heard), np.abs(expected)) + 0j, np.abs(expected) + 0j
     tables, most = agreement(heard, expected, noise)
-    points, sums = best_points(tables, step, ranges_to(foci, radius - lengths), box, 2 * step, cells)
+    points, sums = best_points(tables, step, reached, box, 2 * step, cells, slope)
     sums = np.where((scene.walls.clearance(points) > 0).all(axis=1), sums, 0)
     chosen, left = [int(sums.argmax())], sums.copy()
     while len(chosen) < count:
@@ -148,6 +161,7 @@ def follow(responses: Responses, traces: Complexes, clutter: Floats, scene: Scen
                 lead = LEAST_LEAD * min(len(scene.receivers) / 4, 1)
                 if sums[0] > max(LEAST_AGREEMENT * limit, sums[1:].max(initial=0) + lead):
                     scene = scene.with_emitters(ping, points[0])
+                    scene = scene.retimed(responses, np.arange(len(traces)) == ping)
                 failures += 1
             failures = 0 if scene.located[ping] else failures
     return scene

@@ -57,13 +57,13 @@ def extend_track(responses: Responses, fit: Fit, priors: Priors, patience: int) 
 
 def _keep_better_pings(responses: Responses, fit: Fit, priors: Priors, other: Scene, pings: Flags) -> Fit:
     """Move each of these pings to its place in the other scene, if it leaves less sound there."""
-    trial = refit(responses, other, priors, fit.explanation.clutter, envelope_steps=1)
+    trial = refit(responses, other.retimed(responses, pings), priors, fit.explanation.clutter, envelope_steps=1)
     before, after = (
         (np.abs(candidate.explanation.residual) ** 2).sum(axis=(1, 2)) for candidate in (fit, trial)
     )
     if not (better := pings & other.located & (after < before)).any():
         return fit
-    improved = fit.scene.with_emitters(better, trial.scene.emitters[better])
+    improved = fit.scene.with_emitters(better, trial.scene.emitters[better]).retimed(responses, better)
     return refit(responses, improved, priors, fit.explanation.clutter, envelope_steps=0)
 
 

@@ -10,7 +10,7 @@ from scipy.ndimage import uniform_filter1d
 from uwflow.arrays import Complexes, Floats, Integers
 from uwflow.peel.direct.clock import Clock
 from uwflow.peel.geometry.images import Rays, Routes, real_routes, trace
-from uwflow.peel.geometry.planes import Flags, Planes
+from uwflow.peel.geometry.planes import Flags, Planes, norm
 from uwflow.peel.joint_fit.subtraction import subtract
 from uwflow.peel.responses import SPIKE_FINENESS, Responses
 
@@ -24,7 +24,8 @@ class Scene:
     """A path's amplitude is its receiver's gain, times its walls' reflections, over its length.
 
     `orders` scales paths by their number of bounces, for places that scatter their multiples away.
-    An emitter that is not yet located is NaN.
+    An emitter that is not yet located is NaN. A scene that is not `coherent` predicts envelopes alone, and
+    leaves each path's phase free.
     """
 
     emitters: Floats
@@ -34,6 +35,7 @@ class Scene:
     reflections: Complexes
     clock: Clock
     orders: tuple[float, ...] = (1.0,) * (ORDER + 1)
+    coherent: bool = True
 
     @property
     def located(self) -> Flags:
@@ -50,7 +52,7 @@ class Scene:
 
     def arrivals(self, responses: Responses, routes: Routes, rays: Rays) -> Floats:
         """The time of each path's arrival, in metres."""
-        return self.clock.first + responses.numbers[routes.ping] * self.clock.period + rays.lengths
+        return self.clock.times(responses)[routes.ping] + rays.lengths
 
     def with_wall(self, plane: Planes, reflection: complex) -> "Scene":
         return replace(self, walls=self.walls + plane, reflections=np.append(self.reflections, reflection))
@@ -62,6 +64,14 @@ class Scene:
         emitters = self.emitters.copy()
         emitters[pings] = positions
         return replace(self, emitters=emitters)
+
+    def retimed(self, responses: Responses, which: Flags) -> "Scene":
+        """If the clock is free, with these pings leaving when their positions and direct arrivals imply."""
+        if not self.clock.is_free:
+            return self
+        times, pings = self.clock.times(responses), np.flatnonzero(which & self.located)
+        times[pings] = responses.departures(pings, norm(self.emitters[pings, None] - self.receivers))
+        return replace(self, clock=Clock.free(times))
 
 
 @dataclass(frozen=True)
@@ -116,6 +126,11 @@ class Explanation:
         """The mean power left in the located pings' windows."""
         return float((np.abs(self.residual[self.located]) ** 2).mean())
 
+    @cached_property
+    def left(self) -> float:
+        """The mean power left in all windows, by which scenes that locate different pings are compared."""
+        return float((np.abs(self.residual) ** 2).mean())
+
     @property
     def excess(self) -> float:
         """That power over the power before the first arrivals. It is 1 or less when no echo is left."""
@@ -161,11 +176,13 @@ def explain(responses: Responses, scene: Scene, routes: Routes, clutter: Floats 
         routes, window, at = routes[inside], window[inside], at[inside]
         rays = Rays(*(field[inside] for field in vars(rays).values()))
     expected, positions = scene.expected(routes, rays), at / responses.step
-    variance = np.abs(AMPLITUDE_SPREAD * expected) ** 2
+    mean, variance = expected * scene.coherent, np.abs(expected * AMPLITUDE_SPREAD**scene.coherent) ** 2
     freedom = variance / (variance + (responses.noise if clutter is None else clutter[positions.astype(int)]))
     residual, carrier = responses.traces.copy(), np.exp(1j * responses.wavenumber * at)
     # The strongest go first, or a faint echo beside a blocked arrival would take up all of its shortfall.
     rows, turn = window * channels + routes.channel, np.argsort(-variance)
-    paths, fitted = (rows[turn], positions[turn], (expected / carrier)[turn], freedom[turn]), carrier.copy()
+    paths, fitted = (rows[turn], positions[turn], (mean / carrier)[turn], freedom[turn]), carrier.copy()
     fitted[turn] *= subtract(residual.reshape(-1, samples), *paths, responses.spike, SPIKE_FINENESS)
+    if not scene.coherent:
+        expected = np.abs(expected) * np.exp(1j * np.angle(fitted))
     return Explanation(responses, scene.located, routes, rays, window, at, expected, fitted, residual)

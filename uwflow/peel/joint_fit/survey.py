@@ -49,14 +49,17 @@ TIE = 1.03
 RECEIVER_SHIFT_LIMIT = 4.0
 
 
-def first_scene(responses: Responses, priors: Priors, emitters: Floats, region: Floats) -> Scene:
-    """Gains from the direct arrivals. With no ping located yet, the first is sought on the known walls."""
-    gains = first_gains(responses, priors.clock, emitters, priors.receivers)
+def first_scene(responses: Responses, priors: Priors, clock: Clock, emitters: Floats) -> Scene:
+    """With the known walls, and gains from the direct arrivals."""
+    gains = first_gains(responses, clock, emitters, priors.receivers)
     # Until they are measured, a level plane overhead is taken for water's surface and the rest for solids.
     reflections = np.where(priors.walls.normals[:, 2] > 0.99, -0.9, 0.5).astype(complex)
-    scene = Scene(emitters, priors.receivers, gains, priors.walls, reflections, priors.clock)
-    if scene.located.any():
-        return scene
+    return Scene(emitters, priors.receivers, gains, priors.walls, reflections, clock)
+
+
+def seek_first_pings(responses: Responses, priors: Priors, region: Floats) -> Scene:
+    """A start from the known walls and the known clock alone."""
+    scene = first_scene(responses, priors, priors.clock, np.full((len(responses.starts), 3), np.nan))
     fits = [
         smooth_kinks(
             responses,
@@ -69,7 +72,7 @@ def first_scene(responses: Responses, priors: Priors, emitters: Floats, region: 
     return min(fits, key=lambda fit: fit.explanation.misfit).scene
 
 
-def _real_walls(fit: Fit) -> Floats:
+def real_walls(fit: Fit) -> Floats:
     """Each wall's evidence as a share of what is asked of it, so that 1 or more is real."""
     coherence, stack = wall_evidence(fit.explanation, len(fit.scene.walls))
     return np.asarray(np.minimum(coherence / LEAST_COHERENCE, stack / LEAST_STACK))
@@ -79,7 +82,7 @@ def _is_better(grown: Fit, fit: Fit, is_short: bool) -> bool:
     """Whether the last wall is real. Less is asked of it if the scene is short of the user's count."""
     left = grown.explanation.misfit / fit.explanation.misfit
     return bool(
-        left < 1 and _real_walls(grown)[-1] >= (HALF_HIDDEN if is_short or left < LEFT_BY_A_WALL else 1)
+        left < 1 and real_walls(grown)[-1] >= (HALF_HIDDEN if is_short or left < LEFT_BY_A_WALL else 1)
     )
 
 
@@ -109,7 +112,7 @@ def _add_next_wall(
             best = min(
                 trials,
                 key=lambda candidate: (
-                    _real_walls(candidate)[-1] < HALF_HIDDEN,
+                    real_walls(candidate)[-1] < HALF_HIDDEN,
                     candidate.explanation.misfit,
                 ),
             )
@@ -117,14 +120,14 @@ def _add_next_wall(
             tried += best.scene.walls[-1]
             if _is_better(best, fit, is_short):
                 grown.append(best)
-        if not len(fit.scene.walls) or any(_real_walls(candidate)[-1] > CONCLUSIVE for candidate in grown):
+        if not len(fit.scene.walls) or any(real_walls(candidate)[-1] > CONCLUSIVE for candidate in grown):
             break
     return min(grown, key=lambda candidate: candidate.explanation.misfit, default=None), tried
 
 
 def _prune_walls(responses: Responses, fit: Fit, priors: Priors) -> Fit:
     """Without the walls that prove to be multiples or twins, or that hide more than they explain."""
-    walls, found, keep = fit.scene.walls, fit.explanation, _real_walls(fit) >= HALF_HIDDEN
+    walls, found, keep = fit.scene.walls, fit.explanation, real_walls(fit) >= HALF_HIDDEN
     keep[: len(priors.walls)] = True
     for wall in range(len(priors.walls), len(walls)):
         others = fit.scene.keeping_walls(np.arange(len(walls)) != wall)
@@ -172,6 +175,8 @@ def survey(
         receiver_shift_limit=RECEIVER_SHIFT_LIMIT * priors.receiver_error + 1e-3 * responses.wavelength,
     )
     fit = adjust(responses, scene, bounded, scene.routes(order=1), envelope_steps=5, phase_steps=4)
+    if len(scene.walls) > len(priors.walls):
+        fit = _prune_walls(responses, refit(responses, fit.scene, bounded, None), bounded)
     if is_cautious and FEWEST_CONFIRMED <= (sure := confirmed(fit)).sum() < len(sure):
         fit = refit(responses, fit.scene.with_emitters(~sure, np.nan), bounded, None)
         fit, _ = _add_all_walls(responses, fit, bounded, walls, follows=False)
@@ -189,27 +194,15 @@ def survey(
 
 
 def best_survey(
-    responses: Responses,
-    starts: Iterable[tuple[Clock, Floats]],
-    priors: Priors,
-    region: Floats,
-    walls: int | None,
-) -> tuple[Fit, Floats]:
-    """Survey from each clock and first track until one explains the sound, or else keep the best."""
-    surveys, residual_powers = list[tuple[Fit, Floats]](), []
-    for clock, emitters in islice(starts, 1 + OTHER_STARTS):
-        with_clock = replace(priors, clock=clock)
-        surveys.append(
-            survey(
-                responses,
-                first_scene(responses, with_clock, emitters, region),
-                with_clock,
-                walls,
-                bool(surveys),
-            )
-        )
-        residual_powers.append(np.mean(np.abs(surveys[-1][0].explanation.residual) ** 2))
-        best = surveys[np.argmax(np.array(residual_powers) < TIE * min(residual_powers))]
+    responses: Responses, starts: Iterable[Scene], priors: Priors, walls: int | None
+) -> tuple[Fit, Floats] | None:
+    """Survey from each start until one explains the sound, or else keep the best."""
+    surveys, best = list[tuple[Fit, Floats]](), None
+    for start in islice(starts, 1 + OTHER_STARTS):
+        with_clock, scene = replace(priors, clock=start.clock), replace(start, coherent=True)
+        surveys.append(survey(responses, scene, with_clock, walls, is_cautious=len(surveys) > 1))
+        left = np.array([fit.explanation.left for fit, _ in surveys])
+        best = surveys[np.argmax(left < TIE * left.min())]
         if is_settled(best[0]):
             break
     return best

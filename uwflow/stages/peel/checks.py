@@ -5,13 +5,14 @@ from typing import Annotated
 import numpy as np
 import xarray as xr
 
+from uwflow.arrays import Floats
 from uwflow.errors import InputError, warn
 from uwflow.graph.stages.decorator import Kind, stage
 from uwflow.kinds.clock import name_of
 from uwflow.kinds.labelled import source_of
 from uwflow.peel.geometry.planes import norm
 from uwflow.stages.peel.datasets import points_of
-from uwflow.stages.peel.parameters import Array, Band, FirstEmission, Period, Recording, Region, Surface
+from uwflow.stages.peel.parameters import Array, Band, Bound, Depth, FirstEmission, Period, Recording, Region, RegionHolds, Surface
 
 # An array thinner than this share of its length is a line, or a plane.
 THIN = 0.01
@@ -48,11 +49,8 @@ def pinger_is_locatable(
     surface: Surface = None,
 ) -> None:
     """Refuse too few receivers, a degenerate layout, and limits that contradict the recording."""
-    receivers, box = points_of(recorded_hydrophones(recording, array)), np.array(region)
-    table, count = source_of(array, "The array"), len(receivers)
+    receivers, box = points_of(recorded_hydrophones(recording, array)), box_of(region)
     check_timing(recording, period, band, first_emission)
-    if (box[:, 0] > box[:, 1]).any():
-        raise InputError("`region` is [[x0, x1], [y0, y1], [z0, z1]], and each lower limit comes first.")
     if surface is not None and (receivers[:, 2].max() >= surface or box[2, 0] >= surface):
         what = "a hydrophone" if receivers[:, 2].max() >= surface else "all of `region`"
         raise InputError(
@@ -60,23 +58,10 @@ def pinger_is_locatable(
         )
     if first_walls is not None and first_emission is not None:
         return
-    if count < FEWEST_FOR_TDOA:
-        raise InputError(
-            f"{table} lists {count} hydrophone{'s' * (count > 1)}, but finding an unsynchronised pinger "
-            "needs at least 4 receivers. With fewer, give `period`, `first_emission` and `first_walls`."
-        )
+    table = source_of(array, "The array")
+    _check_layout(table, receivers, FEWEST_FOR_TDOA, "give `period`, `first_emission` and `first_walls`")
     centre = receivers.mean(axis=0)
     _, spreads, axes = np.linalg.svd(receivers - centre)
-    gaps = norm(receivers[:, None] - receivers)
-    places = (~np.tril(gaps <= THIN * gaps.max(), -1).any(axis=1)).sum()
-    if spreads[1] <= THIN * spreads[0] or places < FEWEST_FOR_TDOA:
-        fault = (
-            "lie on one line" if spreads[1] <= THIN * spreads[0] else f"are at only {places} distinct places"
-        )
-        raise InputError(
-            f"{table}: the hydrophones {fault}. This layout is degenerate, as many positions give the same "
-            "delays. Spread at least 4 in three dimensions."
-        )
     if (
         spreads[2] <= THIN * spreads[0]
         and abs((box.mean(axis=1) - centre) @ axes[2]) < np.ptp(box, axis=1) @ np.abs(axes[2]) / 2
@@ -88,6 +73,64 @@ def pinger_is_locatable(
                 "give `surface`."
             )
         warn(f"{table}: the hydrophones lie in one plane that cuts `region`, so the track may be mirrored.")
+
+
+@stage
+def pulses_are_locatable(
+    recording: Recording,
+    array: Array,
+    *,
+    region: Bound,
+    band: Band = None,
+    depth: Depth = None,
+    region_holds: RegionHolds = "all",
+) -> None:
+    """Refuse too few receivers for the unknowns, and limits that contradict each other or the recording."""
+    receivers, box = points_of(recorded_hydrophones(recording, array)), box_of(region, depth)
+    check_timing(recording, None, band, None)
+    if region_holds == "all":
+        fewest = max(1 + np.count_nonzero(np.ptp(box, axis=1)), FEWEST_FOR_TDOA - 1)
+        _check_layout(source_of(array, "The array"), receivers, fewest, "only `depth` helps: 3 will then do")
+
+
+def _check_layout(table: str, receivers: Floats, fewest: int, remedy: str) -> None:
+    if (count := len(receivers)) < fewest:
+        raise InputError(
+            f"{table} lists {count} hydrophone{'s' * (count > 1)}, but finding an unsynchronised source "
+            f"needs at least {fewest} receivers. With fewer than {FEWEST_FOR_TDOA}, {remedy}."
+        )
+    spreads = np.linalg.svd(receivers - receivers.mean(axis=0), compute_uv=False)
+    gaps = norm(receivers[:, None] - receivers)
+    places = (~np.tril(gaps <= THIN * gaps.max(), -1).any(axis=1)).sum()
+    is_line = spreads[1] <= THIN * spreads[0] and fewest == FEWEST_FOR_TDOA
+    if is_line or places < fewest:
+        fault = "lie on one line" if is_line else f"are at only {places} distinct places"
+        raise InputError(
+            f"{table}: the hydrophones {fault}. This layout is degenerate, as many positions give the same "
+            "delays. Spread at least 4 in three dimensions."
+        )
+
+
+def box_of(region: Region, depth: float | None = None) -> Floats:
+    """The limits by (axis, 2). A depth takes the place of those of z."""
+    box = np.array(region, float)
+    if (box[:, 0] > box[:, 1]).any():
+        raise InputError("`region` is [[x0, x1], [y0, y1], [z0, z1]], and each lower limit comes first.")
+    if depth is not None:
+        if not box[2, 0] <= -depth <= box[2, 1]:
+            raise InputError(
+                f"A `depth` of {depth:g} m is z = {-depth:g}, but `region` has z from {box[2, 0]:g} to "
+                f"{box[2, 1]:g}. z counts upwards, and depth downwards from z = 0."
+            )
+        box[2] = -depth
+    return box
+
+
+def waveform_of(pulse: xr.Dataset) -> Floats:
+    waveform = pulse["pressure"].values
+    if waveform.shape[1] != 1 or not np.isfinite(waveform).all() or not waveform.any():
+        raise InputError("`pulse` must be a recording of one channel that holds the emitted waveform.")
+    return np.asarray(waveform[:, 0], float)
 
 
 def check_timing(

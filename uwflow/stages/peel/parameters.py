@@ -12,6 +12,7 @@ Limits = tuple[float, float]
 
 Array = Annotated[xr.Dataset, Kind("array")]
 Recording = Annotated[xr.Dataset, Kind("recording")]
+OptionalPulse = Annotated[xr.Dataset | None, Kind("recording")]
 Compressed = Annotated[xr.Dataset, Kind("responses")]
 Trajectory = Annotated[xr.Dataset, Kind("trajectory")]
 Boundaries = Annotated[xr.Dataset, Kind("boundaries")]
@@ -19,6 +20,12 @@ Boundaries = Annotated[xr.Dataset, Kind("boundaries")]
 SoundSpeed = Annotated[float, Field(gt=0, description="Speed of sound, m/s")]
 Region = Annotated[
     tuple[Limits, Limits, Limits], Field(description="Limits of x, y and z that hold the first ping, m")
+]
+Bound = Annotated[tuple[Limits, Limits, Limits], Field(description="Limits of x, y and z that hold the source, m")]
+Depth = Annotated[float | None, Field(description="Depth of the source, m, if known, so that z = -depth")]
+RegionHolds = Annotated[
+    Literal["all", "first"],
+    Field(description="With first, later pulses may leave the region, and doubts are left to later stages"),
 ]
 Period = Annotated[Positive | None, Field(description="Time between pings, s; estimated if left out")]
 Band = Annotated[

@@ -1,5 +1,6 @@
 """What the user already knows of the walls and of the clock."""
 
+from collections.abc import Iterator
 from typing import Annotated
 
 import numpy as np
@@ -9,17 +10,22 @@ from pydantic import Field
 from uwflow.arrays import Floats
 from uwflow.errors import InputError
 from uwflow.graph.stages.decorator import Kind, stage
-from uwflow.peel.direct.clock import Clock
+from uwflow.peel.direct.clock import Clock, synchronise
 from uwflow.peel.geometry.planes import Planes
+from uwflow.peel.joint_fit.adjustment import Priors
+from uwflow.peel.joint_fit.scene import Scene
+from uwflow.peel.joint_fit.survey import first_scene
+from uwflow.peel.responses import Responses
 from uwflow.stages.peel.checks import FEWEST_FOR_TDOA
 from uwflow.stages.peel.datasets import (
     boundaries_dataset,
+    margins_of,
     planes_of,
     points_of,
     responses_of,
     trajectory_dataset,
 )
-from uwflow.stages.peel.parameters import Array, Compressed, Surface
+from uwflow.stages.peel.parameters import Array, Compressed, Region, Surface
 
 NotNegative = Annotated[float, Field(ge=0)]
 WallMargins = Annotated[
@@ -75,7 +81,39 @@ def given_clock(
     ],
 ) -> xr.Dataset:
     """The emission time of each ping, none of which is located yet."""
-    heard, first = responses_of(responses), first_emission * float(responses["sound_speed"])
-    # If the first pings were not recorded, ping 0 is a later one.
-    clock = Clock(first + round((heard.starts[0] - first) / heard.period) * heard.period, heard.period)
+    heard = responses_of(responses)
+    clock = _given_clock(heard, first_emission * float(responses["sound_speed"]))
     return trajectory_dataset(responses, np.full((len(heard.starts), 3), np.nan), clock.into_windows(heard))
+
+
+def _given_clock(heard: Responses, first: float) -> Clock:
+    # If the first pings were not recorded, ping 0 is a later one.
+    return Clock(first + round((heard.starts[0] - first) / heard.period) * heard.period, heard.period)
+
+
+def priors_of(
+    responses: xr.Dataset,
+    array: xr.Dataset,
+    walls: xr.Dataset,
+    period: float | None,
+    first_emission: float | None,
+    receiver_uncertainty: float | None,
+) -> Priors:
+    """All that the user gave. A given period or first emission is held."""
+    heard = responses_of(responses)
+    clock, errors = Clock(0.0, heard.period), (np.inf, np.inf if period is None else 0.0)
+    if first_emission is not None:
+        clock, errors = _given_clock(heard, first_emission * float(responses["sound_speed"])), (0.0, 0.0)
+    error = heard.wavelength / 10 if receiver_uncertainty is None else receiver_uncertainty
+    return Priors(points_of(array), error, planes_of(walls), margins_of(walls), clock, errors)
+
+
+def synchronised_starts(heard: Responses, priors: Priors, region: Region) -> Iterator[Scene]:
+    """Rival clocks, each with the early pings that it places, best first. None if the clock was given."""
+    if np.isnan(heard.period) or not priors.clock_errors[0]:
+        return
+    surface = priors.walls[(priors.walls.normals[:, 2] > 0.99) & ~priors.wall_errors.any(axis=1)][:1]
+    for clock, emitters in synchronise(
+        heard, priors.receivers, surface, np.array(region), not priors.clock_errors[1], priors.receiver_error
+    ):
+        yield first_scene(heard, priors, clock, emitters)

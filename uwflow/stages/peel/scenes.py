@@ -7,11 +7,18 @@ from uwflow.arrays import Complexes
 from uwflow.kinds.labelled import labelled
 from uwflow.peel.direct.clock import Clock
 from uwflow.peel.geometry.planes import norm
-from uwflow.peel.joint_fit.adjustment import Fit
+from uwflow.peel.joint_fit.adjustment import Fit, Priors
+from uwflow.peel.joint_fit.uncertainty import uncertainty
+from uwflow.peel.occlusion import fitted_levels
+from uwflow.peel.ladder.judgement import NOT_LOCATED
+from uwflow.stages.peel.verdicts import verdict_variable
 from uwflow.peel.joint_fit.discovery import wall_evidence
 from uwflow.peel.joint_fit.scene import Scene
 from uwflow.stages.peel import datasets
 from uwflow.stages.peel.datasets import planes_of, points_of
+
+
+SCENE: dict[str, str | None] = {"trajectory": "trajectory", "boundaries": "boundaries", "receivers": "array"}
 
 
 def _polar(dim: str, name: str, values: Complexes, meaning: str) -> dict[str, xr.Variable]:
@@ -25,10 +32,10 @@ def _complex(dataset: xr.Dataset, name: str) -> Complexes:
     return np.asarray(dataset[name].values * np.exp(1j * np.radians(dataset[f"{name}_phase"].values)))
 
 
-def fit_datasets(fit: Fit, responses: xr.Dataset, array: xr.Dataset) -> dict[str, xr.Dataset]:
+def fit_datasets(fit: Fit, priors: Priors, responses: xr.Dataset, array: xr.Dataset) -> dict[str, xr.Dataset]:
     """The trajectory, the boundaries and the receivers, with their uncertainties."""
-    scene, found = fit.scene, fit.explanation
-    spread = np.where(scene.located, norm(datasets.deviations(fit.emitter_covariances)), np.nan)
+    scene, found, errors = fit.scene, fit.explanation, uncertainty(fit, priors)
+    spread = np.where(scene.located, norm(datasets.deviations(errors.emitters)), np.nan)
     trajectory = datasets.trajectory_dataset(
         responses, scene.emitters, scene.clock.into_windows(found.responses)
     )
@@ -37,8 +44,10 @@ def fit_datasets(fit: Fit, responses: xr.Dataset, array: xr.Dataset) -> dict[str
         "trajectory": trajectory.assign(
             uncertainty=labelled("ping", spread, "expected distance from the true position", "m"),
             agreement=labelled("ping", found.ping_agreement, "share of the predicted arrivals heard", "1"),
+            level=datasets.level_variable(fitted_levels(found)),
+            shared_clock=labelled((), not scene.clock.is_free, "the pings keep one steady period"),
         ),
-        "boundaries": datasets.boundaries_dataset(scene.walls, datasets.deviations(fit.wall_covariances))
+        "boundaries": datasets.boundaries_dataset(scene.walls, datasets.deviations(errors.walls))
         .assign(
             coherence=labelled("boundary", coherence, "coherence of its echoes with their prediction", "1"),
             strength=labelled(
@@ -51,7 +60,7 @@ def fit_datasets(fit: Fit, responses: xr.Dataset, array: xr.Dataset) -> dict[str
                 **datasets.position_variables("channel", scene.receivers),
                 "uncertainty": labelled(
                     "channel",
-                    norm(datasets.deviations(fit.receiver_covariances)),
+                    norm(datasets.deviations(errors.receivers)),
                     "expected distance from the true position",
                     "m",
                 ),
@@ -62,9 +71,22 @@ def fit_datasets(fit: Fit, responses: xr.Dataset, array: xr.Dataset) -> dict[str
     }
 
 
+def empty_scene(responses: xr.Dataset, array: xr.Dataset, walls: xr.Dataset) -> dict[str, xr.Dataset]:
+    """With every ping lost, and no walls."""
+    nothing = np.full(responses.sizes["ping"], np.nan)
+    trajectory = datasets.trajectory_dataset(responses, np.outer(nothing, np.ones(3)), nothing).assign(
+        uncertainty=labelled("ping", nothing, "expected distance from the true position", "m"),
+        verdict=verdict_variable("ping", [NOT_LOCATED] * len(nothing)),
+    )
+    boundaries = walls.isel(boundary=[]).assign(verdict=verdict_variable("boundary", []))
+    return {"trajectory": trajectory, "boundaries": boundaries, "receivers": array}
+
+
 def clock_of(trajectory: xr.Dataset, responses: xr.Dataset) -> Clock:
-    """The line through the first emission and the last."""
+    """The line through the first emission and the last, unless the trajectory says that it has none."""
     times, numbers = trajectory["emitted"].values * float(responses["sound_speed"]), trajectory["ping"].values
+    if not trajectory.get("shared_clock", True):
+        return Clock.free(times)
     period = (
         (times[-1] - times[0]) / numbers[-1]
         if numbers[-1]
@@ -73,9 +95,10 @@ def clock_of(trajectory: xr.Dataset, responses: xr.Dataset) -> Clock:
     return Clock(float(times[0]), float(period))
 
 
-def scene_of(trajectory: xr.Dataset, boundaries: xr.Dataset, receivers: xr.Dataset, clock: Clock) -> Scene:
+def scene_of(responses: xr.Dataset, trajectory: xr.Dataset, boundaries: xr.Dataset, receivers: xr.Dataset) -> Scene:
     """The inverse of `fit_datasets`."""
     gains, reflections = _complex(receivers, "gain"), _complex(boundaries, "reflection")
+    clock = clock_of(trajectory, responses)
     return Scene(
         points_of(trajectory), points_of(receivers), gains, planes_of(boundaries), reflections, clock
     )

@@ -1,0 +1,150 @@
+"""Finds pulses of any band and at any interval, as rises in power that several channels share."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+from scipy.ndimage import maximum_filter1d
+from scipy.signal import find_peaks
+
+from uwflow.arrays import Floats
+from uwflow.dsp.pulse_train import Band
+
+# Noise reaches this many times its mean power once in 10⁷ samples of one channel...
+LEAST_POWER = 16.0
+# ...and a pulse must do so on this many. Fewer cannot even give a bearing.
+WITNESSES = 3
+# A pulse also rises by this factor from what came before it, which a fading reverberation does not.
+RISE = 10.0
+# A pulse begins and ends at this share of its peak power.
+EDGE = 0.03
+# Pulses and their echoes may fill all but this share of the time.
+QUIET = 0.2
+# Power is held for this many samples of a band, so that its fluctuations do not split a pulse.
+HOLD = 16
+# A listed time may miss its pulse by this many samples of the pulse's band.
+NEAR = 64
+# A band needs this many samples to show its noise.
+FEWEST_SAMPLES = 256
+
+
+@dataclass(frozen=True)
+class Detection:
+    """A pulse, the band where it stands out most, and its power there over that of the noise.
+
+    By `onset` seconds it has reached `WITNESSES` channels, and by `stop` it has faded on all but a few.
+    """
+
+    onset: float
+    stop: float
+    band: Band
+    power: float
+
+
+@dataclass(frozen=True)
+class Noise:
+    """The power of one sample if all the spectrum were as it is at each frequency, by (frequency, channel)."""
+
+    frequencies: Floats
+    powers: Floats
+
+
+def octaves(samples: int, rate: float) -> list[Band]:
+    """Bands an octave wide and half an octave apart, upwards."""
+    tops = rate / 2 * 2 ** (-np.arange(2 * max(np.log2(samples / 4 / FEWEST_SAMPLES), 1)) / 2)
+    return [(top / 2, top) for top in tops[::-1]]
+
+
+def _power(spectrum: NDArray[Any], rate: float, band: Band) -> Floats:
+    """By (channel, step). The steps span the transform, and are about 1 / bandwidth long."""
+    low, high = (int(2 * edge / rate * (spectrum.shape[1] - 1)) for edge in band)
+    taper = np.hanning(max(high - low, 1) + 2)[1:-1].astype(np.float32)
+    taper /= np.sqrt(2 * (spectrum.shape[1] - 1) * (taper @ taper))
+    envelope = fft.ifft(spectrum[:, low : low + len(taper)] * taper, fft.next_fast_len(len(taper)), norm="forward")
+    return np.asarray(envelope.real**2 + envelope.imag**2)
+
+
+def _noise_power(power: Floats) -> Floats:
+    """The mean of an exponential distribution, from a low quantile. In digital silence it is 60 dB down."""
+    quantile = np.quantile(power[:, :: power.shape[1] // 4096 + 1], QUIET, axis=1) / -np.log1p(-QUIET)
+    return np.asarray(np.maximum(quantile, 1e-6 * power.max(axis=1)).astype(float).clip(1e-30))
+
+
+def _rises(power: Floats, step: float, band: Band, transit: float) -> list[Detection]:
+    """In one band's power over its noise. The level at a time looks ahead by the array's transit."""
+    span = int(transit / step) + HOLD
+    loud = power > LEAST_POWER
+    if loud.any(axis=1).sum() < min(WITNESSES, len(power)):
+        return []
+    held = maximum_filter1d(power, span, origin=-(span // 2), mode="constant")
+    level = np.sort(held, axis=0)[-min(WITNESSES, len(power))].clip(1)
+    # A rise at the very start is the end of a pulse that began earlier.
+    peaks = find_peaks(np.log(np.append(level, 1)), np.log(LEAST_POWER), prominence=np.log(RISE))[0]
+    found = []
+    for before, peak, after in zip([0, *peaks], peaks, [*peaks[1:], len(level)], strict=False):
+        rising, falling = level[before : peak + 1][::-1], level[peak:after]
+        if rising[0] < RISE * rising.min():
+            continue
+        first, last = (int((side <= max(EDGE * side[0], 3 * side.min())).argmax()) for side in (rising, falling))
+        onset = peak - first + span
+        found.append(Detection(onset * step, max(peak + last, onset + 2) * step, band, float(level[peak])))
+    return found
+
+
+def detect(
+    sound: NDArray[Any], rate: float, transit: float, band: Band | None, pulse: Floats | None
+) -> tuple[list[Detection], Noise]:
+    """The rises in sound by (channel, sample), in the band or else in every octave, and its noise.
+
+    `transit` is the seconds that sound takes to cross the array. A `pulse` is compressed to its first sample.
+    """
+    size = 2 * fft.next_fast_len((sound.shape[1] + 1) // 2, real=True)
+    # With both ends at zero, a slow swell makes no click where the transform joins them.
+    ramp = np.linspace(sound[:, 0], sound[:, -1], sound.shape[1], axis=1, dtype=np.float32)
+    spectrum, found, noises = fft.rfft(sound - ramp, size), [], []
+    for octave in (bands := octaves(sound.shape[1], rate)):
+        power = _power(spectrum, rate, octave)
+        noises.append(_noise_power(power))
+        if band is None:
+            power /= noises[-1][:, None]
+            found += _rises(power, size / rate / power.shape[1], octave, transit)
+    if band is not None:
+        power = _power(spectrum if pulse is None else spectrum * fft.rfft(pulse, size).conj(), rate, band)
+        found = _rises(power / _noise_power(power)[:, None], size / rate / power.shape[1], band, transit)
+    return found, Noise(np.mean(bands, axis=1), np.array(noises))
+
+
+def distinct(found: list[Detection], reach: float) -> list[Detection]:
+    """In order of time, without those that are a stronger one in another band, or may be its echo.
+
+    If a pulse took `reach` seconds to arrive, an echo t later has spread to reach / (reach + t) of its
+    amplitude, and two may coincide. What is half as loud is kept in any case, for its position to decide.
+    """
+    found = sorted(found, key=lambda detection: -detection.power)
+    onsets, stops, powers = np.reshape([(each.onset, each.stop, each.power) for each in found], (-1, 3)).T
+    begins = onsets - [HOLD / 2 / (each.band[1] - each.band[0]) for each in found]
+    kept = np.ones(len(found), bool)
+    for index in range(len(found)):
+        if kept[index]:
+            delays = onsets - onsets[index]
+            spread = np.minimum(2 * reach / (reach + np.abs(delays)), 0.5)
+            is_echo = (delays > 0) & (powers < powers[index] * spread**2)
+            is_same = (begins < stops[index]) & (stops > begins[index])
+            kept[index + 1 :] &= ~(is_same | is_echo)[index + 1 :]
+    return [found[index] for index in np.argsort(onsets) if kept[index]]
+
+
+def at_times(found: list[Detection], times: Floats, transit: float, band: Band | None) -> list[Detection | None]:
+    """The rise at each listed time. Where there is none, a faint pulse is assumed, if its `band` is known."""
+    chosen: list[Detection | None] = [
+        band and Detection(time - HOLD / np.ptp(band), time + NEAR / np.ptp(band), band, 0) for time in times
+    ]
+    best = np.full(len(times), float(NEAR))
+    for each in sorted(distinct(found, 0), key=lambda each: -each.power) if len(times) else ():
+        # In samples of its own band, so that a click nearby does not pass for a long call.
+        gaps = np.maximum(each.onset - transit - times, times - each.stop).clip(0) * np.ptp(each.band)
+        if gaps[nearest := gaps.argmin()] < best[nearest]:
+            chosen[nearest], best[nearest] = each, gaps[nearest]
+    return chosen

@@ -1,0 +1,87 @@
+"""The second rung: walls from the delays of echoes, with no use of their phases or of a clock."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from uwflow.arrays import Floats
+from uwflow.peel.direct.clock import Clock
+from uwflow.peel.geometry.planes import Planes, echo_lengths, norm
+from uwflow.peel.joint_fit.adjustment import Fit, Priors, adjust
+from uwflow.peel.joint_fit.discovery import PINGS, voted_planes
+from uwflow.peel.joint_fit.scene import Scene, explain
+from uwflow.peel.joint_fit.survey import MOST_WALLS, first_scene
+from uwflow.peel.responses import Responses, spread_out
+
+# An echo is ranked against the sound at these delays from it, in widths of the spike.
+BESIDE = 2.0 * np.append(np.arange(-17, -1), np.arange(2, 18))
+# A real wall's echo is heard on about this share of its paths.
+HEARD = 0.75
+# Places within this many widths of each other hear much the same echoes, so together they count once.
+ALIKE = 4.0
+# The log-likelihood ratio that chance exceeds once in a thousand tests, and in a thousand searches of a
+# million planes.
+LEAST_FOR_ONE = np.log(1e3)
+LEAST_FOR_A_SEARCH = np.log(1e9)
+
+
+def _shares(points: Floats, reach: float) -> Floats:
+    return np.asarray(1 / (norm(points[:, None] - points) < reach).sum(axis=1))
+
+
+def evidence(fit: Fit, planes: Planes) -> tuple[Floats, Floats]:
+    """For each plane, the log-likelihood ratio that the unexplained sound holds its echoes, and their power.
+
+    Each echo is ranked among the samples beside it. By chance every rank is as likely, whatever the clutter
+    is like. For a real wall, rank n is taken to be as likely as 1 / n².
+    """
+    scene, responses = fit.scene, fit.explanation.responses
+    pings = spread_out(np.flatnonzero(scene.located), PINGS)
+    emitters, channels = scene.emitters[pings], np.arange(len(scene.receivers))
+    due = scene.clock.into_windows(responses)[pings, None, None]
+    due = due + echo_lengths(planes, emitters[:, None], scene.receivers)
+    at = due[..., None] + np.append(0, BESIDE) * responses.width
+    places = pings[:, None, None, None], channels[:, None, None], at
+    power = np.abs(responses.read(fit.explanation.residual, *places)) ** 2
+    odds = np.arange(1.0, at.shape[-1] + 1) ** -2
+    ratios = np.log(1 - HEARD + HEARD * odds / odds.mean())[(power[..., 1:] >= power[..., :1]).sum(axis=-1)]
+    weights = np.outer(*(_shares(points, ALIKE * responses.width) for points in (emitters, scene.receivers)))
+    return np.einsum("pc,pcw->w", weights, ratios * (power[..., 0] > 0)), power[..., 0].mean(axis=(0, 1))
+
+
+def without_wall(fit: Fit, wall: int) -> Fit:
+    scene = fit.scene.keeping_walls(np.arange(len(fit.scene.walls)) != wall)
+    return Fit(scene, explain(fit.explanation.responses, scene, scene.routes(), fit.explanation.clutter))
+
+
+def wall_support(fit: Fit) -> Floats:
+    """Each wall's `evidence`, in the sound that the others leave."""
+    walls = fit.scene.walls
+    return np.array([evidence(without_wall(fit, wall), walls[wall])[0][0] for wall in range(len(walls))])
+
+
+def on_envelopes(responses: Responses, scene: Scene, priors: Priors) -> Fit:
+    scene = replace(scene, coherent=False)
+    return adjust(responses, scene, priors, scene.routes(), envelope_steps=3, phase_steps=0)
+
+
+def fit_echo_delays(responses: Responses, emitters: Floats, priors: Priors) -> Fit:
+    """From these positions, add the loudest wall that chance cannot explain, and refit, until none is left.
+
+    A wall's double bounces are fainter than its single ones, so they are explained before they are tried.
+    """
+    located, times = np.flatnonzero(np.isfinite(emitters[:, 0])), responses.starts.copy()
+    times[located] = responses.departures(located, norm(emitters[located, None] - priors.receivers))
+    scene = replace(first_scene(responses, priors, Clock.free(times), emitters), coherent=False)
+    fit = Fit(scene, explain(responses, scene, scene.routes()))
+    if len(scene.walls):
+        fit = on_envelopes(responses, scene, priors)
+    while len(fit.scene.walls) < MOST_WALLS:
+        planes = voted_planes(fit.scene, fit.explanation, Planes.surface(None), thorough=False)
+        ratios, powers = evidence(fit, planes)
+        if not (ratios > LEAST_FOR_A_SEARCH).any():
+            break
+        loudest = planes[np.argmax(powers * (ratios > LEAST_FOR_A_SEARCH))]
+        fit = on_envelopes(responses, fit.scene.with_wall(loudest, 0.5), priors)
+    keep = (wall_support(fit) > LEAST_FOR_A_SEARCH) | (np.arange(len(fit.scene.walls)) < len(priors.walls))
+    return fit if keep.all() else on_envelopes(responses, fit.scene.keeping_walls(keep), priors)

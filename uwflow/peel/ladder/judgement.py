@@ -1,0 +1,114 @@
+"""Whether a rung holds, and which of its pings and walls can be trusted."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from uwflow.arrays import Floats
+from uwflow.peel.geometry.planes import Flags, norm
+from uwflow.peel.joint_fit.adjustment import Fit
+from uwflow.peel.joint_fit.amplitudes import SHADOW
+from uwflow.peel.joint_fit.diagnostics import POOR_AGREEMENT, is_settled, scene_doubt
+from uwflow.peel.joint_fit.survey import HALF_HIDDEN, real_walls
+from uwflow.peel.ladder.echo_delays import LEAST_FOR_ONE, wall_support
+from uwflow.peel.ladder.phases import phase_evidence
+from uwflow.peel.verdicts import TRUSTED
+
+NO_START = "No ping is located well enough to start from."
+NO_ECHOES = "No wall explains the delays of the echoes better than chance does."
+NOT_PERIODIC = "Pulses were found, but they are not periodic."
+UNSTEADY = "The pings do not keep a steady period."
+OFF_THE_GIVEN_CLOCK = "The pings do not keep the clock that was given."
+NO_GAIN = "A shared clock places the pings no better."
+INCOHERENT = (
+    "The phases do not follow the scene. The source may be directional, its pulse may vary or overlap its "
+    "echoes, or the receivers may be off by a good part of a wavelength."
+)
+CONTRADICTED = "Its track contradicts the direct paths."
+
+NOT_HEARD = "No pulse was heard in this period."
+NOT_LOCATED = "No position explains its arrivals."
+POOR = "Few of the arrivals that this position predicts are heard."
+UNCHECKED = "Too few paths are heard to check this position."
+GIVEN_BUT_NOT_HEARD = "It was given, but its echoes are not heard."
+ON_A_DOUBTFUL_TRACK = "It was found from a track that cannot be trusted."
+PERHAPS_A_CORNER = "Louder echoes that no wall explains come before its own, so it may be a double bounce."
+
+# Two estimates of one position agree if they are within this many of their joint uncertainties.
+AGREE = 3.0
+# A position that the direct paths do not vouch for needs so many paths more than it has unknowns.
+SPARE_PATHS = 3
+
+
+@dataclass(frozen=True)
+class Fixes:
+    """Positions by (ping, axis), their uncertainties, and whether each is trusted. A lost one is NaN."""
+
+    points: Floats
+    uncertainties: Floats
+    trusted: Flags
+
+    def agree_with(self, points: Floats, uncertainties: Floats) -> Flags:
+        return np.asarray(norm(points - self.points) < AGREE * np.hypot(uncertainties, self.uncertainties))
+
+
+def objection(fit: Fit, uncertainties: Floats, direct: Fixes) -> str:
+    """Why a fitted scene explains the sound no better than the rung below it, or nothing if it does."""
+    scene, found = fit.scene, fit.explanation
+    if not scene.located.any():
+        return NO_START
+    if scene.coherent:
+        if phase_evidence(fit) <= 0 or np.median(found.ping_agreement[scene.located]) < POOR_AGREEMENT:
+            return INCOHERENT
+        if is_settled(fit):
+            return ""
+    if direct.agree_with(scene.emitters, uncertainties)[direct.trusted].sum() < direct.trusted.sum() / 2:
+        return CONTRADICTED
+    if scene.coherent or (wall_support(fit) > LEAST_FOR_ONE).any():
+        return ""
+    if scene.clock.is_free:
+        return NO_ECHOES
+    is_better = scene.located & ~(direct.uncertainties <= uncertainties)
+    return "" if is_better.sum() > scene.located.sum() / 2 else NO_GAIN
+
+
+def ping_verdicts(fit: Fit, uncertainties: Floats, direct: Fixes) -> list[str]:
+    scene, found = fit.scene, fit.explanation
+    vouched = direct.trusted & direct.agree_with(scene.emitters, uncertainties)
+    is_plain = np.abs(found.seen) > np.maximum(SHADOW * np.abs(found.expected), 2 * np.sqrt(found.path_clutter))
+    paths = np.bincount(found.routes.ping, is_plain, len(vouched))
+    doubt = scene_doubt(fit)
+    reasons = {
+        NOT_HEARD: ~scene.located & ~found.responses.is_heard,
+        NOT_LOCATED: ~scene.located,
+        POOR: found.ping_agreement < POOR_AGREEMENT * np.median(found.ping_agreement[scene.located]),
+        UNCHECKED: ~vouched & (paths < 3 + scene.clock.is_free + SPARE_PATHS),
+        doubt: ~vouched & bool(doubt),
+    }
+    return list(np.select(list(reasons.values()), list(reasons), TRUSTED).tolist())
+
+
+def _may_be_corners(fit: Fit) -> Flags:
+    """The walls whose echoes mostly come after louder sound that nothing explains.
+
+    The double bounce in a corner is the echo of a plane across it, and is told from one only by the two
+    single bounces.
+    """
+    found, routes = fit.explanation, fit.explanation.routes
+    single = np.flatnonzero(routes.order == 1)
+    loudest = np.maximum.accumulate(np.abs(found.residual), axis=-1)
+    before = loudest[found.window[single], routes.channel[single], (found.at[single] / found.responses.step).astype(int)]
+    votes = np.sign(before - np.abs(found.seen[single]))
+    return np.asarray(np.bincount(routes.walls[single, 0], votes, len(fit.scene.walls)) > 0)
+
+
+def wall_verdicts(fit: Fit, given: int, pings: list[str]) -> list[str]:
+    """The first walls were `given`. The others have passed a test of their echoes already."""
+    is_given, is_coherent = np.arange(len(fit.scene.walls)) < given, fit.scene.coherent
+    is_heard = real_walls(fit) >= HALF_HIDDEN if is_coherent else wall_support(fit) > LEAST_FOR_ONE
+    reasons = {
+        GIVEN_BUT_NOT_HEARD: is_given & ~is_heard,
+        ON_A_DOUBTFUL_TRACK: ~is_given & (pings.count(TRUSTED) < fit.scene.located.sum() / 2),
+        PERHAPS_A_CORNER: ~is_given & _may_be_corners(fit) & (not (is_coherent and is_settled(fit))),
+    }
+    return list(np.select(list(reasons.values()), list(reasons), TRUSTED).tolist())

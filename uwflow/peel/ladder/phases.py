@@ -1,0 +1,52 @@
+"""The fourth rung: the phase of every path, which places a ping to hundredths of a wavelength."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import i0e
+
+from uwflow.peel.direct.clock import Clock
+from uwflow.peel.joint_fit.adjustment import Fit, Priors
+from uwflow.peel.joint_fit.repair import extend_track, refit
+from uwflow.peel.joint_fit.scene import AMPLITUDE_SPREAD, Scene
+from uwflow.peel.joint_fit.survey import best_survey
+from uwflow.peel.ladder.echo_delays import HEARD
+from uwflow.peel.ladder.shared_clock import is_as_good, tie
+from uwflow.peel.responses import Responses
+
+
+def phase_evidence(fit: Fit) -> float:
+    """The log-likelihood ratio of the predicted phases to free ones, less what fitting them gains by chance.
+
+    A path's phase follows von Mises' distribution about its prediction, unless the path is blocked. Each
+    unknown can bring one phase into step whatever the sound, so that many of the best do not count.
+    """
+    scene, found = fit.scene, fit.explanation
+    variance = found.path_clutter + np.abs(AMPLITUDE_SPREAD * found.expected) ** 2
+    products = 2 * found.seen * found.expected.conj() / variance
+    odds = np.exp(products.real - np.abs(products)) / i0e(np.abs(products))
+    unknowns = (3 + scene.clock.is_free) * scene.located.sum() + 4 * (len(scene.walls) + len(scene.receivers))
+    return float(np.sort(np.log(1 - HEARD + HEARD * odds))[:-unknowns].sum())
+
+
+def _with_best_clock(responses: Responses, fit: Fit, priors: Priors) -> Fit:
+    """Phases time a ping far better than envelopes do, so the shared clock is put to the test again."""
+    if np.isnan(responses.period) or len(priors.receivers) < 4:
+        return fit
+    if fit.scene.clock.is_free:
+        other = tie(fit, priors)
+        if other is None or not is_as_good(other, fit, priors):
+            return fit
+    elif is_as_good(fit, None, priors):
+        return fit
+    else:
+        freed = replace(fit.scene, clock=Clock.free(fit.scene.clock.times(responses)))
+        other = refit(responses, freed, priors, fit.explanation.clutter)
+    return extend_track(responses, other, replace(priors, clock=other.scene.clock), patience=6)
+
+
+def fit_phases(responses: Responses, starts: Iterable[Scene], priors: Priors, walls: int | None) -> Fit | None:
+    """The survey that leaves the least sound, or None if there is no start."""
+    best = best_survey(responses, starts, priors, walls)
+    return best and _with_best_clock(responses, best[0], priors)

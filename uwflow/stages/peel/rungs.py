@@ -1,0 +1,137 @@
+"""The rungs of the default method above the direct paths. Each gives its own attempt, and any objection."""
+
+from dataclasses import replace
+from itertools import chain
+
+import numpy as np
+import xarray as xr
+
+from uwflow.graph.stages.decorator import stage
+from uwflow.kinds.labelled import labelled
+from uwflow.peel.joint_fit.adjustment import Fit, Priors
+from uwflow.peel.joint_fit.scene import Scene, explain
+from uwflow.peel.joint_fit.survey import seek_first_pings
+from uwflow.peel.ladder import echo_delays, judgement, phases, shared_clock
+from uwflow.peel.verdicts import TRUSTED
+from uwflow.stages.peel.datasets import points_of, responses_of
+from uwflow.stages.peel.parameters import (
+    Array,
+    Boundaries,
+    Compressed,
+    FirstEmission,
+    Period,
+    ReceiverUncertainty,
+    Region,
+    Trajectory,
+    Walls,
+)
+from uwflow.stages.peel.priors import priors_of, synchronised_starts
+from uwflow.stages.peel.scenes import SCENE, empty_scene, fit_datasets, scene_of
+from uwflow.stages.peel.verdicts import verdict_variable
+
+
+
+def fixes_of(trajectory: xr.Dataset) -> judgement.Fixes:
+    return judgement.Fixes(
+        points_of(trajectory), trajectory["uncertainty"].values, trajectory["verdict"].values == TRUSTED
+    )
+
+
+def _objected(results: dict[str, xr.Dataset], objection: str) -> dict[str, xr.Dataset]:
+    text = labelled((), np.array(objection, object), "why this rung does not hold, if it does not")
+    return results | {"trajectory": results["trajectory"].assign(objection=text)}
+
+
+def _judged(
+    fit: Fit, priors: Priors, responses: xr.Dataset, array: xr.Dataset, direct: xr.Dataset
+) -> dict[str, xr.Dataset]:
+    results = fit_datasets(fit, replace(priors, clock=fit.scene.clock), responses, array)
+    evidence = fit, results["trajectory"]["uncertainty"].values, fixes_of(direct)
+    pings = judgement.ping_verdicts(*evidence)
+    walls = judgement.wall_verdicts(fit, len(priors.walls), pings)
+    results["trajectory"]["verdict"] = verdict_variable("ping", pings)
+    results["boundaries"]["verdict"] = verdict_variable("boundary", walls)
+    return _objected(results, judgement.objection(*evidence))
+
+
+@stage(outputs=SCENE)
+def fit_echo_delays(
+    responses: Compressed,
+    array: Array,
+    known_walls: Boundaries,
+    direct: Trajectory,
+    *,
+    receiver_uncertainty: ReceiverUncertainty = None,
+) -> dict[str, xr.Dataset]:
+    """Walls from the envelopes of the echoes, and the track refitted with them. Each ping has its own time."""
+    heard, fixes = responses_of(responses), fixes_of(direct)
+    if direct["lost"].all():
+        return _objected(empty_scene(responses, array, known_walls), judgement.NO_START)
+    priors = priors_of(responses, array, known_walls, None, None, receiver_uncertainty)
+    points = np.where(fixes.trusted[:, None] | ~fixes.trusted.any(), fixes.points, np.nan)
+    return _judged(echo_delays.fit_echo_delays(heard, points, priors), priors, responses, array, direct)
+
+
+@stage(outputs=SCENE)
+def fit_shared_clock(
+    responses: Compressed,
+    array: Array,
+    known_walls: Boundaries,
+    direct: Trajectory,
+    trajectory: Trajectory,
+    boundaries: Boundaries,
+    receivers: Array,
+    *,
+    region: Region,
+    period: Period = None,
+    first_emission: FirstEmission = None,
+    receiver_uncertainty: ReceiverUncertainty = None,
+) -> dict[str, xr.Dataset]:
+    """The scene of the rung below with one steady clock. If the pings keep none, that scene as it is."""
+    heard, below = responses_of(responses), {"trajectory": trajectory, "boundaries": boundaries, "receivers": receivers}
+    if np.isnan(heard.period):
+        return _objected(below, judgement.NOT_PERIODIC if period is None else judgement.OFF_THE_GIVEN_CLOCK)
+    priors, free = priors_of(responses, array, known_walls, period, first_emission, receiver_uncertainty), None
+    if not trajectory["lost"].all():
+        scene = replace(scene_of(responses, **below), coherent=False)
+        free = Fit(scene, explain(heard, scene, scene.routes()))
+    tied = shared_clock.fit_shared_clock(heard, free, synchronised_starts(heard, priors, region), priors)
+    if tied is not None:
+        return _judged(tied, priors, responses, array, direct)
+    unsteady = judgement.UNSTEADY if period is None else judgement.OFF_THE_GIVEN_CLOCK
+    return _objected(below, judgement.NO_START if free is None else unsteady)
+
+
+@stage(outputs=SCENE)
+def fit_phases(
+    responses: Compressed,
+    array: Array,
+    known_walls: Boundaries,
+    direct: Trajectory,
+    trajectory: Trajectory,
+    boundaries: Boundaries,
+    receivers: Array,
+    *,
+    region: Region,
+    walls: Walls = "auto",
+    period: Period = None,
+    first_emission: FirstEmission = None,
+    receiver_uncertainty: ReceiverUncertainty = None,
+) -> dict[str, xr.Dataset]:
+    """The scene of the rung below fitted to the waveforms, with the further walls and pings that they show.
+
+    Where the direct paths leave the track in doubt, rival starts are tried until one explains the sound.
+    """
+    heard = responses_of(responses)
+    priors = priors_of(responses, array, known_walls, period, first_emission, receiver_uncertainty)
+    starts: list[Scene] = []
+    if not trajectory["lost"].all():
+        starts.append(scene_of(responses, trajectory, boundaries, receivers))
+    elif first_emission is not None:
+        starts.append(seek_first_pings(heard, priors, np.array(region)))
+    is_sure = fixes_of(direct).trusted.sum() > heard.is_heard.sum() / 2
+    rivals = iter(()) if is_sure else synchronised_starts(heard, priors, region)
+    fit = phases.fit_phases(heard, chain(starts, rivals), priors, None if walls == "auto" else walls)
+    if fit is None:
+        return _objected(empty_scene(responses, array, known_walls), judgement.NO_START)
+    return _judged(fit, priors, responses, array, direct)
