@@ -35,7 +35,7 @@ def test_noise_has_neither_band_nor_period():
     assert pulse_period(band_power(noise, RATE, (7e3, 13e3))[0]) is None
 
 
-@pytest.mark.parametrize("period", [0.05, 0.1237, 0.9])
+@pytest.mark.parametrize("period", [0.036, 0.05, 0.1237, 0.9])
 def test_the_period_is_neither_a_multiple_nor_an_echos_delay(period):
     power, step = band_power(train(period), RATE, (7e3, 13e3))
     assert pulse_period(power) * step == pytest.approx(period, rel=1e-3)

@@ -1,11 +1,13 @@
 """The band, the period and the timing of a train of pulses, from the sound alone."""
 
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 from scipy.ndimage import uniform_filter1d
+from scipy.special import ndtri
 
 from uwflow.arrays import Floats
 
@@ -20,6 +22,16 @@ WINDOW_BLUR = 3
 JITTER = 1 / 24
 # Noise and single pulses repeat themselves less well than this.
 LEAST_REPETITION = 0.3
+# Three or four pings cannot rule out chance, so they are taken as periodic if they repeat this well.
+AMPLE_REPETITION = 0.5
+# A period is judged at this many multiples. Beyond them, a moving emitter's pulses have drifted too far.
+MULTIPLES = 8
+# The chance that noise passes for pulses, or that pulses at random times pass for periodic.
+FALSE_ALARMS = 1e-3
+# Of a pulse and one echo, at most half of the power repeats at the echo's delay.
+ECHO_SHARE = 0.5
+# Below this share of repeating power, a lag holds no pair of pings.
+EMPTY = 0.1
 # Echoes too faint to lift the mean power still add up over pings, so a window outlasts the ringing by this.
 FAINT_TAIL = 1.8
 
@@ -75,38 +87,107 @@ def band_power(sound: NDArray[Any], rate: float, band: Band) -> tuple[Floats, fl
     return power[:, : steps * len(sound) // size].astype(float), size / rate / steps
 
 
-def pulse_period(power: Floats) -> float | None:
-    """The shortest lag, in steps, at which power by (channel, step) repeats, and not at half of it."""
-    count = power.shape[1]
-    # One click, or one close pass, must not outweigh all the other pulses.
-    tops = np.median([part.max(axis=1) for part in np.array_split(power, 3, axis=1)], axis=0)[:, None]
-    level = np.minimum(power / np.maximum(tops, 1e-300), 1)
-    size = fft.next_fast_len(2 * count)
-    spectrum = (np.abs(fft.rfft(level - level.mean(axis=1, keepdims=True), size)) ** 2).sum(axis=0)
-    correlation = fft.irfft(spectrum, size)[:count] / np.arange(count, 0, -1)
-    running = np.cumsum(correlation) - correlation / 2
+def has_pulses(power: Floats) -> bool:
+    """Whether power by (channel, step) rises higher than steady noise would, whose power is exponential."""
+    highest = np.median(power, axis=1) / np.log(2) * np.log(power.size / FALSE_ALARMS)
+    return bool((power > highest[:, None]).any())
 
-    def around(lags: Floats, widths: Floats) -> Floats:
-        below, above = (np.interp(lags + side * widths, np.arange(count), running) for side in (-1, 1))
+
+@dataclass(frozen=True)
+class _Repetition:
+    """The autocorrelation of power by lag, and its running sum. Lags are in steps."""
+
+    correlation: Floats
+    running: Floats
+
+    @classmethod
+    def of(cls, power: Floats) -> Self:
+        count = power.shape[1]
+        # One click, or one close pass, must not outweigh all the other pulses.
+        tops = np.median([part.max(axis=1) for part in np.array_split(power, 3, axis=1)], axis=0)[:, None]
+        level = np.minimum(power / np.maximum(tops, 1e-300), 1)
+        size = fft.next_fast_len(2 * count)
+        spectrum = (np.abs(fft.rfft(level - level.mean(axis=1, keepdims=True), size)) ** 2).sum(axis=0)
+        correlation = fft.irfft(spectrum, size)[:count] / np.arange(count, 0, -1)
+        return cls(correlation, np.cumsum(correlation) - correlation / 2)
+
+    def around(self, lags: Floats | float, widths: Floats | float) -> Floats:
+        """The correlation summed within `widths` of each lag."""
+        steps = np.arange(len(self.running))
+        below, above = (np.interp(lags + side * widths, steps, self.running) for side in (-1, 1))
         return np.asarray(above - below)
 
-    if count < 100 or correlation[0] <= 0:
+    def whole(self, widths: Floats | float) -> Floats:
+        """What `around` would be if the power repeated exactly.
+
+        The silence beside each pulse counts against the sum. It is left out, or wide sums would near zero.
+        """
+        return np.asarray(
+            2 * np.interp(widths, np.arange(len(self.running)), np.maximum.accumulate(self.running))
+        )
+
+    def comb(self, periods: Floats) -> tuple[Floats, Floats]:
+        """By (multiple, period), the share of the power that repeats, and the cells that show it."""
+        multiples = np.arange(1, MULTIPLES + 1)[:, None]
+        lags, widths = multiples * periods, np.sqrt(multiples) * JITTER * periods
+        cells = np.maximum(len(self.running) - lags - periods / 4, 1e-9) / (2 * widths)
+        return np.minimum(self.around(lags, widths) / self.whole(widths), 1), cells
+
+
+def _pooled(shares: Floats, cells: Floats) -> tuple[Floats, Floats]:
+    """The mean share, and its deviation by chance: unrelated stretches of n cells correlate by about 1/√n."""
+    return np.average(shares, axis=0, weights=cells), 1 / np.sqrt(cells.sum(axis=0))
+
+
+def _fundamental(repetition: _Repetition, lags: Floats) -> float | None:
+    """The shortest lag at whose multiples the power repeats beyond chance.
+
+    A missed ping spoils some multiples and spares others, so only their mean shows the period.
+    """
+    each, cells = repetition.comb(lags)
+    shares, chance = _pooled(each, cells)
+    # A slow swell of the noise is as like itself between the multiples as at them.
+    between = repetition.around(lags / 2, lags * JITTER) / repetition.whole(lags * JITTER)
+    trials = np.log(lags[-1] / lags[0]) / JITTER + 1
+    least = np.clip(-ndtri(FALSE_ALARMS / trials) * chance, LEAST_REPETITION, AMPLE_REPETITION)
+    repeats = shares - np.maximum(between, 0) >= least
+    # If the lag is an echo's delay, and a whole fraction of the period, every nth multiple stands out.
+    for nth in range(2, MULTIPLES + 1):
+        is_nth = np.arange(1, MULTIPLES + 1) % nth == 0
+        rival, luck = _pooled(each[is_nth], cells[is_nth])
+        repeats &= _pooled(each[~is_nth], cells[~is_nth])[0] >= ECHO_SHARE * (rival - luck)
+    if not repeats.any():
         return None
-    lags = np.exp(np.arange(np.log(30), np.log(count / 2.2), JITTER / 8))
+    near = repeats & (lags < lags[repeats.argmax()] * (1 + 4 * JITTER))
+    return float(lags[np.argmax(shares * near)])
+
+
+def _refined(repetition: _Repetition, lags: Floats) -> float:
+    """The period that lies among these lags, from the peaks at its multiples 1, 2, 4 and so on."""
     widths = lags * JITTER
-    whole = np.maximum(2 * np.interp(widths, np.arange(count), running), 1e-300)
-    repeats = np.minimum(around(lags, widths), around(2 * lags, 1.5 * widths))
-    scores = (repeats - np.maximum(around(lags / 2, widths), 0)) / whole
-    if scores.max() < LEAST_REPETITION:
-        return None
+    repeats = np.minimum(repetition.around(lags, widths), repetition.around(2 * lags, 1.5 * widths))
+    scores = (repeats - np.maximum(repetition.around(lags / 2, widths), 0)) / repetition.whole(widths)
     period = float(lags[np.argmax(scores >= 0.7 * min(scores.max(), 1))]) * (1 + JITTER / 2)
     multiple, reach = 1, 2 * JITTER * period
-    smooth = uniform_filter1d(correlation, max(round(reach / 8), 1))
-    while multiple * period + reach < 0.6 * count:
+    smooth = uniform_filter1d(repetition.correlation, max(round(reach / 8), 1))
+    while multiple * period + reach < 0.6 * len(smooth):
         first = round(multiple * period - reach)
-        period = (first + int(np.argmax(smooth[first : first + round(2 * reach) + 1]))) / multiple
+        peak = first + int(np.argmax(smooth[first : first + round(2 * reach) + 1]))
+        # Where pings were missed, no two may be this far apart.
+        if repetition.around(peak, reach) > EMPTY * repetition.whole(reach):
+            period = peak / multiple
         multiple *= 2
     return period
+
+
+def pulse_period(power: Floats) -> float | None:
+    """The period, in steps, of power by (channel, step). Noise and irregular pulses have none."""
+    if power.shape[1] < 100 or (repetition := _Repetition.of(power)).correlation[0] <= 0:
+        return None
+    lags = np.exp(np.arange(np.log(30), np.log(power.shape[1] / 2.2), JITTER / 8))
+    if (rough := _fundamental(repetition, lags)) is None:
+        return None
+    return _refined(repetition, lags[np.abs(lags / rough - 1) < 3 * JITTER])
 
 
 def ping_window(power: Floats, period: float) -> tuple[float, float, float]:

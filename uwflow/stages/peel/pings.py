@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from uwflow.dsp.compression import Baseband, learn_pulse
-from uwflow.dsp.pulse_train import band_power, ping_window, pulse_band, pulse_period
+from uwflow.dsp.pulse_train import band_power, has_pulses, ping_window, pulse_band, pulse_period
 from uwflow.errors import InputError, warn
 from uwflow.graph.stages.decorator import Kind, Map, stage
 from uwflow.kinds.clock import make_recording, name_of, segment_bounds, segment_periods
@@ -41,6 +41,13 @@ def _no_pulses(recording: xr.Dataset, remedy: str) -> InputError:
     return InputError(f"{name_of(recording)} holds no pulses that can be told from its noise. {remedy}")
 
 
+def _not_periodic(recording: xr.Dataset) -> InputError:
+    return InputError(
+        f"In {name_of(recording)} pulses were found, but they are not periodic, or too few to show a period. "
+        "The graph `locate_pulses` and the default method of `peel` need none. Or give `period`."
+    )
+
+
 @stage
 def pulse_train(
     recording: Recording, *, period: Period = None, band: Band = None, first_emission: FirstEmission = None
@@ -59,9 +66,9 @@ def pulse_train(
     else:
         power, step = band_power(sound, rate, band)
         if (steps := pulse_period(power) if period is None else period / step) is None:
-            raise _no_pulses(
-                recording, "None repeat at least three times in the band. Give `period`, or check `band`."
-            )
+            if has_pulses(power):
+                raise _not_periodic(recording)
+            raise _no_pulses(recording, "Check `band`. If it has faint ones, give their `period`.")
         opens, lead, length = (count * step for count in ping_window(power, steps))
         opens, seconds = opens + times[longest], period or steps * step
     return xr.Dataset(
