@@ -87,25 +87,28 @@ aliases:
   compressed: ladder.responses
   filtered: paper.responses
   known_walls: [ladder.known_walls, paper.known_walls]
-  given_clock: [ladder.given_clock, paper.given_clock]
+  given_clock: [ladder.clock, paper.given_clock]
   correlations: paper.correlations
   tdoa: paper.tdoa
   synchronisation: paper.synchronisation
+  direct: ladder.direct
+  echo_delays: ladder.echo_delays
   shared_clock: ladder.shared_clock
-  found_clock: [ladder.shared_clock, paper.synchronisation]
+  phases: ladder.phases
+  found_clock: [ladder.clock, paper.synchronisation]
   clock: [ladder.clock, paper.clock]
   toa: paper.toa
-  survey: ladder.survey
-  fixes: [ladder.survey.trajectory, paper.toa]
+  survey: ladder.phases
+  fixes: [ladder.highest.levels, paper.toa]
   echoes: [ladder.echoes, paper.echoes]
   spheroids: [ladder.spheroids, paper.spheroids]
   votes: [ladder.votes, paper.votes]
   accumulator: [ladder.accumulator, paper.accumulator]
   starting_walls: paper.starting_walls
   swarm: paper.swarm
-  first_pass: [ladder.survey.trajectory, paper.swarm]
+  first_pass: [ladder.highest.levels, paper.swarm]
   occlusion: [ladder.occlusion, paper.occlusion]
   second_swarm: paper.second_swarm
   track_walls: paper.track_walls
-  refit: ladder.refit
+  refit: ladder.phases
   occluder: [ladder.occluder, paper.occluder]

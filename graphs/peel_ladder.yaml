@@ -6,6 +6,7 @@ inputs:
   array: array
   pulse: {kind: recording, optional: true, description: "The emitted waveform, for a matched filter"}
   first_walls: {kind: boundaries, optional: true, description: Walls that are roughly known}
+  clock: {kind: trajectory, optional: true, description: "Emission times, and any positions, for the phases to start from"}
 
 params:
   sound_speed: {description: Speed of sound, units: m/s}
@@ -69,7 +70,7 @@ nodes:
     params: {receiver_uncertainty: $receiver_uncertainty}
 
   # Rung 3: one steady clock
-  steady_clock:
+  shared_clock:
     stage: fit_shared_clock
     inputs: {<<: *heard, trajectory: echo_delays.trajectory, boundaries: echo_delays.boundaries, receivers: echo_delays.receivers}
     params: &known {region: $region, period: $period, first_emission: $first_emission, receiver_uncertainty: $receiver_uncertainty}
@@ -77,7 +78,7 @@ nodes:
   # Rung 4: the phase of every path
   phases:
     stage: fit_phases
-    inputs: {<<: *heard, trajectory: steady_clock.trajectory, boundaries: steady_clock.boundaries, receivers: steady_clock.receivers}
+    inputs: {<<: *heard, clock: clock, trajectory: shared_clock.trajectory, boundaries: shared_clock.boundaries, receivers: shared_clock.receivers}
     params: {<<: *known, walls: $walls}
 
   highest:
@@ -89,9 +90,9 @@ nodes:
       echo_track: echo_delays.trajectory
       echo_walls: echo_delays.boundaries
       echo_receivers: echo_delays.receivers
-      clock_track: steady_clock.trajectory
-      clock_walls: steady_clock.boundaries
-      clock_receivers: steady_clock.receivers
+      clock_track: shared_clock.trajectory
+      clock_walls: shared_clock.boundaries
+      clock_receivers: shared_clock.receivers
       phase_track: phases.trajectory
       phase_walls: phases.boundaries
       phase_receivers: phases.receivers

@@ -36,7 +36,7 @@ EMPTY = 0.1
 FAINT_TAIL = 1.8
 
 
-def _run_around(flags: NDArray[np.bool_], index: int) -> tuple[int, int]:
+def run_around(flags: NDArray[np.bool_], index: int) -> tuple[int, int]:
     """The start and stop of the run of true flags that holds `index`."""
     breaks = np.concatenate([[-1], np.flatnonzero(~flags), [len(flags)]])
     return int(breaks[breaks < index].max()) + 1, int(breaks[breaks > index].min())
@@ -67,7 +67,7 @@ def pulse_band(sound: NDArray[Any], rate: float) -> Band | None:
         excess = power[loud].mean(axis=0) - steady.mean(axis=0)
         chance, peak = steady.mean(axis=0) / np.sqrt(loud.sum()), int(np.argmax(excess * clear))
         excess[[0, 1, -1]] = 0
-        low, high = _run_around(excess > np.maximum(BAND_EDGE * excess[peak], 1.5 * chance), peak)
+        low, high = run_around(excess > np.maximum(BAND_EDGE * excess[peak], 1.5 * chance), peak)
         # Blocks as long as the reverberation see no bursts, and so only a scrap of the band.
         if band and high - low < 0.7 * (band[1] - band[0]) * length / rate - 4 * WINDOW_BLUR:
             break

@@ -18,13 +18,13 @@ from scipy.signal.windows import tukey
 
 from uwflow.arrays import Complexes, Floats, Integers
 from uwflow.dsp.compression import first_peaks, peak_positions
-from uwflow.dsp.pulse_train import Band
+from uwflow.dsp.pulse_train import Band, run_around
 from uwflow.peel.direct.detection import EDGE, LEAST_POWER, Detection, Noise
 
-# Lengths in samples of the detection's band: the quiet that is kept before a pulse, and the most of it used.
-LEAD, LONGEST = 32, 256
-# Whitening follows this many details across the detection's band, and lifts none by more than 25 dB.
-DETAILS, DEPTH = 24, 3e-3
+# Lengths in samples of the detection's band: the quiet before a pulse, the most of it used, and a cut's edges.
+LEAD, LONGEST, TAPER = 24, 256, 6
+# Whitening follows this many details across the detection's band, and lifts none by more than 20 dB.
+DETAILS, DEPTH = 24, 0.01
 # Samples of an envelope in 1 / bandwidth.
 FINENESS = 4
 # Copies of a pulse differ by this share of their energy at the least, since no source is a point.
@@ -80,25 +80,36 @@ def _minimum_phase(gains: Floats) -> Complexes:
     return np.asarray(np.exp(fft.rfft(cepstrum)))
 
 
-def _whitened(cut: Floats, rate: float, found: Detection, noise: Noise, limits: Band, pulse: Floats | None) -> _Envelopes | None:
-    """Flat wherever the pulse stands above the noise. A known pulse is filtered alike, as a last channel."""
+def _whitened(
+    cut: Floats, opens: int, rate: float, found: Detection, noise: Noise, limits: Band, pulse: Floats | None
+) -> _Envelopes | None:
+    """Flat over the stretch of spectrum where the sound after `opens` stands above the noise.
+
+    A known pulse is filtered alike, as a last channel.
+    """
     size = 2 * fft.next_fast_len(cut.shape[1] * 5 // 8 + 1, real=True)
     spectra, frequencies = fft.rfft(cut, size), fft.rfftfreq(size, 1 / rate)
-    middle, detail = np.mean(found.band), np.ptp(found.band) / DETAILS / frequencies[1]
-    weights = 1 / noise.powers[np.abs(noise.frequencies - middle).argmin()]
-    weights *= cut.any(axis=1) / (weights @ cut.any(axis=1))
-    floor = cut.shape[1] * np.exp(np.interp(frequencies, noise.frequencies, np.log(noise.powers @ weights)))
-    power = gaussian_filter1d(weights @ np.abs(spectra) ** 2, detail) / floor
-    broad = uniform_filter1d(power, int(8 * detail) + 1)
-    is_near = (frequencies > max(middle / 8, limits[0])) & (frequencies < min(8 * middle, limits[1]))
-    least = max(DEPTH * power[is_near].max(initial=0), 1.0)
-    excess = np.maximum(broad - 2, 0) * is_near
-    if len(inside := np.flatnonzero(excess > least / 2)) < 2:
+    detail = np.ptp(found.band) / DETAILS / frequencies[1]
+    weights = cut.any(axis=1) / noise.powers[np.abs(noise.frequencies - np.mean(found.band)).argmin()]
+    window = tukey(cut.shape[1] - opens, TAPER * rate / np.ptp(found.band) / (cut.shape[1] - opens))
+    floor = (
+        window @ window * np.exp(np.interp(frequencies, noise.frequencies, np.log(noise.powers @ weights)))
+    )
+    power = gaussian_filter1d(weights @ np.abs(fft.rfft(cut[:, opens:] * window, size)) ** 2, detail) / floor
+    blur = int(DETAILS / 3 * detail) + 1
+    excess = np.maximum(uniform_filter1d(power, blur) - 2, 0) * (
+        (frequencies > limits[0]) & (frequencies < limits[1])
+    )
+    peak = int(np.argmax(excess * ((frequencies >= found.band[0]) & (frequencies <= found.band[1]))))
+    least = max(DEPTH * power[peak], 1.0)
+    if excess[peak] <= least / 2:
         return None
-    passed = uniform_filter1d(excess / (excess + least), int(8 * detail) + 1).clip(1e-6)
+    low, high = run_around(excess > least / 2, peak)
+    excess[:low], excess[high:] = 0, 0
+    passed = uniform_filter1d(excess / (excess + least), blur).clip(1e-6)
     gains = np.sqrt(passed / (power + least) / floor)
     response = _minimum_phase(gains.clip(1e-4 * gains.max()))
-    low, high = max(inside[0] - int(8 * detail), 1), min(inside[-1] + int(8 * detail), len(gains) - 1)
+    low, high = max(low - blur, 1), min(high + blur, len(gains) - 1)
     shape = (gains**2 * floor * power)[low:high]
     carrier = low + round(float(np.average(np.arange(high - low), weights=shape)))
     if pulse is not None:
@@ -119,13 +130,20 @@ def _whitened(cut: Floats, rate: float, found: Detection, noise: Noise, limits: 
 def _at(values: NDArray[Any], places: Floats) -> NDArray[Any]:
     """Each row's parabola through the three samples about its place."""
     nearest = np.clip(np.rint(places).astype(int), 1, values.shape[-1] - 2)
-    before, at, after = (np.take_along_axis(values, nearest[..., None] + side, -1)[..., 0] for side in (-1, 0, 1))
+    before, at, after = (
+        np.take_along_axis(values, nearest[..., None] + side, -1)[..., 0] for side in (-1, 0, 1)
+    )
     offset = places - nearest
     return np.asarray(at + offset * (after - before) / 2 + offset**2 * (before - 2 * at + after) / 2)
 
 
 def _match(
-    heard: _Envelopes, traces: Complexes, floors: Floats, template: Complexes, gates: NDArray[Any], allowed: NDArray[np.bool_]
+    heard: _Envelopes,
+    traces: Complexes,
+    floors: Floats,
+    template: Complexes,
+    gates: NDArray[Any],
+    allowed: NDArray[np.bool_],
 ) -> tuple[Floats, Floats, Floats]:
     """Steps at which the template begins, their variances and its amplitudes, by (gate, channel).
 
@@ -143,7 +161,11 @@ def _match(
     sums = power.cumsum(axis=1)
     within = (sums[:, lags + gates[:, None]] - sums[:, None, :count]).swapaxes(0, 1)
     earlier = (np.maximum(power[:, :count] - QUIET * floors[:, None], 0) * allowed[-1]).cumsum(axis=1)
-    shares = np.abs(products) ** 2 / energies[..., None] / (within + earlier + QUIET * heard.cell * floors[:, None])
+    shares = (
+        np.abs(products) ** 2
+        / energies[..., None]
+        / (within + earlier + QUIET * heard.cell * floors[:, None])
+    )
     best = (shares * allowed).argmax(axis=-1)[..., None]
     places = peak_positions(shares, best)[..., 0]
     share, product = _at(shares, places).clip(1e-9, 1), _at(products, places)
@@ -159,7 +181,9 @@ def _match(
     odds = np.exp(odds - odds.max(axis=-1, keepdims=True))
     cycle = HALF_CYCLES[odds.argmax(axis=-1)]
     move = (np.pi * cycle - phase) / turn
-    fine = 1 / (2 * sharpness * share * turn**2) + (odds * (moves - move[..., None]) ** 2).sum(axis=-1) / odds.sum(axis=-1)
+    fine = 1 / (2 * sharpness * share * turn**2) + (odds * (moves - move[..., None]) ** 2).sum(
+        axis=-1
+    ) / odds.sum(axis=-1)
     has_phase = coarse < (np.pi / turn * HALF_CYCLES[-1] / 3) ** 2
     amplitudes = np.abs(product) / energies * np.where(has_phase & (cycle % 2 == 1), -1, 1)
     variances = np.where(allowed.any(axis=-1), np.where(has_phase, fine, coarse) + rivals, np.inf)
@@ -172,7 +196,9 @@ def _crossings(power: Floats, floors: Floats, share: float) -> Integers:
     return np.asarray(np.where(is_above.any(axis=1), is_above.argmax(axis=1), -1))
 
 
-def _timed(heard: _Envelopes, opens: int, transits: Floats, pulse_length: float | None) -> tuple[Floats, Floats, Floats]:
+def _timed(
+    heard: _Envelopes, opens: int, transits: Floats, pulse_length: float | None
+) -> tuple[Floats, Floats, Floats]:
     """Steps, their variances and amplitudes by channel, from the gate that suits each. All is quiet until `opens`.
 
     The steps are those of the model's first peak or, if the model is a known pulse, of its first sample.
@@ -204,23 +230,33 @@ def _timed(heard: _Envelopes, opens: int, transits: Floats, pulse_length: float 
 
 
 def first_arrivals(
-    sound: NDArray[Any], rate: float, found: Detection, noise: Noise, transits: Floats, limits: Band, pulse: Floats | None
+    sound: NDArray[Any],
+    rate: float,
+    found: Detection,
+    noise: Noise,
+    transits: Floats,
+    limits: Band,
+    pulse: Floats | None,
 ) -> Arrivals:
     """Of one pulse in sound by (channel, sample), against the known `pulse` or else the clearest channel.
 
     `transits` are the seconds between each pair of receivers, and `limits` the frequencies that may be used.
     """
     unit, transit, known = 1 / np.ptp(found.band), transits.max(), 0 if pulse is None else len(pulse)
-    quiet_until = max(found.onset - transit - LEAD / 4 * unit, 0)
-    stop = min(found.stop, found.onset + LONGEST * unit) + transit + LEAD / 2 * unit
+    quiet_until = max(found.onset - transit - TAPER * unit, 0)
+    stop = min(found.stop, found.onset + LONGEST * unit) + transit + TAPER * unit
     first = max(int((quiet_until - LEAD * unit) * rate), 0)
     cut, opens = sound[:, first : int(stop * rate) + known], int(quiet_until * rate) - first
-    cut = (cut - cut.mean(axis=1, keepdims=True)) * tukey(cut.shape[1], LEAD / 2 * unit * rate / cut.shape[1])
+    cut = (cut - cut.mean(axis=1, keepdims=True)) * tukey(cut.shape[1], TAPER * unit * rate / cut.shape[1])
     placed = None if pulse is None else np.pad(pulse, (opens, 0))
-    if not cut.any() or (heard := _whitened(cut, rate, found, noise, limits, placed)) is None:
+    if not cut.any() or (heard := _whitened(cut, opens, rate, found, noise, limits, placed)) is None:
         return Arrivals.unheard(len(sound))
     stride = heard.step * rate
-    places, variances, amplitudes = _timed(heard, int(opens / stride), transits / heard.step, known / stride or None)
+    places, variances, amplitudes = _timed(
+        heard, int(opens / stride), transits / heard.step, known / stride or None
+    )
     middle = 0 if pulse is None else np.average(np.arange(known), weights=pulse**2) + opens % stride
-    times = np.where(cut.any(axis=1) & np.isfinite(variances), (first + middle + places * stride) / rate, np.nan)
+    times = np.where(
+        cut.any(axis=1) & np.isfinite(variances), (first + middle + places * stride) / rate, np.nan
+    )
     return Arrivals(times, np.sqrt(variances) * heard.step, amplitudes, heard.carrier, found.power)

@@ -62,7 +62,9 @@ def _power(spectrum: NDArray[Any], rate: float, band: Band) -> Floats:
     low, high = (int(2 * edge / rate * (spectrum.shape[1] - 1)) for edge in band)
     taper = np.hanning(max(high - low, 1) + 2)[1:-1].astype(np.float32)
     taper /= np.sqrt(2 * (spectrum.shape[1] - 1) * (taper @ taper))
-    envelope = fft.ifft(spectrum[:, low : low + len(taper)] * taper, fft.next_fast_len(len(taper)), norm="forward")
+    envelope = fft.ifft(
+        spectrum[:, low : low + len(taper)] * taper, fft.next_fast_len(len(taper)), norm="forward"
+    )
     return np.asarray(envelope.real**2 + envelope.imag**2)
 
 
@@ -87,7 +89,9 @@ def _rises(power: Floats, step: float, band: Band, transit: float) -> list[Detec
         rising, falling = level[before : peak + 1][::-1], level[peak:after]
         if rising[0] < RISE * rising.min():
             continue
-        first, last = (int((side <= max(EDGE * side[0], 3 * side.min())).argmax()) for side in (rising, falling))
+        first, last = (
+            int((side <= max(EDGE * side[0], 3 * side.min())).argmax()) for side in (rising, falling)
+        )
         onset = peak - first + span
         found.append(Detection(onset * step, max(peak + last, onset + 2) * step, band, float(level[peak])))
     return found
@@ -116,7 +120,7 @@ def detect(
     return found, Noise(np.mean(bands, axis=1), np.array(noises))
 
 
-def distinct(found: list[Detection], reach: float) -> list[Detection]:
+def distinct(found: list[Detection], transit: float, reach: float) -> list[Detection]:
     """In order of time, without those that are a stronger one in another band, or may be its echo.
 
     If a pulse took `reach` seconds to arrive, an echo t later has spread to reach / (reach + t) of its
@@ -131,18 +135,20 @@ def distinct(found: list[Detection], reach: float) -> list[Detection]:
             delays = onsets - onsets[index]
             spread = np.minimum(2 * reach / (reach + np.abs(delays)), 0.5)
             is_echo = (delays > 0) & (powers < powers[index] * spread**2)
-            is_same = (begins < stops[index]) & (stops > begins[index])
+            is_same = (begins < stops[index]) & (stops > begins[index]) | (np.abs(delays) < transit)
             kept[index + 1 :] &= ~(is_same | is_echo)[index + 1 :]
     return [found[index] for index in np.argsort(onsets) if kept[index]]
 
 
-def at_times(found: list[Detection], times: Floats, transit: float, band: Band | None) -> list[Detection | None]:
+def at_times(
+    found: list[Detection], times: Floats, transit: float, band: Band | None
+) -> list[Detection | None]:
     """The rise at each listed time. Where there is none, a faint pulse is assumed, if its `band` is known."""
     chosen: list[Detection | None] = [
         band and Detection(time - HOLD / np.ptp(band), time + NEAR / np.ptp(band), band, 0) for time in times
     ]
     best = np.full(len(times), float(NEAR))
-    for each in sorted(distinct(found, 0), key=lambda each: -each.power) if len(times) else ():
+    for each in sorted(distinct(found, transit, 0), key=lambda each: -each.power) if len(times) else ():
         # In samples of its own band, so that a click nearby does not pass for a long call.
         gaps = np.maximum(each.onset - transit - times, times - each.stop).clip(0) * np.ptp(each.band)
         if gaps[nearest := gaps.argmin()] < best[nearest]:

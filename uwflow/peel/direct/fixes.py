@@ -18,13 +18,13 @@ OUTSIDE = "Its delays point to a place outside `region`."
 AMBIGUOUS = "Another place in `region`, such as its mirror image in the array, fits its delays as well."
 BEARING_ONLY = "Only its bearing holds, since the array is too small to give its range."
 VAGUE = "Its delays leave its position almost open."
-UNCHECKED = "No receiver is spare to check it, and its levels do not fall with range, so a path may be blocked."
+UNCHECKED = "Its delays cannot vouch for it, and its levels do not fall with range, so a path may be blocked."
 ECHO = "It left when a louder pulse did, so it is an echo of that one."
 
 # A position that is uncertain by this share of its range, or of the array's size, says little.
 LOOSE = 0.25
-# Unchecked delays are believed if amplitude × range is the same on every channel within this factor: 2 dB.
-EVEN_LEVELS = 1.26
+# Amplitude × range must be the same on all channels within 2 dB if no delay is spare, and 8 dB if they fit poorly.
+EVEN, ROUGHLY_EVEN = 1.26, 2.5
 # So many pulses are fitted at once, which bounds the memory.
 AT_ONCE = 256
 # An echo is sought among so many pulses after its own.
@@ -63,18 +63,46 @@ def beyond(box: Floats, delays: Delays) -> Floats:
 
 def _changes(others: Floats, points: Floats, middle: Floats) -> Floats:
     """In the `quantities`, from each pulse's point to its others by (pulse, ..., axis)."""
-    changes = quantities(others, middle) - quantities(points, middle).reshape(len(points), *[1] * (others.ndim - 2), 6)
+    changes = quantities(others, middle) - quantities(points, middle).reshape(
+        len(points), *[1] * (others.ndim - 2), 6
+    )
     changes[..., 3] = (changes[..., 3] + 180) % 360 - 180
     return np.abs(changes)
 
 
-def _has_even_levels(delays: Delays, points: Floats, amplitudes: Floats) -> Flags:
+def _may_be_blocked(delays: Delays, stated: Delays, amplitudes: Floats, points: Floats, box: Floats) -> Flags:
+    """Whether neither the delays nor the levels rule out that a first arrival is an echo.
+
+    Each channel that was left out uses up one more that could check the rest, since the choice was free.
+    """
     levels = np.where(np.isfinite(delays.timing), amplitudes * delays.ranges(points), np.nan)
     levels *= np.sign(np.nanmedian(levels, axis=1, keepdims=True))
-    return np.asarray(np.nanmax(levels, axis=1) < EVEN_LEVELS * np.nanmin(levels, axis=1))
+    spare = delays.spare(box)
+    is_unchecked = 2 * spare <= stated.spare(box)
+    is_poor = does_misfit(replace(delays, scatter=stated.scatter).costs(points), spare)
+    is_uneven = np.nanmax(levels, axis=1) >= np.where(is_unchecked, EVEN, ROUGHLY_EVEN) * np.nanmin(
+        levels, axis=1
+    )
+    return np.asarray((is_unchecked | is_poor) & is_uneven)
 
 
-def _fix(delays: Delays, amplitudes: Floats, box: Floats, freest: Floats) -> Fixes:
+def _mid_range(points: Floats, others: Floats, across: Floats, middle: Floats) -> tuple[Floats, Floats]:
+    """Points on the same bearings, halfway through the ranges that they and the `others` span.
+
+    With them come deviations of x, y, z and range that reach both ends, and `across` radians to each side.
+    """
+    reached, own = norm(others - middle).reshape(len(points), -1), norm(points - middle)
+    near, far = np.minimum(reached.min(axis=1), own), np.maximum(reached.max(axis=1), own)
+    bearings, ranges, halves = (
+        (points - middle) / own[:, None],
+        (far + near)[:, None] / 2,
+        (far - near)[:, None] / 2,
+    )
+    spreads = np.hypot(bearings * halves, np.sqrt((1 - bearings**2) / 2) * across[:, None] * ranges)
+    return middle + bearings * ranges, np.hstack([spreads, halves])
+
+
+def _fix(delays: Delays, stated: Delays, amplitudes: Floats, box: Floats, freest: Floats) -> Fixes:
     """In the box, given the points that fit best `beyond` it.
 
     A pulse that misfits more than the others has its errors scaled up to match. Other minima count in its
@@ -87,23 +115,33 @@ def _fix(delays: Delays, amplitudes: Floats, box: Floats, freest: Floats) -> Fix
     scales = np.maximum(costs[:, 0] / np.maximum(spare, 1), 1)
     scaled = replace(delays, timing=delays.timing * scales[:, None], scatter=delays.scatter * np.sqrt(scales))
     moved, sigmas = positions.sigma_points(scaled, points, box)
-    local = np.sqrt(((_changes(moved, points, middle) / sigmas.clip(1, 2)[..., None]).max(axis=2) ** 2).sum(axis=1))
+    local = np.sqrt(
+        ((_changes(moved, points, middle) / sigmas.clip(1, 2)[..., None]).max(axis=2) ** 2).sum(axis=1)
+    )
     odds = np.column_stack([np.exp((costs[:, :1] - costs) / scales[:, None] / 2), is_outside])
-    rivals = _changes(np.concatenate([places, freest[:, None]], axis=1), points, middle) * np.sqrt(odds)[..., None]
+    rivals = (
+        _changes(np.concatenate([places, freest[:, None]], axis=1), points, middle) * np.sqrt(odds)[..., None]
+    )
     deviations, values = np.maximum(local, rivals.max(axis=1)), quantities(points, middle)
     misfits, size = positions.rms_misfits(delays, points), np.maximum(values[:, 5], delays.aperture)
     is_loose = norm(deviations[:, :3]) > LOOSE * size
     across = np.radians(np.hypot(deviations[:, 3] * np.cos(np.radians(values[:, 4])), deviations[:, 4]))
     reasons = {
-        MISFITS: does_misfit(least, spare) | (least > delays.weights.sum(axis=1) * (USELESS * delays.aperture) ** 2),
+        MISFITS: does_misfit(least, spare)
+        | (least > delays.weights.sum(axis=1) * (USELESS * delays.aperture) ** 2),
         OUTSIDE: is_outside,
         BEARING_ONLY: is_loose & (across < LOOSE),
         AMBIGUOUS: norm(deviations[:, :3]) > 2 * norm(local[:, :3]),
         VAGUE: is_loose | (spare < 0),
-        UNCHECKED: (spare == 0) & ~_has_even_levels(delays, points, amplitudes),
+        UNCHECKED: _may_be_blocked(delays, stated, amplitudes, points, box),
     }
     verdicts = np.select(list(reasons.values()), list(reasons), TRUSTED).astype(object)
-    return Fixes(values, deviations, delays.emissions(points), misfits, verdicts)
+    if (loose := np.flatnonzero(verdicts == BEARING_ONLY)).size:
+        centred, deviations[np.ix_(loose, [0, 1, 2, 5])] = _mid_range(
+            points[loose], moved[loose], across[loose], middle
+        )
+        points[loose] = np.clip(centred, *box.T)
+    return Fixes(quantities(points, middle), deviations, delays.emissions(points), misfits, verdicts)
 
 
 def locate(delays: Delays, amplitudes: Floats, box: Floats, may_leave: bool) -> Fixes:
@@ -111,17 +149,24 @@ def locate(delays: Delays, amplitudes: Floats, box: Floats, may_leave: bool) -> 
 
     If they `may_leave` the box, those that point out of it after one that does not are followed there.
     """
-    parts, wide = [slice(first, first + AT_ONCE) for first in range(0, len(amplitudes), AT_ONCE)], beyond(box, delays)
+    parts, wide = (
+        [slice(first, first + AT_ONCE) for first in range(0, len(amplitudes), AT_ONCE)],
+        beyond(box, delays),
+    )
     freest = np.concatenate([minima(delays[part], wide)[0][:, 0] for part in parts])
-    delays, found, has_begun = positions.with_observed_scatter(delays, freest, box), [], False
+    stated, delays, found, has_begun = delays, positions.with_observed_scatter(delays, freest, box), [], False
     for part in parts:
         own = positions.without_outliers(delays[part], freest[part], wide)
         points = minima(own, wide)[0][:, 0]
-        found.append(_fix(own, amplitudes[part], box, points))
+        found.append(_fix(own, stated[part], amplitudes[part], box, points))
         is_outside = found[-1].verdicts == OUTSIDE
         begun = has_begun | np.logical_or.accumulate(~is_outside & (found[-1].verdicts != MISFITS))
         if may_leave and (left := is_outside & begun).any():
-            for whole, values in zip(found[-1], _fix(own[left], amplitudes[part][left], wide, points[left]), strict=True):
+            for whole, values in zip(
+                found[-1],
+                _fix(own[left], stated[part][left], amplitudes[part][left], wide, points[left]),
+                strict=True,
+            ):
                 whole[left] = values
         has_begun = begun[-1]
     return Fixes(*map(np.concatenate, zip(*found, strict=True)))

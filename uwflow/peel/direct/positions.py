@@ -85,7 +85,11 @@ def descend(delays: Delays, starts: Floats, box: Floats) -> tuple[Floats, Floats
         gains = costs[moving] - own.costs(trials)
         points[moving[gains > 0]], costs[moving] = trials[gains > 0], costs[moving] - gains.clip(0)
         damping[moving] = np.maximum(damping[moving] * np.where(gains > 0, 0.1, 30), 1e-12)
-        if not len(moving := moving[(np.abs(gains) > 1e-5 * (1 + costs[moving])) | (damping[moving] > 1e-5) & (gains > 0)]):
+        if not len(
+            moving := moving[
+                (np.abs(gains) > 1e-5 * (1 + costs[moving])) | (damping[moving] > 1e-5) & (gains > 0)
+            ]
+        ):
             break
     return points.reshape(starts.shape), costs.reshape(starts.shape[:2])
 
@@ -131,15 +135,28 @@ def without_outliers(delays: Delays, points: Floats, box: Floats) -> Delays:
     while True:
         now = replace(delays, timing=timing)
         is_bad = does_misfit(now.costs(points), now.spare(box))
-        if not len(pulses := np.flatnonzero(is_bad & (now.spare(box) > 1) & (np.isfinite(timing).mean(axis=1) > 2 / 3))):
+        if not len(
+            pulses := np.flatnonzero(
+                is_bad & (now.spare(box) > 1) & (np.isfinite(timing).mean(axis=1) > 2 / 3)
+            )
+        ):
             return replace(delays, timing=np.where(is_bad[:, None], delays.timing, timing))
         trials = now[np.repeat(pulses, channels)]
-        was_used = np.isfinite(trials.timing[dropped := (np.arange(len(trials.timing)), np.tile(np.arange(channels), len(pulses)))])
+        was_used = np.isfinite(
+            trials.timing[
+                dropped := (np.arange(len(trials.timing)), np.tile(np.arange(channels), len(pulses)))
+            ]
+        )
         trials.timing[dropped] = np.inf
-        starts = np.stack(np.broadcast_arrays(np.repeat(points[pulses], channels, 0), delays.receivers.mean(axis=0)), axis=1)
+        starts = np.stack(
+            np.broadcast_arrays(np.repeat(points[pulses], channels, 0), delays.receivers.mean(axis=0)), axis=1
+        )
         places, costs = descend(trials, starts, box)
         best = np.where(was_used[:, None], costs, np.inf).reshape(len(pulses), -1).argmin(axis=1)
-        timing[pulses, best // 2], points[pulses] = np.inf, places.reshape(len(pulses), -1, 3)[np.arange(len(pulses)), best]
+        timing[pulses, best // 2], points[pulses] = (
+            np.inf,
+            places.reshape(len(pulses), -1, 3)[np.arange(len(pulses)), best],
+        )
 
 
 def sigma_points(delays: Delays, points: Floats, box: Floats) -> tuple[Floats, Floats]:
@@ -150,7 +167,9 @@ def sigma_points(delays: Delays, points: Floats, box: Floats) -> tuple[Floats, F
     """
     roots, slopes = np.sqrt(delays.weights), delays.slopes(points) * (np.ptp(box, axis=1) > 0)
     patterns = np.linalg.svd(slopes * roots[..., None], full_matrices=False)[0].swapaxes(1, 2)
-    errors = 2 * patterns[:, :, None] * np.array([[1], [-1]]) / np.where(roots > 0, roots, np.inf)[:, None, None]
+    errors = (
+        2 * patterns[:, :, None] * np.array([[1], [-1]]) / np.where(roots > 0, roots, np.inf)[:, None, None]
+    )
     exact = replace(delays, arrivals=delays.ranges(points))[rows := np.repeat(np.arange(len(points)), 6)]
     wrong = replace(exact, arrivals=exact.arrivals + errors.reshape(len(rows), -1))
     moved = descend(wrong, points[rows, None], box)[0][:, 0]

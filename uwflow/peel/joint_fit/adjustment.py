@@ -115,14 +115,18 @@ def measure(found: Explanation, priors: Priors, slack: float) -> tuple[Floats, F
     return lateness, usable / variances / (1 + lateness**2 / scales)
 
 
-def prior(scene: Scene, priors: Priors, layout: Layout, responses: Responses, damping: float = 1.0) -> tuple[Floats, Floats]:
+def prior(
+    scene: Scene, priors: Priors, layout: Layout, responses: Responses, damping: float = 1.0
+) -> tuple[Floats, Floats]:
     """How far each shared unknown is from what was known, and the precision of that knowledge.
 
     What nothing is known of is only damped, to steps in proportion to `damping`.
     """
     tiny, given = 1e-4 * responses.wavelength, len(priors.walls)
     errors, offsets = np.ones(layout.size), np.zeros(layout.size)
-    errors[layout.clock] = np.clip(priors.clock_errors, tiny / 100, damping * np.array([5, 0.5]) * responses.width)
+    errors[layout.clock] = np.clip(
+        priors.clock_errors, tiny / 100, damping * np.array([5, 0.5]) * responses.width
+    )
     offsets[layout.clock] = priors.clock.first - scene.clock.first, priors.clock.period - scene.clock.period
     if scene.clock.is_free:
         errors[layout.clock], offsets[layout.clock] = tiny / 100, 0
@@ -160,7 +164,9 @@ class Equations:
         return inverses, follows, reduced, pulled
 
 
-def equations(scene: Scene, found: Explanation, lateness: Floats, weights: Floats, pivot: Floats) -> Equations:
+def equations(
+    scene: Scene, found: Explanation, lateness: Floats, weights: Floats, pivot: Floats
+) -> Equations:
     """From measurements by (envelope and perhaps phase, path)."""
     layout = Layout(scene)
     slopes = _slopes(scene, found, layout, pivot)

@@ -20,7 +20,8 @@ def is_settled(fit: Fit) -> bool:
     """Whether the scene explains the sound well enough for its start to be trusted."""
     found = fit.explanation
     return bool(
-        found.ping_agreement[found.responses.is_heard][:PINGS].mean() > SETTLED_AGREEMENT and found.unexplained < SETTLED_UNEXPLAINED
+        found.ping_agreement[found.responses.is_heard][:PINGS].mean() > SETTLED_AGREEMENT
+        and found.unexplained < SETTLED_UNEXPLAINED
     )
 
 

@@ -30,7 +30,9 @@ LEAST_AGREEMENT = 0.3
 LEAST_LEAD = 2.0
 
 
-def _less(first: Callable[[Floats], Floats], second: Callable[[Floats], Floats]) -> Callable[[Floats], Floats]:
+def _less(
+    first: Callable[[Floats], Floats], second: Callable[[Floats], Floats]
+) -> Callable[[Floats], Floats]:
     return lambda points: first(points) - second(points)
 
 

@@ -57,7 +57,9 @@ def extend_track(responses: Responses, fit: Fit, priors: Priors, patience: int) 
 
 def _keep_better_pings(responses: Responses, fit: Fit, priors: Priors, other: Scene, pings: Flags) -> Fit:
     """Move each of these pings to its place in the other scene, if it leaves less sound there."""
-    trial = refit(responses, other.retimed(responses, pings), priors, fit.explanation.clutter, envelope_steps=1)
+    trial = refit(
+        responses, other.retimed(responses, pings), priors, fit.explanation.clutter, envelope_steps=1
+    )
     before, after = (
         (np.abs(candidate.explanation.residual) ** 2).sum(axis=(1, 2)) for candidate in (fit, trial)
     )

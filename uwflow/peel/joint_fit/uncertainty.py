@@ -53,7 +53,9 @@ def _excess_variances(fit: Fit, lateness: Floats, weights: Floats) -> tuple[floa
     An echo that the model lacks biases a route alike at every ping, and that does not average out.
     """
     routes, scene = fit.explanation.routes, fit.scene
-    keys = np.ravel_multi_index((routes.channel, *(routes.walls.T + 1)), (2**15, *[2**8] * routes.walls.shape[1]))
+    keys = np.ravel_multi_index(
+        (routes.channel, *(routes.walls.T + 1)), (2**15, *[2**8] * routes.walls.shape[1])
+    )
     route = np.unique(keys, return_inverse=True)[1]
     route = (route + (route.max(initial=0) + 1) * np.arange(len(weights))[:, None]).ravel()
     totals, sums = (np.bincount(route, terms.ravel(), 1) for terms in (weights, weights * lateness))

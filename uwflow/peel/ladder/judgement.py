@@ -75,7 +75,9 @@ def objection(fit: Fit, uncertainties: Floats, direct: Fixes) -> str:
 def ping_verdicts(fit: Fit, uncertainties: Floats, direct: Fixes) -> list[str]:
     scene, found = fit.scene, fit.explanation
     vouched = direct.trusted & direct.agree_with(scene.emitters, uncertainties)
-    is_plain = np.abs(found.seen) > np.maximum(SHADOW * np.abs(found.expected), 2 * np.sqrt(found.path_clutter))
+    is_plain = np.abs(found.seen) > np.maximum(
+        SHADOW * np.abs(found.expected), 2 * np.sqrt(found.path_clutter)
+    )
     paths = np.bincount(found.routes.ping, is_plain, len(vouched))
     doubt = scene_doubt(fit)
     reasons = {
@@ -97,7 +99,9 @@ def _may_be_corners(fit: Fit) -> Flags:
     found, routes = fit.explanation, fit.explanation.routes
     single = np.flatnonzero(routes.order == 1)
     loudest = np.maximum.accumulate(np.abs(found.residual), axis=-1)
-    before = loudest[found.window[single], routes.channel[single], (found.at[single] / found.responses.step).astype(int)]
+    before = loudest[
+        found.window[single], routes.channel[single], (found.at[single] / found.responses.step).astype(int)
+    ]
     votes = np.sign(before - np.abs(found.seen[single]))
     return np.asarray(np.bincount(routes.walls[single, 0], votes, len(fit.scene.walls)) > 0)
 

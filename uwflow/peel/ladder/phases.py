@@ -46,7 +46,9 @@ def _with_best_clock(responses: Responses, fit: Fit, priors: Priors) -> Fit:
     return extend_track(responses, other, replace(priors, clock=other.scene.clock), patience=6)
 
 
-def fit_phases(responses: Responses, starts: Iterable[Scene], priors: Priors, walls: int | None) -> Fit | None:
+def fit_phases(
+    responses: Responses, starts: Iterable[Scene], priors: Priors, walls: int | None
+) -> Fit | None:
     """The survey that leaves the least sound, or None if there is no start."""
     best = best_survey(responses, starts, priors, walls)
     return best and _with_best_clock(responses, best[0], priors)

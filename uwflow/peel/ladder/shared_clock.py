@@ -28,7 +28,9 @@ def steady_line(responses: Responses, scene: Scene, priors: Priors) -> Clock:
         return priors.clock
     pings = spread_out(np.flatnonzero(scene.located), PINGS_FOR_A_LINE)
     numbers, times = responses.numbers[pings], scene.clock.times(responses)[pings]
-    period = siegelslopes(times, numbers)[0] if priors.clock_errors[1] and len(pings) > 1 else responses.period
+    period = (
+        siegelslopes(times, numbers)[0] if priors.clock_errors[1] and len(pings) > 1 else responses.period
+    )
     return Clock(float(np.median(times - numbers * period)), float(period))
 
 
@@ -54,7 +56,9 @@ def is_as_good(tied: Fit, free: Fit | None, priors: Priors) -> bool:
     return not uncertainty(tied, replace(priors, clock=tied.scene.clock)).jitter.is_significant
 
 
-def fit_shared_clock(responses: Responses, free: Fit | None, starts: Iterator[Scene], priors: Priors) -> Fit | None:
+def fit_shared_clock(
+    responses: Responses, free: Fit | None, starts: Iterator[Scene], priors: Priors
+) -> Fit | None:
     """The scene with a steady clock, or None if the pings keep none.
 
     With a clock, three receivers place a ping. So if the free times miss or misplace some, the first of

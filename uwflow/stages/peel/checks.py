@@ -12,7 +12,18 @@ from uwflow.kinds.clock import name_of
 from uwflow.kinds.labelled import source_of
 from uwflow.peel.geometry.planes import norm
 from uwflow.stages.peel.datasets import points_of
-from uwflow.stages.peel.parameters import Array, Band, Bound, Depth, FirstEmission, Period, Recording, Region, RegionHolds, Surface
+from uwflow.stages.peel.parameters import (
+    Array,
+    Band,
+    Bound,
+    Depth,
+    FirstEmission,
+    Period,
+    Recording,
+    Region,
+    RegionHolds,
+    Surface,
+)
 
 # An array thinner than this share of its length is a line, or a plane.
 THIN = 0.01

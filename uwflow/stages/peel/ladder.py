@@ -8,8 +8,7 @@ from uwflow.errors import InputError, warn
 from uwflow.graph.stages.decorator import stage
 from uwflow.kinds.array import AXES
 from uwflow.kinds.labelled import labelled
-from uwflow.peel.direct.fixes import BEARING_ONLY, MISFITS, OUTSIDE
-from uwflow.peel.geometry.planes import norm
+from uwflow.peel.direct.fixes import MISFITS
 from uwflow.peel.ladder.judgement import NOT_HEARD, NOT_LOCATED
 from uwflow.peel.verdicts import TRUSTED
 from uwflow.stages.peel.datasets import points_of
@@ -50,7 +49,9 @@ def _with_direct_fixes(track: xr.Dataset, direct: xr.Dataset) -> xr.Dataset:
     """Where only the direct paths can be trusted, their fix stands."""
     is_better = (direct["verdict"].values == TRUSTED) & (track["verdict"].values != TRUSTED)
     names = *AXES, "emitted", "uncertainty", "lost", "verdict"
-    return track.assign({name: track[name].copy(data=np.where(is_better, direct[name], track[name])) for name in names})
+    return track.assign(
+        {name: track[name].copy(data=np.where(is_better, direct[name], track[name])) for name in names}
+    )
 
 
 def _text(value: str, meaning: str) -> xr.Variable:
@@ -105,7 +106,10 @@ def highest_rung(
     warn_if_outside(points_of(track)[0], region, 2 * float(track["uncertainty"][0]))
     boundaries = strongest_walls(boundaries, walls, known_walls.sizes["boundary"])
     warn_of_doubts(boundaries, "walls")
-    said = {"rung": _text(RUNGS[best], "highest rung that holds"), "limit": _text(limit, "why other rungs do not hold")}
+    said = {
+        "rung": _text(RUNGS[best], "highest rung that holds"),
+        "limit": _text(limit, "why other rungs do not hold"),
+    }
     return {
         "trajectory": track.drop_vars("level", errors="ignore").assign(said),
         "boundaries": boundaries,

@@ -17,7 +17,15 @@ from uwflow.peel.geometry.planes import norm
 from uwflow.peel.verdicts import TRUSTED
 from uwflow.stages.peel.checks import box_of
 from uwflow.stages.peel.datasets import points_of
-from uwflow.stages.peel.parameters import Array, Bound, Depth, ReceiverUncertainty, Recording, RegionHolds, SoundSpeed
+from uwflow.stages.peel.parameters import (
+    Array,
+    Bound,
+    Depth,
+    ReceiverUncertainty,
+    Recording,
+    RegionHolds,
+    SoundSpeed,
+)
 from uwflow.stages.peel.verdicts import verdict_variable, warn_of_doubts
 
 QUANTITIES = AXES | {
@@ -35,9 +43,14 @@ def _fixes(
     """NaN for the pulses that fewer than three channels time."""
     lengths, receivers = delays["delay"].values * speed, points_of(array)
     timing = np.where(np.isnan(lengths), np.inf, (delays["delay_uncertainty"].values * speed) ** 2)
-    heard, count = Delays(receivers, np.nan_to_num(lengths), timing, speed / delays["frequency"].values / 10), len(lengths)
+    heard, count = (
+        Delays(receivers, np.nan_to_num(lengths), timing, speed / delays["frequency"].values / 10),
+        len(lengths),
+    )
     heard.scatter[:] = np.clip(heard.scatter, *heard.aperture * np.array(SURVEY)) if error is None else error
-    found = fixes.Fixes(*np.full((2, count, 6), np.nan), *np.full((2, count), np.nan), np.full(count, fixes.NOT_TIMED, object))
+    found = fixes.Fixes(
+        *np.full((2, count, 6), np.nan), *np.full((2, count), np.nan), np.full(count, fixes.NOT_TIMED, object)
+    )
     if (timed := np.isfinite(timing).sum(axis=1) >= 3).any():
         located = fixes.locate(heard[timed], delays["amplitude"].values[timed], box, may_leave)
         for whole, values in zip(found, located, strict=True):
@@ -58,23 +71,31 @@ def pulse_positions(
     region_holds: RegionHolds = "all",
 ) -> xr.Dataset:
     """Fit each pulse's position and emission time, with uncertainties that grow with the observed misfit."""
-    found = _fixes(delays, array, sound_speed, box_of(region, depth), receiver_uncertainty, region_holds == "first")
+    found = _fixes(
+        delays, array, sound_speed, box_of(region, depth), receiver_uncertainty, region_holds == "first"
+    )
     detected = (delays["time"].values - segment_periods(recording)[0][0]) / SECOND
     emitted, spread = detected + found.emissions / sound_speed, norm(found.deviations[:, :3])
     is_trusted = found.verdicts == TRUSTED
     errors = np.where(is_trusted, spread / sound_speed + 1 / delays["frequency"].values, np.nan)
     found.verdicts[fixes.echoes(emitted, errors, delays["level"].values)] = fixes.ECHO
     variables = {}
-    for (name, (meaning, units)), values, deviations in zip(QUANTITIES.items(), found.values.T, found.deviations.T, strict=True):
+    for (name, (meaning, units)), values, deviations in zip(
+        QUANTITIES.items(), found.values.T, found.deviations.T, strict=True
+    ):
         variables[name] = labelled("ping", values, meaning, units)
-        variables[f"{name}_uncertainty"] = labelled("ping", deviations, f"standard deviation of {name}", units)
+        variables[f"{name}_uncertainty"] = labelled(
+            "ping", deviations, f"standard deviation of {name}", units
+        )
     first = np.fmin.reduce(delays["delay"].values, axis=1)
     trajectory = xr.Dataset(
         {
             **variables,
             "uncertainty": labelled("ping", spread, "expected distance from the true position", "m"),
             "emitted": labelled("ping", emitted, "emission, after the recording's start", "s"),
-            "arrived": labelled("ping", detected + np.nan_to_num(first), "first arrival, after the recording's start", "s"),
+            "arrived": labelled(
+                "ping", detected + np.nan_to_num(first), "first arrival, after the recording's start", "s"
+            ),
             "misfit": labelled("ping", found.misfits, "rms misfit of the path lengths", "m"),
             "frequency": labelled("ping", delays["frequency"].values, "centre frequency", "Hz"),
             "snr": labelled("ping", delays["level"].values, "peak power over the noise", "dB"),
@@ -85,6 +106,8 @@ def pulse_positions(
     )
     if region_holds == "all":
         if not len(spread):
-            warn(f"{name_of(recording)} holds no pulses that can be told from its noise. If it has faint ones, give their `band`, or `pulse`.")
+            warn(
+                f"{name_of(recording)} holds no pulses that can be told from its noise. If it has faint ones, give their `band`, or `pulse`."
+            )
         warn_of_doubts(trajectory, "pulses")
     return trajectory

@@ -21,7 +21,9 @@ SoundSpeed = Annotated[float, Field(gt=0, description="Speed of sound, m/s")]
 Region = Annotated[
     tuple[Limits, Limits, Limits], Field(description="Limits of x, y and z that hold the first ping, m")
 ]
-Bound = Annotated[tuple[Limits, Limits, Limits], Field(description="Limits of x, y and z that hold the source, m")]
+Bound = Annotated[
+    tuple[Limits, Limits, Limits], Field(description="Limits of x, y and z that hold the source, m")
+]
 Depth = Annotated[float | None, Field(description="Depth of the source, m, if known, so that z = -depth")]
 RegionHolds = Annotated[
     Literal["all", "first"],

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from uwflow.arrays import Floats, Integers
 from uwflow.dsp.compression import Baseband, learn_pulse
 from uwflow.dsp.pulse_train import band_power, has_pulses, ping_window, pulse_band, pulse_period
 from uwflow.errors import InputError, warn
@@ -13,11 +14,10 @@ from uwflow.graph.stages.decorator import Kind, Map, stage
 from uwflow.kinds.clock import make_recording, name_of, segment_bounds, segment_periods
 from uwflow.kinds.labelled import labelled
 from uwflow.peel.responses import compress, spread_out
-from uwflow.stages.peel.checks import check_timing
-from uwflow.stages.peel.parameters import Band, FirstEmission, Period, Recording, SoundSpeed
+from uwflow.stages.peel.checks import check_timing, waveform_of
+from uwflow.stages.peel.parameters import Band, FirstEmission, OptionalPulse, Period, Recording, SoundSpeed
 
 Pings = Annotated[xr.Dataset, Kind("pings")]
-OptionalPulse = Annotated[xr.Dataset | None, Kind("recording")]
 
 # The train is measured on this many values from the start of the longest stretch without a gap.
 VALUES_TO_MEASURE = 2**24
@@ -26,15 +26,23 @@ TRACES_TO_LEARN_FROM = 60
 LEAST_CREST = 6.0
 
 
-def _samples(recording: xr.Dataset, start: int, stop: int) -> NDArray[Any]:
+def samples(recording: xr.Dataset, start: int, stop: int) -> NDArray[Any]:
     return np.asarray(np.nan_to_num(recording["pressure"].variable[start:stop].values, posinf=0, neginf=0))
 
 
-def _segments(recording: xr.Dataset) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+def segments(recording: xr.Dataset) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
     """Each segment's first sample, the one after its last, and its start in seconds after the first's."""
     firsts, stops = segment_bounds(recording)
     times = segment_periods(recording)[0]
     return np.maximum(firsts, 0), stops, (times - times[0]) / np.timedelta64(1, "s")
+
+
+def longest_stretch(recording: xr.Dataset) -> tuple[NDArray[Any], float]:
+    """Sound to measure the train on, and its start in seconds."""
+    firsts, stops, times = segments(recording)
+    longest = int((stops - firsts).argmax())
+    stop = min(stops[longest], firsts[longest] + VALUES_TO_MEASURE // recording.sizes["channel"])
+    return samples(recording, firsts[longest], stop), float(times[longest])
 
 
 def _no_pulses(recording: xr.Dataset, remedy: str) -> InputError:
@@ -54,10 +62,7 @@ def pulse_train(
 ) -> xr.Dataset:
     """The pulses' band and period, and the window of each period that holds a ping and its echoes."""
     check_timing(recording, period, band, first_emission)
-    rate, (firsts, stops, times) = float(recording["sample_rate"]), _segments(recording)
-    longest = int((stops - firsts).argmax())
-    stop = min(stops[longest], firsts[longest] + VALUES_TO_MEASURE // recording.sizes["channel"])
-    sound = _samples(recording, firsts[longest], stop)
+    rate, (sound, time) = float(recording["sample_rate"]), longest_stretch(recording)
     if (band := band or pulse_band(sound, rate)) is None:
         raise _no_pulses(recording, "If it has faint ones, give their `band` and `period`.")
     if first_emission is not None and period is not None:
@@ -70,15 +75,29 @@ def pulse_train(
                 raise _not_periodic(recording)
             raise _no_pulses(recording, "Check `band`. If it has faint ones, give their `period`.")
         opens, lead, length = (count * step for count in ping_window(power, steps))
-        opens, seconds = opens + times[longest], period or steps * step
+        opens, seconds = opens + time, period or steps * step
+    return train_dataset(seconds, band, opens, lead, length, first_emission is not None)
+
+
+def train_dataset(
+    period: float,
+    band: tuple[float, float],
+    opens: Floats | float,
+    lead: float,
+    length: float,
+    synchronised: bool,
+) -> xr.Dataset:
+    """With no period, `opens` lists every window."""
     return xr.Dataset(
         {
-            "period": labelled((), seconds, "time between pings", "s"),
+            "period": labelled((), period, "time between pings", "s"),
             "band": labelled("edge", np.array(band), "band of the pulse", "Hz"),
-            "opens": labelled((), opens, "start of one window, after the recording's start", "s"),
+            "opens": labelled(
+                ("ping",) * np.ndim(opens), opens, "start of a window, after the recording's start", "s"
+            ),
             "lead": labelled((), lead, "time from a window's start to its first arrival", "s"),
             "window": labelled((), length, "length of a window", "s"),
-            "synchronised": labelled((), first_emission is not None, "the clock was given"),
+            "synchronised": labelled((), synchronised, "the clock was given"),
         }
     )
 
@@ -89,13 +108,13 @@ def cut_pings(recording: Recording, train: xr.Dataset) -> xr.Dataset:
     rate, period = float(recording["sample_rate"]), float(train["period"])
     opens, lead, length = float(train["opens"]), float(train["lead"]), int(float(train["window"]) * rate)
     numbers, starts, frames = list[int](), [], []
-    for first, stop, time in zip(*_segments(recording), strict=True):
+    for first, stop, time in zip(*segments(recording), strict=True):
         end = time + (stop - first) / rate
         for number in range(
             int(np.ceil((time - opens - 1.5 * lead) / period)), int((end - opens) / period) + 1
         ):
             offset = round((opens + number * period - time) * rate)
-            sound = _samples(recording, max(first + offset, first), min(first + offset + length, stop))
+            sound = samples(recording, max(first + offset, first), min(first + offset + length, stop))
             if len(sound) >= 0.4 * length and (not numbers or number > numbers[-1]):
                 before = max(-offset, 0)
                 padding = (before, length - before - len(sound)), (0, 0)
@@ -107,21 +126,30 @@ def cut_pings(recording: Recording, train: xr.Dataset) -> xr.Dataset:
     if not heard.any():
         raise _no_pulses(recording, "Check `band` and `period`, or leave them out to have them estimated.")
     kept = slice(heard.argmax(), len(heard) - heard[::-1].argmax())
-    pressure = np.stack(frames[kept])
+    return pings_dataset(
+        recording,
+        train,
+        np.stack(frames[kept]),
+        np.array(starts[kept]),
+        np.array(numbers[kept]) - numbers[kept.start],
+    )
+
+
+def pings_dataset(
+    recording: xr.Dataset, train: xr.Dataset, pressure: NDArray[Any], starts: Floats, numbers: Integers
+) -> xr.Dataset:
     if dead := recording["channel"].values[~pressure.any(axis=(0, 2))].tolist():
         warn(f"Channels {dead} of {name_of(recording)} are silent, and will count as blocked.")
     return xr.Dataset(
         {
             "pressure": xr.Variable(("ping", "channel", "sample"), pressure, recording["pressure"].attrs),
-            "start": labelled("ping", starts[kept], "start of the window, after the recording's start", "s"),
+            "start": labelled("ping", starts, "start of the window, after the recording's start", "s"),
             "period": train["period"].variable,
             "band": train["band"].variable,
             "sample_rate": recording["sample_rate"].variable,
         },
         {
-            "ping": labelled(
-                "ping", np.array(numbers[kept]) - numbers[kept.start], "periods since the first ping"
-            ),
+            "ping": labelled("ping", numbers, "periods, or else pulses, since the first ping"),
             "channel": recording["channel"].variable,
         },
     )
@@ -173,10 +201,7 @@ def compress_pings(pings: Pings, pulse: OptionalPulse = None, *, sound_speed: So
     """Each ping's complex envelope in the band, through a filter matched to the pulse if there is one."""
     baseband, spectrum = _baseband(pings), None
     if pulse is not None:
-        waveform = pulse["pressure"].values
-        if waveform.shape[1] != 1 or not np.isfinite(waveform).all() or not waveform.any():
-            raise InputError("`pulse` must be a recording of one channel that holds the emitted waveform.")
-        spectrum = baseband.pulse_spectrum(waveform[:, 0], float(pulse["sample_rate"]))
+        spectrum = baseband.pulse_spectrum(waveform_of(pulse), float(pulse["sample_rate"]))
     traces, spike, carrier = compress(baseband, pings["pressure"].values, spectrum)
     return xr.Dataset(
         {

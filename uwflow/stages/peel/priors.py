@@ -1,6 +1,7 @@
 """What the user already knows of the walls and of the clock."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
@@ -14,7 +15,7 @@ from uwflow.peel.direct.clock import Clock, synchronise
 from uwflow.peel.geometry.planes import Planes
 from uwflow.peel.joint_fit.adjustment import Priors
 from uwflow.peel.joint_fit.scene import Scene
-from uwflow.peel.joint_fit.survey import first_scene
+from uwflow.peel.joint_fit.survey import first_scene, seek_first_pings
 from uwflow.peel.responses import Responses
 from uwflow.stages.peel.checks import FEWEST_FOR_TDOA
 from uwflow.stages.peel.datasets import (
@@ -26,6 +27,7 @@ from uwflow.stages.peel.datasets import (
     trajectory_dataset,
 )
 from uwflow.stages.peel.parameters import Array, Compressed, Region, Surface
+from uwflow.stages.peel.scenes import clock_of
 
 NotNegative = Annotated[float, Field(ge=0)]
 WallMargins = Annotated[
@@ -117,3 +119,11 @@ def synchronised_starts(heard: Responses, priors: Priors, region: Region) -> Ite
         heard, priors.receivers, surface, np.array(region), not priors.clock_errors[1], priors.receiver_error
     ):
         yield first_scene(heard, priors, clock, emitters)
+
+
+def given_start(responses: xr.Dataset, priors: Priors, clock: xr.Dataset, region: Region) -> Scene:
+    """From a trajectory's emission times and positions. If it has no positions, the first are sought."""
+    heard, priors = responses_of(responses), replace(priors, clock=clock_of(clock, responses))
+    if clock["lost"].all():
+        return seek_first_pings(heard, priors, np.array(region))
+    return first_scene(heard, priors, priors.clock, points_of(clock))

@@ -14,7 +14,14 @@ from uwflow.dsp.pulse_train import waveform_band
 from uwflow.errors import InputError
 from uwflow.graph.stages.decorator import Kind, Map, stage
 from uwflow.kinds.blocks import VALUES_PER_PIECE
-from uwflow.kinds.clock import name_of, rate_of, require_real_clock, sample_times, segment_bounds, segment_periods
+from uwflow.kinds.clock import (
+    name_of,
+    rate_of,
+    require_real_clock,
+    sample_times,
+    segment_bounds,
+    segment_periods,
+)
 from uwflow.kinds.labelled import SECOND, labelled, source_of
 from uwflow.peel.direct import detection
 from uwflow.peel.direct.delays import Arrivals, first_arrivals
@@ -47,7 +54,11 @@ def pulse_search(
     else:
         require_real_clock(recording, f"place the dates of {source_of(times, 'the table')}")
         listed = times["time"].values
-    if (unheard := np.flatnonzero((listed < begins[0]) | (listed >= ends[np.searchsorted(begins, listed, "right") - 1]))).size:
+    if (
+        unheard := np.flatnonzero(
+            (listed < begins[0]) | (listed >= ends[np.searchsorted(begins, listed, "right") - 1])
+        )
+    ).size:
         raise InputError(
             f"{source_of(times, 'The table')} lists {len(unheard)} of {len(listed)} pulses at times that "
             f"{name_of(recording)} does not hold, the first {(listed[unheard[0]] - begins[0]) / SECOND:g} s after its start. "
@@ -58,7 +69,9 @@ def pulse_search(
 
 def _block_shape(recording: xr.Dataset, transit: float) -> tuple[int, int]:
     """The samples between blocks, and in a margin."""
-    margin = int(max(MARGIN * VALUES_PER_PIECE / recording.sizes["channel"], 4 * transit * rate_of(recording)))
+    margin = int(
+        max(MARGIN * VALUES_PER_PIECE / recording.sizes["channel"], 4 * transit * rate_of(recording))
+    )
     return round(margin / MARGIN) - 2 * margin, margin
 
 
@@ -67,7 +80,9 @@ def _split(recording: xr.Dataset, edges: Sequence[int], *, transit: float) -> li
     hop, margin = _block_shape(recording, transit)
     return [
         (start, min(start + hop + 2 * margin, stop))
-        for first, stop in zip(*(bounds.clip(0).tolist() for bounds in segment_bounds(recording)), strict=True)
+        for first, stop in zip(
+            *(bounds.clip(0).tolist() for bounds in segment_bounds(recording)), strict=True
+        )
         for start in range(first, max(stop - 2 * margin, first + 1), hop)
     ]
 
@@ -86,19 +101,24 @@ def _block_arrivals(
     found, noise = detection.detect(sound, rate, transits.max(), band, pulse)
     chosen: Sequence[detection.Detection | None]
     if listed is None:
-        chosen = found = detection.distinct(found, reach)
+        chosen = found = detection.distinct(found, transits.max(), reach)
         times = np.array([each.onset for each in found])
     else:
         times = listed[(listed >= 0) & (listed < sound.shape[1] / rate)]
         chosen = detection.at_times(found, times, transits.max(), band)
     return [
-        (time, first_arrivals(sound, rate, each, noise, transits, band or (0, rate / 2), pulse) if each else Arrivals.unheard(len(sound)))
+        (
+            time,
+            first_arrivals(sound, rate, each, noise, transits, band or (0, rate / 2), pulse)
+            if each
+            else Arrivals.unheard(len(sound)),
+        )
         for time, each in zip(times, chosen, strict=True)
         if own[0] <= time < own[1]
     ]
 
 
-@stage(kind="delays", pattern=Map("sample", split=_split, into="pulse"))
+@stage(kind="delays", pattern=Map("sample", split=_split, inputs=("recording",), into="pulse"))
 def pulse_delays(
     recording: Recording,
     array: Array,
@@ -125,10 +145,15 @@ def pulse_delays(
         if stop - start < detection.FEWEST_SAMPLES:
             continue
         sound = np.nan_to_num(recording["pressure"].variable[start:stop].values.T, posinf=0, neginf=0)
-        own = 0 if start in firsts else margin / rate, np.inf if stop - start < hop + 2 * margin else (hop + margin) / rate
+        own = (
+            0 if start in firsts else margin / rate,
+            np.inf if stop - start < hop + 2 * margin else (hop + margin) / rate,
+        )
         opens = sample_times(recording, start)
         listed = (search["listed"].values - opens) / SECOND if "listed" in search else None
-        block = _block_arrivals(np.ascontiguousarray(sound), rate, own, listed, transits, reach, band, waveform)
+        block = _block_arrivals(
+            np.ascontiguousarray(sound), rate, own, listed, transits, reach, band, waveform
+        )
         offsets = np.array([round(time * 1e9) for time, _ in block], "timedelta64[ns]")
         times.append(opens + offsets)
         found += [(arrivals, offset / SECOND) for (_, arrivals), offset in zip(block, offsets, strict=True)]
@@ -139,11 +164,26 @@ def pulse_delays(
     return xr.Dataset(
         {
             "time": labelled("pulse", np.concatenate(times), "when the pulse was detected or listed"),
-            "delay": by_channel([each.times - time for each, time in found], "first arrival, after that time", "s"),
-            "delay_uncertainty": by_channel([each.errors for each, _ in found], "uncertainty of the delay", "s"),
-            "amplitude": by_channel([each.amplitudes for each, _ in found], "amplitude of the first arrival, over the model's", "1"),
-            "frequency": labelled("pulse", np.array([each.frequency for each, _ in found], float), "centre frequency", "Hz"),
-            "level": labelled("pulse", np.array([10 * np.log10(max(each.power, 1)) for each, _ in found], float), "peak power over the noise", "dB"),
+            "delay": by_channel(
+                [each.times - time for each, time in found], "first arrival, after that time", "s"
+            ),
+            "delay_uncertainty": by_channel(
+                [each.errors for each, _ in found], "uncertainty of the delay", "s"
+            ),
+            "amplitude": by_channel(
+                [each.amplitudes for each, _ in found],
+                "amplitude of the first arrival, over the model's",
+                "1",
+            ),
+            "frequency": labelled(
+                "pulse", np.array([each.frequency for each, _ in found], float), "centre frequency", "Hz"
+            ),
+            "level": labelled(
+                "pulse",
+                np.array([10 * np.log10(max(each.power, 1)) for each, _ in found], float),
+                "peak power over the noise",
+                "dB",
+            ),
         },
         {"channel": recording["channel"].variable},
     )

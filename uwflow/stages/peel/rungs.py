@@ -2,11 +2,12 @@
 
 from dataclasses import replace
 from itertools import chain
+from typing import Annotated
 
 import numpy as np
 import xarray as xr
 
-from uwflow.graph.stages.decorator import stage
+from uwflow.graph.stages.decorator import Kind, stage
 from uwflow.kinds.labelled import labelled
 from uwflow.peel.joint_fit.adjustment import Fit, Priors
 from uwflow.peel.joint_fit.scene import Scene, explain
@@ -25,10 +26,9 @@ from uwflow.stages.peel.parameters import (
     Trajectory,
     Walls,
 )
-from uwflow.stages.peel.priors import priors_of, synchronised_starts
+from uwflow.stages.peel.priors import given_start, priors_of, synchronised_starts
 from uwflow.stages.peel.scenes import SCENE, empty_scene, fit_datasets, scene_of
 from uwflow.stages.peel.verdicts import verdict_variable
-
 
 
 def fixes_of(trajectory: xr.Dataset) -> judgement.Fixes:
@@ -88,10 +88,16 @@ def fit_shared_clock(
     receiver_uncertainty: ReceiverUncertainty = None,
 ) -> dict[str, xr.Dataset]:
     """The scene of the rung below with one steady clock. If the pings keep none, that scene as it is."""
-    heard, below = responses_of(responses), {"trajectory": trajectory, "boundaries": boundaries, "receivers": receivers}
+    heard, below = (
+        responses_of(responses),
+        {"trajectory": trajectory, "boundaries": boundaries, "receivers": receivers},
+    )
     if np.isnan(heard.period):
         return _objected(below, judgement.NOT_PERIODIC if period is None else judgement.OFF_THE_GIVEN_CLOCK)
-    priors, free = priors_of(responses, array, known_walls, period, first_emission, receiver_uncertainty), None
+    priors, free = (
+        priors_of(responses, array, known_walls, period, first_emission, receiver_uncertainty),
+        None,
+    )
     if not trajectory["lost"].all():
         scene = replace(scene_of(responses, **below), coherent=False)
         free = Fit(scene, explain(heard, scene, scene.routes()))
@@ -111,6 +117,7 @@ def fit_phases(
     trajectory: Trajectory,
     boundaries: Boundaries,
     receivers: Array,
+    clock: Annotated[xr.Dataset | None, Kind("trajectory")] = None,
     *,
     region: Region,
     walls: Walls = "auto",
@@ -125,7 +132,9 @@ def fit_phases(
     heard = responses_of(responses)
     priors = priors_of(responses, array, known_walls, period, first_emission, receiver_uncertainty)
     starts: list[Scene] = []
-    if not trajectory["lost"].all():
+    if clock is not None:
+        starts.append(given_start(responses, priors, clock, region))
+    elif not trajectory["lost"].all():
         starts.append(scene_of(responses, trajectory, boundaries, receivers))
     elif first_emission is not None:
         starts.append(seek_first_pings(heard, priors, np.array(region)))

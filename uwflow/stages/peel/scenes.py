@@ -8,15 +8,14 @@ from uwflow.kinds.labelled import labelled
 from uwflow.peel.direct.clock import Clock
 from uwflow.peel.geometry.planes import norm
 from uwflow.peel.joint_fit.adjustment import Fit, Priors
-from uwflow.peel.joint_fit.uncertainty import uncertainty
-from uwflow.peel.occlusion import fitted_levels
-from uwflow.peel.ladder.judgement import NOT_LOCATED
-from uwflow.stages.peel.verdicts import verdict_variable
 from uwflow.peel.joint_fit.discovery import wall_evidence
 from uwflow.peel.joint_fit.scene import Scene
+from uwflow.peel.joint_fit.uncertainty import uncertainty
+from uwflow.peel.ladder.judgement import NOT_LOCATED
+from uwflow.peel.occlusion import fitted_levels
 from uwflow.stages.peel import datasets
 from uwflow.stages.peel.datasets import planes_of, points_of
-
+from uwflow.stages.peel.verdicts import verdict_variable
 
 SCENE: dict[str, str | None] = {"trajectory": "trajectory", "boundaries": "boundaries", "receivers": "array"}
 
@@ -95,7 +94,9 @@ def clock_of(trajectory: xr.Dataset, responses: xr.Dataset) -> Clock:
     return Clock(float(times[0]), float(period))
 
 
-def scene_of(responses: xr.Dataset, trajectory: xr.Dataset, boundaries: xr.Dataset, receivers: xr.Dataset) -> Scene:
+def scene_of(
+    responses: xr.Dataset, trajectory: xr.Dataset, boundaries: xr.Dataset, receivers: xr.Dataset
+) -> Scene:
     """The inverse of `fit_datasets`."""
     gains, reflections = _complex(receivers, "gain"), _complex(boundaries, "reflection")
     clock = clock_of(trajectory, responses)

@@ -14,7 +14,7 @@ from uwflow.peel.joint_fit import survey
 from uwflow.peel.joint_fit.adjustment import adjust
 from uwflow.peel.joint_fit.diagnostics import confirmed, is_settled, scene_doubt
 from uwflow.stages.peel import datasets
-from uwflow.stages.peel.datasets import points_of, responses_of
+from uwflow.stages.peel.datasets import responses_of
 from uwflow.stages.peel.ladder import NO_POSITION, strongest_walls, warn_if_outside
 from uwflow.stages.peel.parameters import (
     Array,
@@ -27,8 +27,8 @@ from uwflow.stages.peel.parameters import (
     Trajectory,
     Walls,
 )
-from uwflow.stages.peel.priors import priors_of, synchronised_starts
-from uwflow.stages.peel.scenes import SCENE, clock_of, fit_datasets, scene_of
+from uwflow.stages.peel.priors import given_start, priors_of, synchronised_starts
+from uwflow.stages.peel.scenes import SCENE, fit_datasets, scene_of
 
 
 @stage(kind="trajectory")
@@ -42,7 +42,10 @@ def shared_clock(
     receiver_uncertainty: ReceiverUncertainty = None,
 ) -> xr.Dataset:
     """The one clock that suits the early pings' direct and surface arrivals, and where they were."""
-    heard, priors = responses_of(responses), priors_of(responses, array, known_walls, period, None, receiver_uncertainty)
+    heard, priors = (
+        responses_of(responses),
+        priors_of(responses, array, known_walls, period, None, receiver_uncertainty),
+    )
     start = next(synchronised_starts(heard, priors, region), None)
     if start is None or start.located.sum() < min(len(start.emitters), 2):
         raise InputError(NO_POSITION)
@@ -65,14 +68,14 @@ def survey_scene(
     """Find walls one by one in the unexplained sound. After each, refit all and locate more pings."""
     heard = responses_of(responses)
     priors = priors_of(responses, array, known_walls, period, first_emission, receiver_uncertainty)
-    priors = replace(priors, clock=clock_of(clock, responses))
-    if clock["lost"].all():
-        first = survey.seek_first_pings(heard, priors, np.array(region))
-    else:
-        first = survey.first_scene(heard, priors, priors.clock, points_of(clock))
+    first = given_start(responses, priors, clock, region)
     starts = chain([first], islice(synchronised_starts(heard, priors, region), 1, None))
     best = survey.best_survey(heard, starts, priors, None if walls == "auto" else walls)
-    if best is None or (first_emission is None and not is_settled(best[0]) and confirmed(best[0]).sum() < min(len(heard.starts), 2)):
+    if best is None or (
+        first_emission is None
+        and not is_settled(best[0])
+        and confirmed(best[0]).sum() < min(len(heard.starts), 2)
+    ):
         raise InputError(NO_POSITION)
     fit, excess = best
     warn_if_outside(fit.scene.emitters[0], region, 2 * heard.wavelength)
@@ -80,7 +83,7 @@ def survey_scene(
         {"excess": labelled("iteration", excess, "unexplained power over the noise's", "1")},
         {"iteration": labelled("iteration", np.arange(len(excess)), "round")},
     )
-    return fit_datasets(fit, priors, responses, array) | {"rounds": rounds}
+    return fit_datasets(fit, replace(priors, clock=fit.scene.clock), responses, array) | {"rounds": rounds}
 
 
 @stage(outputs=SCENE)

@@ -8,7 +8,6 @@ from uwflow.dsp.pulse_train import pulse_band
 from uwflow.errors import InputError
 from uwflow.graph.stages.decorator import stage
 from uwflow.kinds.clock import rate_of
-from uwflow.kinds.labelled import labelled
 from uwflow.peel.direct.fixes import BEARING_ONLY, UNCHECKED
 from uwflow.peel.geometry.planes import norm
 from uwflow.peel.ladder.judgement import NOT_HEARD, NOT_LOCATED
@@ -16,7 +15,17 @@ from uwflow.peel.verdicts import TRUSTED
 from uwflow.stages.peel import pings
 from uwflow.stages.peel.checks import check_timing
 from uwflow.stages.peel.datasets import points_of, responses_of
-from uwflow.stages.peel.parameters import Array, Band, Compressed, FirstEmission, Period, Recording, Region, SoundSpeed, Trajectory
+from uwflow.stages.peel.parameters import (
+    Array,
+    Band,
+    Compressed,
+    FirstEmission,
+    Period,
+    Recording,
+    Region,
+    SoundSpeed,
+    Trajectory,
+)
 
 # A window with no period lasts while sound crosses the scene so many times, unless the next pulse comes.
 CROSSINGS = 8
@@ -54,7 +63,10 @@ def ping_train(
     check_timing(recording, period, band, first_emission)
     best = _best_pulses(pulses)
     if band is None and best.sizes["ping"]:
-        band, frequency = pulse_band(pings.longest_stretch(recording)[0], rate_of(recording)), float(best["frequency"].median())
+        band, frequency = (
+            pulse_band(pings.longest_stretch(recording)[0], rate_of(recording)),
+            float(best["frequency"].median()),
+        )
         # The burstiest band may be that of other sounds, such as snapping shrimp.
         if band is None or not band[0] < frequency < band[1]:
             band = frequency / 2, min(1.5 * frequency, rate_of(recording) / 2)
@@ -69,8 +81,9 @@ def ping_train(
     size = norm(np.ptp(np.vstack([points_of(array), np.transpose(region)]), axis=0))
     gap = np.quantile(np.diff(best["arrived"].values), 0.1) if best.sizes["ping"] > 1 else np.inf
     length = max(min(CROSSINGS * size / sound_speed, gap), FEWEST_CYCLES / float(best["frequency"].median()))
-    opens = pulses["arrived"].values - LEAD * length
-    return pings.train_dataset(np.nan, band, labelled("ping", opens, "start of the window, after the recording's start", "s"), LEAD * length, length, False)
+    return pings.train_dataset(
+        np.nan, band, np.sort(pulses["arrived"].values) - LEAD * length, LEAD * length, length, False
+    )
 
 
 @stage(kind="pings")
@@ -84,10 +97,18 @@ def cut_pulses(recording: Recording, train: xr.Dataset) -> xr.Dataset:
     offsets = np.rint((opens - times[segment]) * rate).astype(int)
     spans = np.minimum(np.diff(opens, append=np.inf) * rate, length).astype(int)
     frames = np.zeros((len(opens), recording.sizes["channel"], length), np.float32)
-    for frame, first, stop, offset, span in zip(frames, firsts[segment], stops[segment], offsets, spans, strict=True):
-        if len(sound := pings.samples(recording, first + max(offset, 0), min(first + max(offset + span, 0), stop))):
+    for frame, first, stop, offset, span in zip(
+        frames, firsts[segment], stops[segment], offsets, spans, strict=True
+    ):
+        if len(
+            sound := pings.samples(
+                recording, first + max(offset, 0), min(first + max(offset + span, 0), stop)
+            )
+        ):
             frame[:, max(-offset, 0) :][:, : len(sound)] = (sound - sound.mean(axis=0)).T
-    return pings.pings_dataset(recording, train, frames, times[segment] + offsets / rate, np.arange(len(opens)))
+    return pings.pings_dataset(
+        recording, train, frames, times[segment] + offsets / rate, np.arange(len(opens))
+    )
 
 
 @stage(kind="trajectory")
@@ -100,10 +121,17 @@ def direct_paths(pulses: Trajectory, responses: Compressed, array: Array) -> xr.
     inside = inside[np.argsort(-pulses["snr"].values[inside], kind="stable")]
     numbers, chosen = np.unique(responses["ping"].values[windows[inside]], return_index=True)
     track = pulses.isel(ping=inside[chosen]).assign_coords(ping=numbers)
-    track = track.reindex(ping=responses["ping"], fill_value={"lost": True, "verdict": ""}).assign_coords(ping=responses["ping"].variable)
-    verdicts = np.where(track["verdict"] == "", np.where(heard.is_heard, NOT_LOCATED, NOT_HEARD), track["verdict"])
+    track = track.reindex(ping=responses["ping"], fill_value={"lost": True, "verdict": ""}).assign_coords(
+        ping=responses["ping"].variable
+    )
+    verdicts = np.where(
+        track["verdict"] == "", np.where(heard.is_heard, NOT_LOCATED, NOT_HEARD), track["verdict"]
+    )
     emitted = track["emitted"].values
     if len(trusted := np.flatnonzero(verdicts == TRUSTED)):
         departures = heard.departures(trusted, norm(points_of(track)[trusted, None] - points_of(array)))
         emitted = emitted + np.median(departures / speed - emitted[trusted])
-    return track.assign(verdict=track["verdict"].copy(data=verdicts.astype(object)), emitted=track["emitted"].copy(data=emitted))
+    return track.assign(
+        verdict=track["verdict"].copy(data=verdicts.astype(object)),
+        emitted=track["emitted"].copy(data=emitted),
+    )
