@@ -32,29 +32,64 @@ class Score:
     flags_paths: bool = False
     lost: int = 0
     complaints: tuple[str, ...] = ()
+    # Each trusted ping's error over its uncertainty.
+    surprises: tuple[float, ...] = ()
+    false_walls: int = 0
 
     def meets(self, track, distance, angle):
         is_near = self.track < track and self.distance < distance and self.angle < angle
         return is_near and self.counts_walls and self.flags_paths and not self.lost
 
 
+def track_errors(trajectory, track, times):
+    """Of each located ping, from the true one nearest in time; and those of trusted pings in uncertainties."""
+    located = trajectory.isel(ping=~trajectory["lost"].values)
+    nearest = np.abs(located["emitted"].values[:, None] - times).argmin(axis=1)
+    misses = length(np.column_stack([located[axis] for axis in "xyz"]) - track[nearest])
+    return misses, tuple((misses / located["uncertainty"].values)[located["verdict"].values == "trusted"])
+
+
+def false_walls(boundaries, truth, middle, slack):
+    """The count of trusted walls that are not within 3°, or five uncertainties, of a true one."""
+    trusted = boundaries.isel(boundary=boundaries["verdict"].values == "trusted")
+    walls = np.column_stack([trusted["normal"], trusted["distance"]])
+    angles = np.degrees(np.arccos(np.minimum(truth[:, :3] @ walls[:, :3].T, 1)))
+    gaps = np.abs(scenes.depth_inside(truth, middle)[:, None] - scenes.depth_inside(walls, middle))
+    is_near = gaps < np.maximum(5 * trusted["distance_uncertainty"].values, slack)
+    return int(
+        (~(is_near & (angles < np.maximum(5 * trusted["angle_uncertainty"].values, 3))).any(axis=0)).sum()
+    )
+
+
 def score(basin, outputs, complaints):
     """Each true wall is compared with the found one nearest in angle, at the middle of the array."""
-    misses = length(np.column_stack([outputs["trajectory"][axis] for axis in "xyz"]) - basin.track)
+    times = basin.start + basin.period * np.arange(len(basin.track))
+    misses, surprises = track_errors(outputs["trajectory"], basin.track, times)
     walls = np.column_stack([outputs["boundaries"]["normal"], outputs["boundaries"]["distance"]])
-    distance = angle = np.inf
+    distance, angle, middle = np.inf, np.inf, basin.receivers.mean(axis=0)
     if len(walls) >= len(basin.walls):
-        cosines, middle = basin.walls[:, :3] @ walls[:, :3].T, basin.receivers.mean(axis=0)
+        cosines = basin.walls[:, :3] @ walls[:, :3].T
         found, true = (scenes.depth_inside(each, middle) for each in (walls[cosines.argmax(1)], basin.walls))
         distance, angle = np.abs(found - true).max(), np.degrees(np.arccos(min(cosines.max(1).min(), 1)))
     return Score(
-        np.sqrt(np.nanmean(misses**2)),
+        np.sqrt(np.mean(misses**2)),
         distance,
         angle,
         len(walls) == len(basin.walls),
         np.array_equal(outputs["occlusion"]["blocked"], basin.blocked),
-        int(np.isnan(misses).sum()),
+        max(len(basin.track) - len(misses), 0),
         complaints,
+        surprises,
+        false_walls(outputs["boundaries"], basin.walls, middle, 10 * basin.speed / basin.rate),
+    )
+
+
+def honesty(found):
+    """A line on how well these scores' uncertainties and verdicts held."""
+    surprises = np.concatenate([each.surprises for each in found])
+    return (
+        f"{len(surprises)} pings trusted: {(surprises < 2).mean():.1%} within two uncertainties, "
+        f"the worst at {surprises.max(initial=0):.1f}; {sum(each.false_walls for each in found)} false walls trusted"
     )
 
 
@@ -125,7 +160,8 @@ def main(names=()):
             f"blocked paths exact in {sum(each.flags_paths for each in found)}\n"
             f"  {np.isinf(tracks).sum()} refused; {len(astray)} astray by four times the limit, "
             f"{sum(not each.complaints for each in astray)} of them with no warning; "
-            f"{sum(each.meets(*limits) and bool(each.complaints) for each in found)} warned needlessly",
+            f"{sum(each.meets(*limits) and bool(each.complaints) for each in found)} warned needlessly\n"
+            f"  {honesty(found)}",
             flush=True,
         )
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from uwflow.arrays import Floats
 from uwflow.peel.direct.clock import Clock
-from uwflow.peel.geometry.planes import Planes, echo_lengths, norm
+from uwflow.peel.geometry.planes import Flags, Planes, echo_lengths, norm
 from uwflow.peel.joint_fit.adjustment import Fit, Priors, adjust
 from uwflow.peel.joint_fit.discovery import PINGS, voted_planes
 from uwflow.peel.joint_fit.scene import Scene, explain
@@ -60,6 +60,13 @@ def wall_support(fit: Fit) -> Floats:
     return np.array([evidence(without_wall(fit, wall), walls[wall])[0][0] for wall in range(len(walls))])
 
 
+def supported_walls(fit: Fit, priors: Priors) -> Flags:
+    """Those that were given, and those that a search would not find by chance."""
+    return np.asarray(
+        (wall_support(fit) > LEAST_FOR_A_SEARCH) | (np.arange(len(fit.scene.walls)) < len(priors.walls))
+    )
+
+
 def on_envelopes(responses: Responses, scene: Scene, priors: Priors) -> Fit:
     scene = replace(scene, coherent=False)
     return adjust(responses, scene, priors, scene.routes(), envelope_steps=3, phase_steps=0)
@@ -83,5 +90,5 @@ def fit_echo_delays(responses: Responses, emitters: Floats, priors: Priors) -> F
             break
         loudest = planes[np.argmax(powers * (ratios > LEAST_FOR_A_SEARCH))]
         fit = on_envelopes(responses, fit.scene.with_wall(loudest, 0.5), priors)
-    keep = (wall_support(fit) > LEAST_FOR_A_SEARCH) | (np.arange(len(fit.scene.walls)) < len(priors.walls))
+    keep = supported_walls(fit, priors)
     return fit if keep.all() else on_envelopes(responses, fit.scene.keeping_walls(keep), priors)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from uwflow.arrays import Floats
+from uwflow.peel.direct.fixes import LOOSE, VAGUE
 from uwflow.peel.geometry.planes import Flags, norm
 from uwflow.peel.joint_fit.adjustment import Fit
 from uwflow.peel.joint_fit.amplitudes import SHADOW
@@ -12,19 +13,21 @@ from uwflow.peel.joint_fit.diagnostics import POOR_AGREEMENT, is_settled, scene_
 from uwflow.peel.joint_fit.survey import HALF_HIDDEN, real_walls
 from uwflow.peel.ladder.echo_delays import LEAST_FOR_ONE, wall_support
 from uwflow.peel.ladder.phases import phase_evidence
+from uwflow.peel.ladder.shared_clock import OFF_THE_LINE
 from uwflow.peel.verdicts import TRUSTED
 
 NO_START = "No ping is located well enough to start from."
 NO_ECHOES = "No wall explains the delays of the echoes better than chance does."
 NOT_PERIODIC = "Pulses were found, but they are not periodic."
-UNSTEADY = "The pings do not keep a steady period."
+UNSTEADY = "The fitted emission times do not keep a steady period."
 OFF_THE_GIVEN_CLOCK = "The pings do not keep the clock that was given."
-NO_GAIN = "A shared clock places the pings no better."
+NO_GAIN = "It places the pings no better."
 INCOHERENT = (
     "The phases do not follow the scene. The source may be directional, its pulse may vary or overlap its "
     "echoes, or the receivers may be off by a good part of a wavelength."
 )
-CONTRADICTED = "Its track contradicts the direct paths."
+CONTRADICTED = "The track contradicts the direct paths. The pulse may vary, or overlap its echoes."
+UNEXPLAINED = "The scene explains too little of the sound to be trusted."
 
 NOT_HEARD = "No pulse was heard in this period."
 NOT_LOCATED = "No position explains its arrivals."
@@ -41,19 +44,29 @@ SPARE_PATHS = 3
 
 
 @dataclass(frozen=True)
-class Fixes:
-    """Positions by (ping, axis), their uncertainties, and whether each is trusted. A lost one is NaN."""
+class DirectFixes:
+    """The first rung's positions by (ping, axis), which are NaN if lost, and their emissions in metres.
+
+    Attributes:
+        trusted: Whether each position holds.
+        placed: Whether each has a bearing, at the least.
+    """
 
     points: Floats
+    emissions: Floats
     uncertainties: Floats
     trusted: Flags
+    placed: Flags
 
-    def agree_with(self, points: Floats, uncertainties: Floats) -> Flags:
-        return np.asarray(norm(points - self.points) < AGREE * np.hypot(uncertainties, self.uncertainties))
+    def agree_with(self, fit: Fit, uncertainties: Floats) -> Flags:
+        responses, limits = fit.explanation.responses, AGREE * np.hypot(uncertainties, self.uncertainties)
+        lateness = np.abs(fit.scene.clock.times(responses) - self.emissions)
+        is_near = norm(fit.scene.emitters - self.points) < limits
+        return np.asarray(is_near & (lateness < limits + OFF_THE_LINE * responses.width))
 
 
-def objection(fit: Fit, uncertainties: Floats, direct: Fixes) -> str:
-    """Why a fitted scene explains the sound no better than the rung below it, or nothing if it does."""
+def objection(fit: Fit, uncertainties: Floats, verdicts: list[str], direct: DirectFixes) -> str:
+    """Why a fitted scene explains the sound no better than the direct paths do, or nothing if it does."""
     scene, found = fit.scene, fit.explanation
     if not scene.located.any():
         return NO_START
@@ -62,19 +75,22 @@ def objection(fit: Fit, uncertainties: Floats, direct: Fixes) -> str:
             return INCOHERENT
         if is_settled(fit):
             return ""
-    if direct.agree_with(scene.emitters, uncertainties)[direct.trusted].sum() < direct.trusted.sum() / 2:
-        return CONTRADICTED
-    if scene.coherent or (wall_support(fit) > LEAST_FOR_ONE).any():
-        return ""
-    if scene.clock.is_free:
+    has_echoes = (wall_support(fit) > LEAST_FOR_ONE).any()
+    if not has_echoes and (direct.trusted.any() if scene.coherent else scene.clock.is_free):
         return NO_ECHOES
+    if direct.agree_with(fit, uncertainties)[direct.trusted].sum() < direct.trusted.sum() / 2:
+        return CONTRADICTED
+    if TRUSTED not in verdicts and direct.placed.sum() > scene.located.sum() / 2:
+        return UNEXPLAINED
+    if has_echoes or scene.coherent:
+        return ""
     is_better = scene.located & ~(direct.uncertainties <= uncertainties)
     return "" if is_better.sum() > scene.located.sum() / 2 else NO_GAIN
 
 
-def ping_verdicts(fit: Fit, uncertainties: Floats, direct: Fixes) -> list[str]:
+def ping_verdicts(fit: Fit, uncertainties: Floats, direct: DirectFixes) -> list[str]:
     scene, found = fit.scene, fit.explanation
-    vouched = direct.trusted & direct.agree_with(scene.emitters, uncertainties)
+    vouched = direct.trusted & direct.agree_with(fit, uncertainties)
     is_plain = np.abs(found.seen) > np.maximum(
         SHADOW * np.abs(found.expected), 2 * np.sqrt(found.path_clutter)
     )
@@ -84,6 +100,7 @@ def ping_verdicts(fit: Fit, uncertainties: Floats, direct: Fixes) -> list[str]:
         NOT_HEARD: ~scene.located & ~found.responses.is_heard,
         NOT_LOCATED: ~scene.located,
         POOR: found.ping_agreement < POOR_AGREEMENT * np.median(found.ping_agreement[scene.located]),
+        VAGUE: uncertainties > LOOSE * norm(scene.emitters[:, None] - scene.receivers).max(axis=1),
         UNCHECKED: ~vouched & (paths < 3 + scene.clock.is_free + SPARE_PATHS),
         doubt: ~vouched & bool(doubt),
     }

@@ -8,10 +8,11 @@ from scipy.special import i0e
 
 from uwflow.peel.direct.clock import Clock
 from uwflow.peel.joint_fit.adjustment import Fit, Priors
+from uwflow.peel.joint_fit.diagnostics import is_settled
 from uwflow.peel.joint_fit.repair import extend_track, refit
 from uwflow.peel.joint_fit.scene import AMPLITUDE_SPREAD, Scene
 from uwflow.peel.joint_fit.survey import best_survey
-from uwflow.peel.ladder.echo_delays import HEARD
+from uwflow.peel.ladder.echo_delays import HEARD, supported_walls
 from uwflow.peel.ladder.shared_clock import is_as_good, tie
 from uwflow.peel.responses import Responses
 
@@ -49,6 +50,14 @@ def _with_best_clock(responses: Responses, fit: Fit, priors: Priors) -> Fit:
 def fit_phases(
     responses: Responses, starts: Iterable[Scene], priors: Priors, walls: int | None
 ) -> Fit | None:
-    """The survey that leaves the least sound, or None if there is no start."""
-    best = best_survey(responses, starts, priors, walls)
-    return best and _with_best_clock(responses, best[0], priors)
+    """The survey that leaves the least sound, or None if there is no start.
+
+    Where much sound is left, a plane can bring a few phases into step by chance. Each wall must then pass
+    the test of the second rung too.
+    """
+    if (best := best_survey(responses, starts, priors, walls)) is None:
+        return None
+    fit = best[0]
+    if not is_settled(fit) and not (keep := supported_walls(fit, priors)).all():
+        fit = refit(responses, fit.scene.keeping_walls(keep), replace(priors, clock=fit.scene.clock), None)
+    return _with_best_clock(responses, fit, priors)

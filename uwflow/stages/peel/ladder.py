@@ -46,8 +46,11 @@ def warn_if_outside(first: Floats, region: Region, slack: float) -> None:
 
 
 def _with_direct_fixes(track: xr.Dataset, direct: xr.Dataset) -> xr.Dataset:
-    """Where only the direct paths can be trusted, their fix stands."""
-    is_better = (direct["verdict"].values == TRUSTED) & (track["verdict"].values != TRUSTED)
+    """A trusted fix from the direct paths stands, unless the track has a trusted and surer one."""
+    is_surer = (track["verdict"].values == TRUSTED) & (
+        track["uncertainty"].values <= direct["uncertainty"].values
+    )
+    is_better = (direct["verdict"].values == TRUSTED) & ~is_surer
     names = *AXES, "emitted", "uncertainty", "lost", "verdict"
     return track.assign(
         {name: track[name].copy(data=np.where(is_better, direct[name], track[name])) for name in names}
@@ -93,7 +96,7 @@ def highest_rung(
         raise InputError(NO_POSITION)
     track = _with_direct_fixes(track, direct).drop_vars("objection", errors="ignore")
     limit = " ".join(
-        f"No {RUNGS[rung]}: {objection[0].lower()}{objection[1:]}"
+        f"{RUNGS[rung].capitalize()}: {objection[0].lower()}{objection[1:]}"
         for rung, objection in enumerate(objections)
         if objection and (rung > best or (RUNGS[rung] == "shared clock" and not track["shared_clock"]))
     )

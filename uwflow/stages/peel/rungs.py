@@ -9,11 +9,13 @@ import xarray as xr
 
 from uwflow.graph.stages.decorator import Kind, stage
 from uwflow.kinds.labelled import labelled
+from uwflow.peel.direct.fixes import BEARING_ONLY
 from uwflow.peel.joint_fit.adjustment import Fit, Priors
 from uwflow.peel.joint_fit.scene import Scene, explain
 from uwflow.peel.joint_fit.survey import seek_first_pings
 from uwflow.peel.ladder import echo_delays, judgement, phases, shared_clock
 from uwflow.peel.verdicts import TRUSTED
+from uwflow.stages.peel.checks import FEWEST_FOR_TDOA
 from uwflow.stages.peel.datasets import points_of, responses_of
 from uwflow.stages.peel.parameters import (
     Array,
@@ -31,9 +33,11 @@ from uwflow.stages.peel.scenes import SCENE, empty_scene, fit_datasets, scene_of
 from uwflow.stages.peel.verdicts import verdict_variable
 
 
-def fixes_of(trajectory: xr.Dataset) -> judgement.Fixes:
-    return judgement.Fixes(
-        points_of(trajectory), trajectory["uncertainty"].values, trajectory["verdict"].values == TRUSTED
+def _direct_fixes(direct: xr.Dataset, responses: xr.Dataset) -> judgement.DirectFixes:
+    emissions, verdicts = direct["emitted"].values * float(responses["sound_speed"]), direct["verdict"].values
+    placed = np.isin(verdicts, [TRUSTED, BEARING_ONLY])
+    return judgement.DirectFixes(
+        points_of(direct), emissions, direct["uncertainty"].values, verdicts == TRUSTED, placed
     )
 
 
@@ -46,12 +50,12 @@ def _judged(
     fit: Fit, priors: Priors, responses: xr.Dataset, array: xr.Dataset, direct: xr.Dataset
 ) -> dict[str, xr.Dataset]:
     results = fit_datasets(fit, replace(priors, clock=fit.scene.clock), responses, array)
-    evidence = fit, results["trajectory"]["uncertainty"].values, fixes_of(direct)
-    pings = judgement.ping_verdicts(*evidence)
+    uncertainties, fixes = results["trajectory"]["uncertainty"].values, _direct_fixes(direct, responses)
+    pings = judgement.ping_verdicts(fit, uncertainties, fixes)
     walls = judgement.wall_verdicts(fit, len(priors.walls), pings)
     results["trajectory"]["verdict"] = verdict_variable("ping", pings)
     results["boundaries"]["verdict"] = verdict_variable("boundary", walls)
-    return _objected(results, judgement.objection(*evidence))
+    return _objected(results, judgement.objection(fit, uncertainties, pings, fixes))
 
 
 @stage(outputs=SCENE)
@@ -64,7 +68,7 @@ def fit_echo_delays(
     receiver_uncertainty: ReceiverUncertainty = None,
 ) -> dict[str, xr.Dataset]:
     """Walls from the envelopes of the echoes, and the track refitted with them. Each ping has its own time."""
-    heard, fixes = responses_of(responses), fixes_of(direct)
+    heard, fixes = responses_of(responses), _direct_fixes(direct, responses)
     if direct["lost"].all():
         return _objected(empty_scene(responses, array, known_walls), judgement.NO_START)
     priors = priors_of(responses, array, known_walls, None, None, receiver_uncertainty)
@@ -138,7 +142,10 @@ def fit_phases(
         starts.append(scene_of(responses, trajectory, boundaries, receivers))
     elif first_emission is not None:
         starts.append(seek_first_pings(heard, priors, np.array(region)))
-    is_sure = fixes_of(direct).trusted.sum() > heard.is_heard.sum() / 2
+    fixes = _direct_fixes(direct, responses)
+    is_sure = (
+        fixes.placed if len(priors.receivers) > FEWEST_FOR_TDOA else fixes.trusted
+    ).sum() > heard.is_heard.sum() / 2
     rivals = iter(()) if is_sure else synchronised_starts(heard, priors, region)
     fit = phases.fit_phases(heard, chain(starts, rivals), priors, None if walls == "auto" else walls)
     if fit is None:
