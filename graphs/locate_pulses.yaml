@@ -14,7 +14,7 @@ params:
   depth: {default: null, description: "Depth of the source, if known, so that z = -depth", units: m}
   receiver_uncertainty:
     default: null
-    description: Standard deviation of each receiver coordinate; by default a tenth of a wavelength, kept within 0.1 to 1% of the array's size
+    description: Standard deviation of each receiver coordinate; by default a tenth of a wavelength, kept within 0.3 to 1% of the array's size
     units: m
   region_holds: {default: all, description: "all pulses, or only the first, as in peel"}
 

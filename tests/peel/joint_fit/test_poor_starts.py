@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 from tests.peel.scenes import MM, peel, points, recording_of, score
-from uwflow.peel.direct.clock import Clock, strays, synchronise
+from uwflow.peel.clock import Clock
 from uwflow.peel.geometry.planes import Planes, norm
 from uwflow.peel.joint_fit import survey
 from uwflow.peel.joint_fit.adjustment import Priors
+from uwflow.peel.joint_fit.synchronisation import strays, synchronise
 from uwflow.simulation.tank import paper_tank
 from uwflow.stages.peel.datasets import responses_of
 from uwflow.stages.peel.pings import compress_pings, cut_pings, pulse_train, pulse_waveform
@@ -45,8 +46,11 @@ def test_a_start_that_explains_the_sound_poorly_gives_way_to_a_rival():
     heard, speed = heard_in(recording_of(SHALLOW)), TANK.sound_speed
     clock = Clock(TANK.first_emission * speed, TANK.period * speed)
     known = Priors(TANK.receivers, 0.1 * MM, TANK.walls[:1], np.zeros((1, 3)), clock, (np.inf, np.inf))
-    starts = iter([(clock, SHALLOW.emitters * [-1, 1, 1]), (clock, SHALLOW.emitters + MM), "not needed"])
-    fit, _ = survey.best_survey(heard, starts, known, TANK.region, None)
+    wrong, right = (
+        survey.first_scene(heard, known, clock, emitters)
+        for emitters in (SHALLOW.emitters * [-1, 1, 1], SHALLOW.emitters + MM)
+    )
+    fit, _ = survey.best_survey(heard, starts := iter([wrong, right, "not needed"]), known, None)
     assert norm(fit.scene.emitters - SHALLOW.emitters).max() < 0.5 * MM
     assert list(starts) == ["not needed"]
 

@@ -9,7 +9,7 @@ import pytest
 from benchmarks import peel_scenes as scenes
 from benchmarks.peel_robustness import EXACT, HARBOUR, lone_receiver, trial
 from uwflow.kinds.clock import make_recording
-from uwflow.peel.direct.clock import leaps
+from uwflow.peel.joint_fit.synchronisation import leaps
 from uwflow.stages.peel.pings import cut_pings, pulse_train
 
 SHADOWED = partial(scenes.tank, shadow=scenes.HEAVY)
@@ -55,9 +55,8 @@ def test_a_distant_pingers_direct_paths_are_not_lost_to_a_gain_that_its_echoes_i
 
 def test_a_track_that_cannot_be_told_from_its_image_in_a_wall_is_not_given_in_silence():
     found = trial(SHADOWED, [20, 104])
-    assert found.meets(*EXACT) or any(
-        "may be wrong" in each or "is wrong" in each for each in found.complaints
-    )
+    assert found.meets(*EXACT) or found.complaints
+    assert max(found.surprises, default=0) < 5
 
 
 def test_one_receiver_finds_the_first_ping_in_a_region_as_wide_as_half_the_tank():

@@ -1,5 +1,5 @@
 """The first rung: each pulse placed by its direct paths alone.
 
-`detection` finds the pulses, `delays` times each on every channel, `positions` fits it, and `verdicts` weighs
-the fit. `clock` holds the emitter's clock, and `synchronisation` seeks one where too few paths are direct.
+- From sound to arrivals: `detection` finds the pulses, and `delays` times each one after its `whitening`.
+- From arrivals to places: `positions` is the model and its fit, and `fixes` adds uncertainties and verdicts.
 """

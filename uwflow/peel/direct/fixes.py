@@ -1,12 +1,13 @@
 """Each pulse's position with its uncertainties, and whether it can be trusted."""
 
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from uwflow.arrays import Floats
+from uwflow.arrays import Floats, Integers
 from uwflow.peel.direct import positions
 from uwflow.peel.direct.positions import USELESS, Delays, does_misfit, minima
 from uwflow.peel.geometry.planes import Flags, norm
@@ -19,12 +20,17 @@ AMBIGUOUS = "Another place in `region`, such as its mirror image in the array, f
 BEARING_ONLY = "Only its bearing holds, since the array is too small to give its range."
 VAGUE = "Its delays leave its position almost open."
 UNCHECKED = "Its delays cannot vouch for it, and its levels do not fall with range, so a path may be blocked."
+BY_CHANCE = (
+    "Many other pulses fit no position, so it may fit one by chance. Check the array and its channels' order."
+)
 ECHO = "It left when a louder pulse did, so it is an echo of that one."
 
 # A position that is uncertain by this share of its range, or of the array's size, says little.
 LOOSE = 0.25
 # Amplitude × range must be the same on all channels within 2 dB if no delay is spare, and 8 dB if they fit poorly.
 EVEN, ROUGHLY_EVEN = 1.26, 2.5
+# More than this share of misfits puts the array itself in doubt.
+MANY = 1 / 3
 # So many pulses are fitted at once, which bounds the memory.
 AT_ONCE = 256
 # An echo is sought among so many pulses after its own.
@@ -46,6 +52,15 @@ class Fixes(NamedTuple):
     emissions: Floats
     misfits: Floats
     verdicts: NDArray[np.object_]
+
+    @classmethod
+    def lost(cls, count: int) -> "Fixes":
+        nothing, verdicts = np.full((count, 6), np.nan), np.full(count, NOT_TIMED, object)
+        return cls(nothing, nothing.copy(), nothing[:, 0].copy(), nothing[:, 0].copy(), verdicts)
+
+    def put(self, pulses: Integers, others: Iterable[NDArray[Any]]) -> None:
+        for whole, values in zip(self, others, strict=True):
+            whole[pulses] = values
 
 
 def quantities(points: Floats, middle: Floats) -> Floats:
@@ -70,20 +85,30 @@ def _changes(others: Floats, points: Floats, middle: Floats) -> Floats:
     return np.abs(changes)
 
 
-def _may_be_blocked(delays: Delays, stated: Delays, amplitudes: Floats, points: Floats, box: Floats) -> Flags:
-    """Whether neither the delays nor the levels rule out that a first arrival is an echo.
-
-    Each channel that was left out uses up one more that could check the rest, since the choice was free.
-    """
+def _unevenness(delays: Delays, amplitudes: Floats, points: Floats) -> Floats:
+    """The highest amplitude × range over the lowest. It is infinite if their signs differ."""
     levels = np.where(np.isfinite(delays.timing), amplitudes * delays.ranges(points), np.nan)
     levels *= np.sign(np.nanmedian(levels, axis=1, keepdims=True))
-    spare = delays.spare(box)
+    return np.asarray(np.nanmax(levels, axis=1) / np.nanmin(levels, axis=1).clip(1e-200))
+
+
+def _level_doubts(
+    found: Fixes, delays: Delays, stated: Delays, amplitudes: Floats, box: Floats
+) -> NDArray[np.object_]:
+    """The verdicts, less the trust of pulses whose delays cannot vouch for them and whose levels do not.
+
+    Each channel that was left out uses up one more that could check the rest, since the choice was free.
+    Where many well-timed pulses fit no position, others may fit one by chance, so levels do not suffice.
+    """
+    points, spare = found.values[:, :3], delays.spare(box)
     is_unchecked = 2 * spare <= stated.spare(box)
     is_poor = does_misfit(replace(delays, scatter=stated.scatter).costs(points), spare)
-    is_uneven = np.nanmax(levels, axis=1) >= np.where(is_unchecked, EVEN, ROUGHLY_EVEN) * np.nanmin(
-        levels, axis=1
-    )
-    return np.asarray((is_unchecked | is_poor) & is_uneven)
+    is_weak = (found.verdicts == TRUSTED) & (is_unchecked | is_poor)
+    well_timed = found.verdicts[stated.spare(box) == stated.spare(box).max()]
+    if (well_timed == MISFITS).mean() > MANY:
+        return np.where(is_weak, BY_CHANCE, found.verdicts)
+    is_uneven = _unevenness(delays, amplitudes, points) > np.where(is_unchecked, EVEN, ROUGHLY_EVEN)
+    return np.where(is_weak & is_uneven, UNCHECKED, found.verdicts)
 
 
 def _mid_range(points: Floats, others: Floats, across: Floats, middle: Floats) -> tuple[Floats, Floats]:
@@ -93,16 +118,13 @@ def _mid_range(points: Floats, others: Floats, across: Floats, middle: Floats) -
     """
     reached, own = norm(others - middle).reshape(len(points), -1), norm(points - middle)
     near, far = np.minimum(reached.min(axis=1), own), np.maximum(reached.max(axis=1), own)
-    bearings, ranges, halves = (
-        (points - middle) / own[:, None],
-        (far + near)[:, None] / 2,
-        (far - near)[:, None] / 2,
-    )
+    bearings = (points - middle) / own[:, None]
+    ranges, halves = (far + near)[:, None] / 2, (far - near)[:, None] / 2
     spreads = np.hypot(bearings * halves, np.sqrt((1 - bearings**2) / 2) * across[:, None] * ranges)
     return middle + bearings * ranges, np.hstack([spreads, halves])
 
 
-def _fix(delays: Delays, stated: Delays, amplitudes: Floats, box: Floats, freest: Floats) -> Fixes:
+def _fix(delays: Delays, box: Floats, freest: Floats) -> Fixes:
     """In the box, given the points that fit best `beyond` it.
 
     A pulse that misfits more than the others has its errors scaled up to match. Other minima count in its
@@ -133,7 +155,6 @@ def _fix(delays: Delays, stated: Delays, amplitudes: Floats, box: Floats, freest
         BEARING_ONLY: is_loose & (across < LOOSE),
         AMBIGUOUS: norm(deviations[:, :3]) > 2 * norm(local[:, :3]),
         VAGUE: is_loose | (spare < 0),
-        UNCHECKED: _may_be_blocked(delays, stated, amplitudes, points, box),
     }
     verdicts = np.select(list(reasons.values()), list(reasons), TRUSTED).astype(object)
     if (loose := np.flatnonzero(verdicts == BEARING_ONLY)).size:
@@ -144,32 +165,27 @@ def _fix(delays: Delays, stated: Delays, amplitudes: Floats, box: Floats, freest
     return Fixes(quantities(points, middle), deviations, delays.emissions(points), misfits, verdicts)
 
 
-def locate(delays: Delays, amplitudes: Floats, box: Floats, may_leave: bool) -> Fixes:
+def _in_parts(fit: Callable[[slice], Sequence[NDArray[Any]]], count: int) -> list[NDArray[Any]]:
+    parts = [fit(slice(first, first + AT_ONCE)) for first in range(0, count, AT_ONCE)]
+    return [np.concatenate(values) for values in zip(*parts, strict=True)]
+
+
+def locate(stated: Delays, amplitudes: Floats, box: Floats, may_leave: bool) -> Fixes:
     """Fit all pulses, with the scatter that they show together.
 
     If they `may_leave` the box, those that point out of it after one that does not are followed there.
     """
-    parts, wide = (
-        [slice(first, first + AT_ONCE) for first in range(0, len(amplitudes), AT_ONCE)],
-        beyond(box, delays),
-    )
-    freest = np.concatenate([minima(delays[part], wide)[0][:, 0] for part in parts])
-    stated, delays, found, has_begun = delays, positions.with_observed_scatter(delays, freest, box), [], False
-    for part in parts:
-        own = positions.without_outliers(delays[part], freest[part], wide)
-        points = minima(own, wide)[0][:, 0]
-        found.append(_fix(own, stated[part], amplitudes[part], box, points))
-        is_outside = found[-1].verdicts == OUTSIDE
-        begun = has_begun | np.logical_or.accumulate(~is_outside & (found[-1].verdicts != MISFITS))
-        if may_leave and (left := is_outside & begun).any():
-            for whole, values in zip(
-                found[-1],
-                _fix(own[left], stated[part][left], amplitudes[part][left], wide, points[left]),
-                strict=True,
-            ):
-                whole[left] = values
-        has_begun = begun[-1]
-    return Fixes(*map(np.concatenate, zip(*found, strict=True)))
+    wide, count = beyond(box, stated), len(amplitudes)
+    (freest,) = _in_parts(lambda part: [minima(stated[part], wide)[0][:, 0]], count)
+    delays = positions.with_observed_scatter(stated, freest, box)
+    (timing,) = _in_parts(lambda part: [positions.without_outliers(delays[part], freest[part], wide)], count)
+    delays = replace(delays, timing=timing)
+    (freest,) = _in_parts(lambda part: [minima(delays[part], wide)[0][:, 0]], count)
+    found = Fixes(*_in_parts(lambda part: _fix(delays[part], box, freest[part]), count))
+    has_begun = np.logical_or.accumulate(~np.isin(found.verdicts, [OUTSIDE, MISFITS]))
+    if may_leave and (left := np.flatnonzero((found.verdicts == OUTSIDE) & has_begun)).size:
+        found.put(left, _in_parts(lambda part: _fix(delays[left[part]], wide, freest[left[part]]), len(left)))
+    return found._replace(verdicts=_level_doubts(found, delays, stated, amplitudes, box))
 
 
 def echoes(emissions: Floats, errors: Floats, levels: Floats) -> Flags:

@@ -126,37 +126,32 @@ def with_observed_scatter(delays: Delays, points: Floats, box: Floats) -> Delays
     return replace(delays, scatter=np.maximum(delays.scatter, scatter))
 
 
-def without_outliers(delays: Delays, points: Floats, box: Floats) -> Delays:
-    """Leave out the worst channel while a pulse misfits and another can still check it. It may be blocked.
+def _best_to_drop(delays: Delays, points: Floats, box: Floats) -> tuple[Integers, Floats]:
+    """The channel without which each pulse fits best, and where it then is."""
+    count, channels = delays.timing.shape
+    trials = delays[np.repeat(np.arange(count), channels)]
+    trials.timing[np.tile(np.eye(channels, dtype=bool), (count, 1))] = np.inf
+    starts = np.stack(np.broadcast_arrays(np.repeat(points, channels, 0), delays.receivers.mean(axis=0)), 1)
+    places, costs = descend(trials, starts, box)
+    best = (
+        np.where(np.isfinite(delays.timing).reshape(-1, 1), costs, np.inf).reshape(count, -1).argmin(axis=1)
+    )
+    return best // 2, places.reshape(count, -1, 3)[np.arange(count), best]
 
-    A pulse that this does not mend keeps all its channels.
+
+def without_outliers(delays: Delays, points: Floats, box: Floats) -> Floats:
+    """The `timing`, with the worst channel left out while a pulse misfits and another can still check it.
+
+    That channel may be blocked. A pulse keeps all if the loss of a third does not mend it.
     """
-    points, timing, channels = points.copy(), delays.timing.copy(), len(delays.receivers)
+    points, now = points.copy(), replace(delays, timing=delays.timing.copy())
     while True:
-        now = replace(delays, timing=timing)
         is_bad = does_misfit(now.costs(points), now.spare(box))
-        if not len(
-            pulses := np.flatnonzero(
-                is_bad & (now.spare(box) > 1) & (np.isfinite(timing).mean(axis=1) > 2 / 3)
-            )
-        ):
-            return replace(delays, timing=np.where(is_bad[:, None], delays.timing, timing))
-        trials = now[np.repeat(pulses, channels)]
-        was_used = np.isfinite(
-            trials.timing[
-                dropped := (np.arange(len(trials.timing)), np.tile(np.arange(channels), len(pulses)))
-            ]
-        )
-        trials.timing[dropped] = np.inf
-        starts = np.stack(
-            np.broadcast_arrays(np.repeat(points[pulses], channels, 0), delays.receivers.mean(axis=0)), axis=1
-        )
-        places, costs = descend(trials, starts, box)
-        best = np.where(was_used[:, None], costs, np.inf).reshape(len(pulses), -1).argmin(axis=1)
-        timing[pulses, best // 2], points[pulses] = (
-            np.inf,
-            places.reshape(len(pulses), -1, 3)[np.arange(len(pulses)), best],
-        )
+        can_drop = (now.spare(box) > 1) & (np.isfinite(now.timing).mean(axis=1) > 2 / 3)
+        if not len(pulses := np.flatnonzero(is_bad & can_drop)):
+            return np.where(is_bad[:, None], delays.timing, now.timing)
+        channels, points[pulses] = _best_to_drop(now[pulses], points[pulses], box)
+        now.timing[pulses, channels] = np.inf
 
 
 def sigma_points(delays: Delays, points: Floats, box: Floats) -> tuple[Floats, Floats]:

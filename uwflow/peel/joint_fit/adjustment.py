@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from uwflow.arrays import Floats
-from uwflow.peel.direct.clock import Clock
+from uwflow.peel.clock import Clock
 from uwflow.peel.geometry.images import NO_WALL, Routes
 from uwflow.peel.geometry.planes import Flags, Planes, dot, norm
 from uwflow.peel.joint_fit.amplitudes import SHADOW, deaf_channels, recalibrate, with_heard_orders

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from uwflow.arrays import Complexes, Floats
-from uwflow.peel.direct.clock import Clock
+from uwflow.peel.clock import Clock
 from uwflow.peel.geometry.planes import Flags
 from uwflow.peel.joint_fit.scene import Explanation, Scene
 from uwflow.peel.responses import Responses

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from uwflow.peel.direct.clock import APART, PINGS, leaps
 from uwflow.peel.geometry.planes import Flags
 from uwflow.peel.joint_fit.adjustment import Fit
+from uwflow.peel.joint_fit.synchronisation import APART, PINGS, leaps
 
 # A right scene's pings give well over this share of the agreement that they could.
 POOR_AGREEMENT = 0.4

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from uwflow.arrays import Complexes, Floats, Integers
-from uwflow.peel.direct.clock import Clock
+from uwflow.peel.clock import Clock
 from uwflow.peel.geometry.images import Rays, Routes, real_routes, trace
 from uwflow.peel.geometry.planes import Flags, Planes, norm
 from uwflow.peel.joint_fit.subtraction import subtract

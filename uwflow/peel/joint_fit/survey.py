@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 
 from uwflow.arrays import Floats
-from uwflow.peel.direct.clock import Clock
+from uwflow.peel.clock import Clock
 from uwflow.peel.geometry.planes import Planes
 from uwflow.peel.joint_fit.adjustment import Fit, Priors, adjust
 from uwflow.peel.joint_fit.amplitudes import first_gains

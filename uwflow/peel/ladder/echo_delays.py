@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from uwflow.arrays import Floats
-from uwflow.peel.direct.clock import Clock
+from uwflow.peel.clock import Clock
 from uwflow.peel.geometry.planes import Flags, Planes, echo_lengths, norm
 from uwflow.peel.joint_fit.adjustment import Fit, Priors, adjust
 from uwflow.peel.joint_fit.discovery import PINGS, voted_planes

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import i0e
 
-from uwflow.peel.direct.clock import Clock
+from uwflow.peel.clock import Clock
 from uwflow.peel.joint_fit.adjustment import Fit, Priors
 from uwflow.peel.joint_fit.diagnostics import is_settled
 from uwflow.peel.joint_fit.repair import extend_track, refit

@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 from scipy.stats import siegelslopes
 
-from uwflow.peel.direct.clock import Clock
+from uwflow.peel.clock import Clock
 from uwflow.peel.joint_fit.adjustment import Fit, Priors
 from uwflow.peel.joint_fit.repair import refit
 from uwflow.peel.joint_fit.scene import Scene

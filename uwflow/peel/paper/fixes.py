@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from uwflow.arrays import Floats, Integers
-from uwflow.peel.direct.clock import Clock
+from uwflow.peel.clock import Clock
 from uwflow.peel.geometry.images import virtual_receivers
 from uwflow.peel.geometry.planes import Flags, Planes, norm
 from uwflow.peel.geometry.search import best_points, ranges_to

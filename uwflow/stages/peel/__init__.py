@@ -1,6 +1,8 @@
-"""The stages of the graphs `peel`, `toa_localization` and `boundary_mapping`.
+"""The stages of the graphs `locate_pulses`, `peel`, `toa_localization` and `boundary_mapping`.
 
 - The start: `checks`, `pings` from the recording, and the user's `priors`.
-- The paper's method: `fixes`, `cotans` and `swarm`. The default method: `survey`. For both: `occlusion`.
-- Shared: `parameters`, and the conversions in `datasets` and `scenes`.
+- The first rung: `pulses` and their `locations`.
+- The default method: its `windows`, the higher `rungs`, and the choice in `ladder`. `survey` is the last rung alone.
+- The paper's method: `fixes`, `cotans` and `swarm`. For both methods: `occlusion`.
+- Shared: `parameters`, `verdicts`, and the conversions in `datasets` and `scenes`.
 """

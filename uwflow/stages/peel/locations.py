@@ -1,5 +1,6 @@
 """From each pulse's first arrivals to its position, bearing and verdict."""
 
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
@@ -12,6 +13,7 @@ from uwflow.kinds.array import AXES
 from uwflow.kinds.clock import name_of, segment_periods
 from uwflow.kinds.labelled import SECOND, labelled
 from uwflow.peel.direct import fixes
+from uwflow.peel.direct.detection import WITNESSES
 from uwflow.peel.direct.positions import Delays
 from uwflow.peel.geometry.planes import norm
 from uwflow.peel.verdicts import TRUSTED
@@ -33,28 +35,23 @@ QUANTITIES = AXES | {
     "elevation": ("angle above the horizontal", "degree"),
     "range": ("distance from the array's middle", "m"),
 }
-# Whatever the wavelength, an array is seldom surveyed better or worse than these shares of its size.
-SURVEY = (1e-3, 1e-2)
+# Whatever the wavelength, an array's size over the sound speed is seldom known better or worse than this.
+SURVEY = (3e-3, 1e-2)
 
 
 def _fixes(
     delays: xr.Dataset, array: xr.Dataset, speed: float, box: Floats, error: float | None, may_leave: bool
 ) -> fixes.Fixes:
     """NaN for the pulses that fewer than three channels time."""
-    lengths, receivers = delays["delay"].values * speed, points_of(array)
+    lengths, count = delays["delay"].values * speed, delays.sizes["pulse"]
     timing = np.where(np.isnan(lengths), np.inf, (delays["delay_uncertainty"].values * speed) ** 2)
-    heard, count = (
-        Delays(receivers, np.nan_to_num(lengths), timing, speed / delays["frequency"].values / 10),
-        len(lengths),
-    )
-    heard.scatter[:] = np.clip(heard.scatter, *heard.aperture * np.array(SURVEY)) if error is None else error
-    found = fixes.Fixes(
-        *np.full((2, count, 6), np.nan), *np.full((2, count), np.nan), np.full(count, fixes.NOT_TIMED, object)
-    )
-    if (timed := np.isfinite(timing).sum(axis=1) >= 3).any():
-        located = fixes.locate(heard[timed], delays["amplitude"].values[timed], box, may_leave)
-        for whole, values in zip(found, located, strict=True):
-            whole[timed] = values
+    heard = Delays(points_of(array), np.nan_to_num(lengths), timing, np.full(count, error or 0.0))
+    if error is None:
+        tenths = speed / delays["frequency"].values / 10
+        heard = replace(heard, scatter=np.clip(tenths, *heard.aperture * np.array(SURVEY)))
+    found = fixes.Fixes.lost(count)
+    if len(timed := np.flatnonzero(np.isfinite(timing).sum(axis=1) >= WITNESSES)):
+        found.put(timed, fixes.locate(heard[timed], delays["amplitude"].values[timed], box, may_leave))
     return found
 
 

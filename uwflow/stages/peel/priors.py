@@ -11,11 +11,12 @@ from pydantic import Field
 from uwflow.arrays import Floats
 from uwflow.errors import InputError
 from uwflow.graph.stages.decorator import Kind, stage
-from uwflow.peel.direct.clock import Clock, synchronise
+from uwflow.peel.clock import Clock
 from uwflow.peel.geometry.planes import Planes
 from uwflow.peel.joint_fit.adjustment import Priors
 from uwflow.peel.joint_fit.scene import Scene
 from uwflow.peel.joint_fit.survey import first_scene, seek_first_pings
+from uwflow.peel.joint_fit.synchronisation import synchronise
 from uwflow.peel.responses import Responses
 from uwflow.stages.peel.checks import FEWEST_FOR_TDOA
 from uwflow.stages.peel.datasets import (

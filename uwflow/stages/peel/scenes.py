@@ -5,7 +5,7 @@ import xarray as xr
 
 from uwflow.arrays import Complexes
 from uwflow.kinds.labelled import labelled
-from uwflow.peel.direct.clock import Clock
+from uwflow.peel.clock import Clock
 from uwflow.peel.geometry.planes import norm
 from uwflow.peel.joint_fit.adjustment import Fit, Priors
 from uwflow.peel.joint_fit.discovery import wall_evidence

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from uwflow.arrays import Floats, Integers
+from uwflow.peel.clock import Clock
 from uwflow.peel.geometry.planes import Flags, Planes, norm
 from uwflow.peel.responses import Responses
 
@@ -36,35 +37,6 @@ APART = 4.0
 # A track is broken where it moves this many times as fast as usual. Pings beyond must be this loud.
 LEAP = 4.0
 AS_LOUD = 0.85
-
-
-@dataclass(frozen=True)
-class Clock:
-    """Ping number n leaves at `first + n · period`, in metres. A free clock adds each ping's `own` time."""
-
-    first: float
-    period: float
-    own: Floats | None = None
-
-    @classmethod
-    def free(cls, times: Floats) -> "Clock":
-        return cls(0.0, 0.0, times)
-
-    @property
-    def is_free(self) -> bool:
-        return self.own is not None
-
-    def times(self, responses: Responses) -> Floats:
-        return self.first + responses.numbers * self.period + (0 if self.own is None else self.own)
-
-    def into_windows(self, responses: Responses) -> Floats:
-        """Where each ping leaves, counted from the start of its window."""
-        return self.times(responses) - responses.starts
-
-    def lateness(self, responses: Responses, emitters: Floats, receivers: Floats) -> Floats:
-        """How long after the direct path is due each first arrival comes, by (ping, channel)."""
-        due = self.into_windows(responses)[:, None] + norm(emitters[:, None] - receivers)
-        return np.asarray(responses.first_arrivals[0] - due)
 
 
 def _either_side(receivers: Floats, ranges: Floats) -> Floats:
