@@ -42,12 +42,15 @@ def ringing_burst(cycles=20, quality=5):
     return signal.lfilter(*signal.iirpeak(FREQUENCY, quality, RATE), np.pad(drive, (0, tail)))
 
 
-def room(rng, fault="none", pings=16, receivers=4):
-    """`fault` is none, irregular, jitter (10 µs rms), missing (a quarter of the pings) or burst."""
+def room(rng, fault="none", pings=16, receivers=4, spread=1.0):
+    """`fault` is none, irregular, jitter (10 µs rms), missing (a quarter of the pings) or burst.
+
+    With a `spread` of 0.4 the array is as small as the paper's.
+    """
     while True:
-        places = SIZE / 2 + rng.uniform(-1, 1, (receivers, 3)) * [0.1, 0.1, 0.06]
+        places = SIZE / 2 + spread * rng.uniform(-1, 1, (receivers, 3)) * [0.1, 0.1, 0.06]
         track = winding(SIZE * rng.uniform(0.3, 0.7, 3), 0.005, pings, rng)
-        is_solid = np.linalg.svd(places - places.mean(axis=0), compute_uv=False)[-1] > 0.05
+        is_solid = np.linalg.svd(places - places.mean(axis=0), compute_uv=False)[-1] > 0.05 * spread
         is_inside = (np.abs(track - SIZE / 2) < SIZE / 2 - 0.03).all()
         if is_solid and is_inside and length(track[:, None] - places).min() > 0.03:
             break

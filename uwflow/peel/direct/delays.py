@@ -19,7 +19,7 @@ from scipy.signal.windows import tukey
 from uwflow.arrays import Complexes, Floats, Integers
 from uwflow.dsp.compression import first_peaks, peak_positions
 from uwflow.dsp.pulse_train import Band
-from uwflow.peel.direct.detection import EDGE, LEAST_POWER, Detection, Noise
+from uwflow.peel.direct.detection import EDGE, LEAST_POWER, Detection, Noise, noise_power
 from uwflow.peel.direct.whitening import TAPER, Envelopes, whiten
 from uwflow.peel.geometry.planes import Flags
 
@@ -148,7 +148,7 @@ def _timed(
     pulse, of its first sample.
     """
     channels, power = len(transits), np.abs(heard.traces) ** 2
-    floors = np.maximum(power[:, opens // 3 : opens + 1].mean(axis=1), 1e-6 * power.max(axis=1) + 1e-200)
+    floors = np.maximum(power[:, opens // 3 : opens + 1].mean(axis=1), noise_power(power))
     floors[channels:], power[:channels, :opens] = 1e-200, 0
     model = int((power.max(axis=1) / floors).argmax())
     rises, louds = _crossings(power, floors, EDGE), _crossings(power, floors, LOUD)

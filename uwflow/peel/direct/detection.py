@@ -68,10 +68,10 @@ def _power(spectrum: NDArray[Any], rate: float, band: Band) -> Floats:
     return np.asarray(envelope.real**2 + envelope.imag**2)
 
 
-def _noise_power(power: Floats) -> Floats:
+def noise_power(power: Floats) -> Floats:
     """The mean of an exponential distribution, from a low quantile. In digital silence it is 60 dB down."""
     quantile = np.quantile(power[:, :: power.shape[1] // 4096 + 1], QUIET, axis=1) / -np.log1p(-QUIET)
-    return np.asarray(np.maximum(quantile, 1e-6 * power.max(axis=1)).astype(float).clip(1e-30))
+    return np.asarray(np.maximum(quantile, 1e-6 * power.max(axis=1)).astype(float).clip(1e-35))
 
 
 def _rises(power: Floats, step: float, band: Band, transit: float) -> list[Detection]:
@@ -110,13 +110,13 @@ def detect(
     spectrum, found, noises = fft.rfft(sound - ramp, size), [], []
     for octave in (bands := octaves(sound.shape[1], rate)):
         power = _power(spectrum, rate, octave)
-        noises.append(_noise_power(power))
+        noises.append(noise_power(power))
         if band is None:
             power /= noises[-1][:, None]
             found += _rises(power, size / rate / power.shape[1], octave, transit)
     if band is not None:
         power = _power(spectrum if pulse is None else spectrum * fft.rfft(pulse, size).conj(), rate, band)
-        found = _rises(power / _noise_power(power)[:, None], size / rate / power.shape[1], band, transit)
+        found = _rises(power / noise_power(power)[:, None], size / rate / power.shape[1], band, transit)
     return found, Noise(np.mean(bands, axis=1), np.array(noises))
 
 
@@ -133,7 +133,7 @@ def distinct(found: list[Detection], transit: float, reach: float) -> list[Detec
     for index in range(len(found)):
         if kept[index]:
             delays = onsets - onsets[index]
-            spread = np.minimum(2 * reach / (reach + np.abs(delays)), 0.5)
+            spread = np.minimum(2 * reach / (reach + np.abs(delays) + 1e-30), 0.5)
             is_echo = (delays > 0) & (powers < powers[index] * spread**2)
             is_same = (begins < stops[index]) & (stops > begins[index]) | (np.abs(delays) < transit)
             kept[index + 1 :] &= ~(is_same | is_echo)[index + 1 :]

@@ -24,6 +24,7 @@ BY_CHANCE = (
     "Many other pulses fit no position, so it may fit one by chance. Check the array and its channels' order."
 )
 ECHO = "It left when a louder pulse did, so it is an echo of that one."
+USABLE = TRUSTED, UNCHECKED, BEARING_ONLY
 
 # A position that is uncertain by this share of its range, or of the array's size, says little.
 LOOSE = 0.25
@@ -111,17 +112,20 @@ def _level_doubts(
     return np.where(is_weak & is_uneven, UNCHECKED, found.verdicts)
 
 
-def _mid_range(points: Floats, others: Floats, across: Floats, middle: Floats) -> tuple[Floats, Floats]:
-    """Points on the same bearings, halfway through the ranges that they and the `others` span.
+def _on_bearings(
+    points: Floats, others: Floats, across: Floats, middle: Floats, box: Floats
+) -> tuple[Floats, Floats]:
+    """Points with deviations of x, y, z and range that span the `others`' ranges, and `across` radians.
 
-    With them come deviations of x, y, z and range that reach both ends, and `across` radians to each side.
+    A point on the box's edge is there for want of a bound on its range, so it moves halfway back.
     """
     reached, own = norm(others - middle).reshape(len(points), -1), norm(points - middle)
     near, far = np.minimum(reached.min(axis=1), own), np.maximum(reached.max(axis=1), own)
-    bearings = (points - middle) / own[:, None]
-    ranges, halves = (far + near)[:, None] / 2, (far - near)[:, None] / 2
-    spreads = np.hypot(bearings * halves, np.sqrt((1 - bearings**2) / 2) * across[:, None] * ranges)
-    return middle + bearings * ranges, np.hstack([spreads, halves])
+    is_on_edge = ((points[..., None] == box).any(axis=-1) & (np.ptp(box, axis=1) > 0)).any(axis=1)
+    bearings, ranges = (points - middle) / own[:, None], np.where(is_on_edge, (near + far) / 2, own)
+    spans = np.maximum(far - ranges, ranges - near)[:, None]
+    spreads = np.hypot(bearings * spans, np.sqrt((1 - bearings**2) / 2) * (across * ranges)[:, None])
+    return np.clip(middle + bearings * ranges[:, None], *box.T), np.hstack([spreads, spans])
 
 
 def _fix(delays: Delays, box: Floats, freest: Floats) -> Fixes:
@@ -158,10 +162,9 @@ def _fix(delays: Delays, box: Floats, freest: Floats) -> Fixes:
     }
     verdicts = np.select(list(reasons.values()), list(reasons), TRUSTED).astype(object)
     if (loose := np.flatnonzero(verdicts == BEARING_ONLY)).size:
-        centred, deviations[np.ix_(loose, [0, 1, 2, 5])] = _mid_range(
-            points[loose], moved[loose], across[loose], middle
+        points[loose], deviations[np.ix_(loose, [0, 1, 2, 5])] = _on_bearings(
+            points[loose], moved[loose], across[loose], middle, box
         )
-        points[loose] = np.clip(centred, *box.T)
     return Fixes(quantities(points, middle), deviations, delays.emissions(points), misfits, verdicts)
 
 

@@ -26,21 +26,9 @@ def refit(
 
 def fix_cycle_slips(responses: Responses, fit: Fit, priors: Priors) -> Fit:
     """Let the envelopes alone move the whole scene, whose phases may have locked on the wrong cycle."""
-    for _ in range(3):
-        trial = adjust(
-            responses,
-            fit.scene,
-            priors,
-            fit.scene.routes(),
-            fit.explanation.clutter,
-            envelope_steps=8,
-            phase_steps=6,
-        )
-        left = trial.explanation.misfit / fit.explanation.misfit
-        fit = trial if left < 1 else fit
-        if left > 0.99:
-            break
-    return fit
+    scene, found = fit.scene, fit.explanation
+    trial = adjust(responses, scene, priors, scene.routes(), found.clutter, envelope_steps=8, phase_steps=6)
+    return trial if trial.explanation.misfit < found.misfit else fit
 
 
 def extend_track(responses: Responses, fit: Fit, priors: Priors, patience: int) -> Fit:

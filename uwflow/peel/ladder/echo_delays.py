@@ -72,14 +72,18 @@ def on_envelopes(responses: Responses, scene: Scene, priors: Priors) -> Fit:
     return adjust(responses, scene, priors, scene.routes(), envelope_steps=3, phase_steps=0)
 
 
-def fit_echo_delays(responses: Responses, emitters: Floats, priors: Priors) -> Fit:
-    """From these positions, add the loudest wall that chance cannot explain, and refit, until none is left.
+def free_start(responses: Responses, emitters: Floats, priors: Priors) -> Scene:
+    """With each ping at its position, leaving when its direct arrivals imply."""
+    located, times = np.flatnonzero(np.isfinite(emitters[:, 0])), responses.starts.copy()
+    times[located] = responses.departures(located, norm(emitters[located, None] - priors.receivers))
+    return replace(first_scene(responses, priors, Clock.free(times), emitters), coherent=False)
+
+
+def fit_echo_delays(responses: Responses, scene: Scene, priors: Priors) -> Fit:
+    """Add the loudest wall that chance cannot explain, and refit, until none is left.
 
     A wall's double bounces are fainter than its single ones, so they are explained before they are tried.
     """
-    located, times = np.flatnonzero(np.isfinite(emitters[:, 0])), responses.starts.copy()
-    times[located] = responses.departures(located, norm(emitters[located, None] - priors.receivers))
-    scene = replace(first_scene(responses, priors, Clock.free(times), emitters), coherent=False)
     fit = Fit(scene, explain(responses, scene, scene.routes()))
     if len(scene.walls):
         fit = on_envelopes(responses, scene, priors)

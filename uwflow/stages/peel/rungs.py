@@ -9,7 +9,7 @@ import xarray as xr
 
 from uwflow.graph.stages.decorator import Kind, stage
 from uwflow.kinds.labelled import labelled
-from uwflow.peel.direct.fixes import BEARING_ONLY
+from uwflow.peel.direct.fixes import BEARING_ONLY, USABLE
 from uwflow.peel.joint_fit.adjustment import Fit, Priors
 from uwflow.peel.joint_fit.scene import Scene, explain
 from uwflow.peel.joint_fit.survey import seek_first_pings
@@ -41,6 +41,13 @@ def _direct_fixes(direct: xr.Dataset, responses: xr.Dataset) -> judgement.Direct
     )
 
 
+def _free_starts(direct: xr.Dataset, responses: xr.Dataset, priors: Priors) -> list[Scene]:
+    """One from the direct fixes that are in no doubt but of their range or their levels, if there are any."""
+    is_fit = np.isin(direct["verdict"], USABLE)
+    points = np.where(is_fit[:, None], points_of(direct), np.nan)
+    return [echo_delays.free_start(responses_of(responses), points, priors)] if is_fit.any() else []
+
+
 def _objected(results: dict[str, xr.Dataset], objection: str) -> dict[str, xr.Dataset]:
     text = labelled((), np.array(objection, object), "why this rung does not hold, if it does not")
     return results | {"trajectory": results["trajectory"].assign(objection=text)}
@@ -68,12 +75,11 @@ def fit_echo_delays(
     receiver_uncertainty: ReceiverUncertainty = None,
 ) -> dict[str, xr.Dataset]:
     """Walls from the envelopes of the echoes, and the track refitted with them. Each ping has its own time."""
-    heard, fixes = responses_of(responses), _direct_fixes(direct, responses)
-    if direct["lost"].all():
-        return _objected(empty_scene(responses, array, known_walls), judgement.NO_START)
     priors = priors_of(responses, array, known_walls, None, None, receiver_uncertainty)
-    points = np.where(fixes.trusted[:, None] | ~fixes.trusted.any(), fixes.points, np.nan)
-    return _judged(echo_delays.fit_echo_delays(heard, points, priors), priors, responses, array, direct)
+    if not (starts := _free_starts(direct, responses, priors)):
+        return _objected(empty_scene(responses, array, known_walls), judgement.NO_START)
+    fit = echo_delays.fit_echo_delays(responses_of(responses), starts[0], priors)
+    return _judged(fit, priors, responses, array, direct)
 
 
 @stage(outputs=SCENE)
@@ -102,14 +108,14 @@ def fit_shared_clock(
         priors_of(responses, array, known_walls, period, first_emission, receiver_uncertainty),
         None,
     )
-    if not trajectory["lost"].all():
+    if (trajectory["verdict"] == TRUSTED).any():
         scene = replace(scene_of(responses, **below), coherent=False)
         free = Fit(scene, explain(heard, scene, scene.routes()))
     tied = shared_clock.fit_shared_clock(heard, free, synchronised_starts(heard, priors, region), priors)
     if tied is not None:
         return _judged(tied, priors, responses, array, direct)
     unsteady = judgement.UNSTEADY if period is None else judgement.OFF_THE_GIVEN_CLOCK
-    return _objected(below, judgement.NO_START if free is None else unsteady)
+    return _objected(below, judgement.NO_START if trajectory["lost"].all() else unsteady)
 
 
 @stage(outputs=SCENE)
@@ -142,6 +148,8 @@ def fit_phases(
         starts.append(scene_of(responses, trajectory, boundaries, receivers))
     elif first_emission is not None:
         starts.append(seek_first_pings(heard, priors, np.array(region)))
+    if trajectory.get("shared_clock", False) and first_emission is None:
+        starts += _free_starts(direct, responses, priors)
     fixes = _direct_fixes(direct, responses)
     is_sure = (
         fixes.placed if len(priors.receivers) > FEWEST_FOR_TDOA else fixes.trusted

@@ -8,7 +8,7 @@ from uwflow.dsp.pulse_train import pulse_band
 from uwflow.errors import InputError
 from uwflow.graph.stages.decorator import stage
 from uwflow.kinds.clock import rate_of
-from uwflow.peel.direct.fixes import BEARING_ONLY, UNCHECKED
+from uwflow.peel.direct.fixes import USABLE
 from uwflow.peel.geometry.planes import norm
 from uwflow.peel.ladder.judgement import NOT_HEARD, NOT_LOCATED
 from uwflow.peel.verdicts import TRUSTED
@@ -35,7 +35,7 @@ FEWEST_CYCLES, LEAD = 64, 1 / 8
 
 def _best_pulses(pulses: xr.Dataset) -> xr.Dataset:
     """Those that have a place or a bearing, or else all."""
-    is_placed = np.isin(pulses["verdict"], [TRUSTED, UNCHECKED, BEARING_ONLY])
+    is_placed = np.isin(pulses["verdict"], USABLE)
     return pulses.isel(ping=is_placed if is_placed.any() else np.isfinite(pulses["frequency"].values))
 
 
