@@ -16,8 +16,9 @@ from uwflow.dsp.pulse_train import Band
 LEAST_POWER = 16.0
 # ...and a pulse must do so on this many. Fewer cannot even give a bearing.
 WITNESSES = 3
-# A pulse also rises by this factor from what came before it, which a fading reverberation does not.
-RISE = 10.0
+# Peak power dips by the first factor between two pulses. A pulse stands the second above the mean power just
+# before it, which a fading reverberation does not.
+DIP, RISE = 2.0, 8.0
 # A pulse begins and ends at this share of its peak power.
 EDGE = 0.03
 # Pulses and their echoes may fill all but this share of the time.
@@ -76,24 +77,25 @@ def noise_power(power: Floats) -> Floats:
 
 def _rises(power: Floats, step: float, band: Band, transit: float) -> list[Detection]:
     """In one band's power over its noise. The level at a time looks ahead by the array's transit."""
-    span = int(transit / step) + HOLD
-    loud = power > LEAST_POWER
-    if loud.any(axis=1).sum() < min(WITNESSES, len(power)):
+    span, witnesses = int(transit / step) + HOLD, min(WITNESSES, len(power))
+    if (power > LEAST_POWER).any(axis=1).sum() < witnesses:
         return []
     held = maximum_filter1d(power, span, origin=-(span // 2), mode="constant")
-    level = np.sort(held, axis=0)[-min(WITNESSES, len(power))].clip(1)
+    level = np.partition(held, -witnesses, axis=0)[-witnesses].clip(1)
     # A rise at the very start is the end of a pulse that began earlier.
-    peaks = find_peaks(np.log(np.append(level, 1)), np.log(LEAST_POWER), prominence=np.log(RISE))[0]
+    peaks = find_peaks(np.log(np.append(level, 1)), np.log(LEAST_POWER), prominence=np.log(DIP))[0]
     found = []
     for before, peak, after in zip([0, *peaks], peaks, [*peaks[1:], len(level)], strict=False):
-        rising, falling = level[before : peak + 1][::-1], level[peak:after]
-        if rising[0] < RISE * rising.min():
-            continue
         first, last = (
-            int((side <= max(EDGE * side[0], 3 * side.min())).argmax()) for side in (rising, falling)
+            int((side <= max(EDGE * side[0], min(DIP * side.min(), np.sqrt(side[0] * side.min())))).argmax())
+            for side in (level[before : peak + 1][::-1], level[peak:after])
         )
         onset = peak - first + span
-        found.append(Detection(onset * step, max(peak + last, onset + 2) * step, band, float(level[peak])))
+        lull = power[:, max(onset - span - HOLD // 2, 0) : max(onset - span + HOLD // 2, 1)].mean(axis=1)
+        if level[peak] > RISE * np.partition(lull, -witnesses)[-witnesses]:
+            found.append(
+                Detection(onset * step, max(peak + last, onset + 2) * step, band, float(level[peak]))
+            )
     return found
 
 

@@ -28,8 +28,8 @@ USABLE = TRUSTED, UNCHECKED, BEARING_ONLY
 
 # A position that is uncertain by this share of its range, or of the array's size, says little.
 LOOSE = 0.25
-# Amplitude × range must be the same on all channels within 2 dB if no delay is spare, and 8 dB if they fit poorly.
-EVEN, ROUGHLY_EVEN = 1.26, 2.5
+# Amplitude × range must be the same on all channels within 2 dB if no delay is spare, and 6 dB if they fit poorly.
+EVEN, ROUGHLY_EVEN = 1.26, 2.0
 # More than this share of misfits puts the array itself in doubt.
 MANY = 1 / 3
 # So many pulses are fitted at once, which bounds the memory.
@@ -98,12 +98,14 @@ def _level_doubts(
 ) -> NDArray[np.object_]:
     """The verdicts, less the trust of pulses whose delays cannot vouch for them and whose levels do not.
 
+    Delays vouch for a pulse if one is spare, and they fit as well as was stated and as the others' do.
     Each channel that was left out uses up one more that could check the rest, since the choice was free.
     Where many well-timed pulses fit no position, others may fit one by chance, so levels do not suffice.
     """
     points, spare = found.values[:, :3], delays.spare(box)
     is_unchecked = 2 * spare <= stated.spare(box)
-    is_poor = does_misfit(replace(delays, scatter=stated.scatter).costs(points), spare)
+    usual = positions.with_observed_scatter(replace(delays, scatter=0 * delays.scatter), points, box).scatter
+    is_poor = does_misfit(replace(delays, scatter=np.minimum(usual, stated.scatter)).costs(points), spare)
     is_weak = (found.verdicts == TRUSTED) & (is_unchecked | is_poor)
     well_timed = found.verdicts[stated.spare(box) == stated.spare(box).max()]
     if (well_timed == MISFITS).mean() > MANY:
@@ -128,13 +130,22 @@ def _on_bearings(
     return np.clip(middle + bearings * ranges[:, None], *box.T), np.hstack([spreads, spans])
 
 
-def _fix(delays: Delays, box: Floats, freest: Floats) -> Fixes:
+def _by_levels(delays: Delays, amplitudes: Floats, places: Floats, costs: Floats) -> tuple[Floats, Floats]:
+    """Minima by (pulse, minimum), best first. Two often fit four receivers exactly, and levels break the tie."""
+    unevenness = np.stack(
+        [_unevenness(delays, np.abs(amplitudes), each) for each in places.swapaxes(0, 1)], 1
+    )
+    order = (costs + np.log(unevenness).clip(max=1)).argsort(axis=1)
+    return np.take_along_axis(places, order[..., None], 1), np.take_along_axis(costs, order, 1)
+
+
+def _fix(delays: Delays, amplitudes: Floats, box: Floats, freest: Floats) -> Fixes:
     """In the box, given the points that fit best `beyond` it.
 
     A pulse that misfits more than the others has its errors scaled up to match. Other minima count in its
     uncertainty by their probability.
     """
-    places, costs = minima(delays, box)
+    places, costs = _by_levels(delays, amplitudes, *minima(delays, box))
     points, spare, middle = places[:, 0], delays.spare(box), delays.receivers.mean(axis=0)
     least = np.minimum(delays.costs(freest), costs[:, 0])
     is_outside = does_misfit((costs[:, 0] - least) / np.maximum(least / np.maximum(spare, 1), 1), 0 * spare)
@@ -144,7 +155,7 @@ def _fix(delays: Delays, box: Floats, freest: Floats) -> Fixes:
     local = np.sqrt(
         ((_changes(moved, points, middle) / sigmas.clip(1, 2)[..., None]).max(axis=2) ** 2).sum(axis=1)
     )
-    odds = np.column_stack([np.exp((costs[:, :1] - costs) / scales[:, None] / 2), is_outside])
+    odds = np.column_stack([np.exp((costs[:, :1] - costs).clip(max=0) / scales[:, None] / 2), is_outside])
     rivals = (
         _changes(np.concatenate([places, freest[:, None]], axis=1), points, middle) * np.sqrt(odds)[..., None]
     )
@@ -184,10 +195,16 @@ def locate(stated: Delays, amplitudes: Floats, box: Floats, may_leave: bool) -> 
     (timing,) = _in_parts(lambda part: [positions.without_outliers(delays[part], freest[part], wide)], count)
     delays = replace(delays, timing=timing)
     (freest,) = _in_parts(lambda part: [minima(delays[part], wide)[0][:, 0]], count)
-    found = Fixes(*_in_parts(lambda part: _fix(delays[part], box, freest[part]), count))
+    found = Fixes(*_in_parts(lambda part: _fix(delays[part], amplitudes[part], box, freest[part]), count))
     has_begun = np.logical_or.accumulate(~np.isin(found.verdicts, [OUTSIDE, MISFITS]))
     if may_leave and (left := np.flatnonzero((found.verdicts == OUTSIDE) & has_begun)).size:
-        found.put(left, _in_parts(lambda part: _fix(delays[left[part]], wide, freest[left[part]]), len(left)))
+        found.put(
+            left,
+            _in_parts(
+                lambda part: _fix(delays[left[part]], amplitudes[left[part]], wide, freest[left[part]]),
+                len(left),
+            ),
+        )
     return found._replace(verdicts=_level_doubts(found, delays, stated, amplitudes, box))
 
 
