@@ -117,9 +117,15 @@ nodes:
     stage: occluder_map
     inputs: {trajectory: second_swarm, array: hydrophones, occlusion: occlusion}
 
+  # Not in the paper: each ping's and wall's verdict, by whether the arrivals that they predict are heard
+  audit:
+    stage: audit_track
+    inputs: {responses: responses, array: hydrophones, trajectory: second_swarm, boundaries: track_walls, known_walls: known_walls}
+    params: {region: $region, first_emission: $first_emission, receiver_uncertainty: $receiver_uncertainty}
+
 outputs:
-  trajectory: second_swarm
-  boundaries: track_walls
+  trajectory: audit.trajectory
+  boundaries: audit.boundaries
   occlusion: occlusion
   occluder: occluder
   accumulator: accumulator

@@ -13,6 +13,10 @@ params:
   period: {description: Time between pings, units: s}
   first_emission: {description: "When the middle of the first ping left, after the recording starts", units: s}
   band: {default: null, description: "[low, high] of the pulse; by default, estimated", units: Hz}
+  receiver_uncertainty:
+    default: null
+    description: Standard deviation of each receiver coordinate; by default, a tenth of a wavelength
+    units: m
 
 checks:
   - stage: pinger_is_locatable
@@ -43,9 +47,9 @@ nodes:
     inputs: {responses: responses}
     params: {first_emission: $first_emission}
   trajectory:
-    stage: toa_search
+    stage: audited_toa_search
     inputs: {responses: responses, array: hydrophones, known_walls: known_walls, clock: clock}
-    params: {region: $region}
+    params: {region: $region, receiver_uncertainty: $receiver_uncertainty}
 
 outputs:
   trajectory: trajectory
