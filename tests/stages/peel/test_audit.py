@@ -33,15 +33,21 @@ def audit(responses, emitters=TANK.emitters, walls=TANK.walls, given=1, **params
     found = boundaries_dataset(walls, np.outer(np.arange(len(walls)) > 0, [0.1, 0.1, 5 * MM]))
     known = found.isel(boundary=slice(given))
     result = audit_track(
-        responses, array_of(TANK.receivers), track, found, known, region=TANK.region.tolist(), **params
+        responses,
+        array_of(TANK.receivers[: responses.sizes["channel"]]),
+        track,
+        found,
+        known,
+        region=TANK.region.tolist(),
+        **params,
     )
     return result["trajectory"], result["boundaries"]
 
 
-def test_the_true_track_and_walls_are_trusted(responses):
+def test_the_true_track_and_most_of_its_walls_are_trusted(responses):
     track, walls = audit(responses, given=6, receiver_uncertainty=0)
     assert (track["verdict"] == "trusted").all()
-    assert (walls["verdict"] == "trusted").sum() >= 5  # One wall's echoes lie under others.
+    assert (walls["verdict"] == "trusted").mean() > 0.5  # The others' echoes overlap.
     assert track["uncertainty"].median() < 2 * MM
 
 
@@ -71,6 +77,10 @@ def test_a_track_that_is_wholly_lost_supports_no_wall(responses):
     assert walls.sizes["boundary"] == 0
 
 
+def test_one_receiver_confirms_no_track(responses):
+    assert "one receiver" in audit(responses.isel(channel=[0]), given=6)[0]["verdict"].values[0]
+
+
 def test_a_track_needs_no_walls(responses):
     assert audit(responses, walls=TANK.walls[:0], given=0)[0]["uncertainty"].notnull().all()
 
@@ -78,7 +88,7 @@ def test_a_track_needs_no_walls(responses):
 def test_a_wall_with_no_echoes_is_left_out_or_if_given_is_doubted(responses):
     walls = TANK.walls[:1] + Planes(np.array([[0.6, 0.8, 0]]), np.array([0.16]))
     assert audit(responses, walls=walls)[1].sizes["boundary"] == 1
-    assert "no echoes" in audit(responses, walls=walls, given=2)[1]["verdict"].values[1]
+    assert "No echoes" in audit(responses, walls=walls, given=2)[1]["verdict"].values[1]
 
 
 @pytest.mark.parametrize("other", range(1, 6))

@@ -89,5 +89,5 @@ def position_error(arrivals: Arrivals, used: Flags, receiver_error: float, clock
         arrivals.routes.channel[used],
     )
     errors = receiver_error**2 * (arriving @ arriving.T) * (channel[:, None] == channel)
-    errors += max(np.mean(misses**2), (LEAST_PICK_ERROR * arrivals.reach) ** 2) * np.eye(len(misses))
+    errors += max(float(np.mean(misses**2)), (LEAST_PICK_ERROR * arrivals.reach) ** 2) * np.eye(len(misses))
     return float(np.sqrt(np.sum((gain @ misses) ** 2) + np.trace(gain @ errors @ gain.T)))

@@ -10,7 +10,8 @@ from uwflow.peel.verdicts import TRUSTED
 PRECEDED = "Sound reaches a receiver before it could from this position, so the track or its clock is wrong."
 UNHEARD = "Too few arrivals come when this position predicts. Paths are blocked, or the track is lost."
 NO_RANGE = "The delays hardly fix the range, as the array is too small or too flat for this distance."
-NO_ECHOES = "The sound has no echoes where this wall puts them, so it is misplaced, hidden or absent."
+ALONE = "With one receiver a wrong track fits the echoes as well as the right one, so none is confirmed."
+NO_ECHOES = "No echoes stand out where this wall puts them. It is misplaced or absent, or others mask them."
 AMBIGUOUS = "Along this track, the wall's echo cannot be told from a double bounce off two other walls."
 
 # The peak of an unrelated echo falls anywhere within reach, so one in four falls within this share of it.
@@ -65,6 +66,8 @@ def ping_verdicts(
     The error is infinite where the arrivals do not bear the ping out.
     """
     verdicts, errors = list(doubts), np.full(len(doubts), np.inf)
+    if not arrivals.routes.channel.any():
+        return [ALONE if doubt == TRUSTED else doubt for doubt in doubts], errors
     is_direct = arrivals.routes.order == 0
     counted = arrivals.heard & np.append(mirrors, True)[arrivals.routes.walls[:, 0]]
     for ping in np.flatnonzero(np.array(doubts) == TRUSTED):
