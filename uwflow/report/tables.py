@@ -7,10 +7,12 @@ from dataclasses import dataclass
 import pandas as pd
 import xarray as xr
 
-from uwflow.report.text import name_of, text_of, units_of
+from uwflow.report.text import brief, name_of, text_of, units_of
+from uwflow.report.verdicts import verdicts_of
 
-MOST_NUMBERS, MOST_ROWS, MOST_COLUMNS = 24, 40, 12
+MOST_NUMBERS, MOST_ROWS, MOST_COLUMNS = 24, 40, 14
 ROWS_WITHOUT_A_FIGURE = 3
+LONGEST_PHRASE = 30
 
 
 @dataclass(frozen=True)
@@ -24,11 +26,28 @@ class Table:
 
 def numbers_of(dataset: xr.Dataset) -> list[tuple[str, str, str]]:
     """The name, value and units of each variable that is a single value."""
-    single = [variable for variable in dataset.data_vars.values() if variable.size == 1][:MOST_NUMBERS]
     return [
         (name_of(variable), text_of(variable.values.flat[0], units_of(variable)), units_of(variable))
-        for variable in single
+        for variable in _single_values(dataset)
+        if not _is_sentence(variable)
     ]
+
+
+def sentences_of(dataset: xr.Dataset) -> list[tuple[str, str]]:
+    """The name and the text of each single value that is too long to show as a number."""
+    return [
+        (name_of(variable), brief(str(variable.values.flat[0]), 600))
+        for variable in _single_values(dataset)
+        if _is_sentence(variable)
+    ]
+
+
+def _single_values(dataset: xr.Dataset) -> list[xr.DataArray]:
+    return [variable for variable in dataset.data_vars.values() if variable.size == 1][:MOST_NUMBERS]
+
+
+def _is_sentence(variable: xr.DataArray) -> bool:
+    return isinstance(value := variable.values.flat[0], str) and len(value) > LONGEST_PHRASE
 
 
 def table_of(dataset: xr.Dataset) -> Table | None:
@@ -40,7 +59,7 @@ def table_of(dataset: xr.Dataset) -> Table | None:
         return None
     labels = [label for dim in dims for label in labels_along(dataset, dim)]
     columns = [(name_of(label, 48), label) for label in labels]
-    for variable in variables:
+    for variable in map(_with_short_verdicts, variables):
         others = [dim for dim in variable.dims if dim not in dims]
         for index in itertools.product(*(range(variable.sizes[dim]) for dim in others)):
             at = dict(zip(others, index, strict=True))
@@ -56,6 +75,16 @@ def table_of(dataset: xr.Dataset) -> Table | None:
     ]
     heads = [(title, units_of(column)) for title, column in columns]
     return Table(heads, [list(row) for row in zip(*cells, strict=True)], len(labels))
+
+
+def _with_short_verdicts(variable: xr.DataArray) -> xr.DataArray:
+    """A verdict goes by its name, as the page gives each one's sentence once."""
+    if variable.name != "verdict":
+        return variable
+    names = variable.values.astype(object)
+    for verdict in verdicts_of(variable.to_dataset()):
+        names[verdict.where] = verdict.name
+    return variable.copy(data=names)
 
 
 def labels_along(dataset: xr.Dataset, dim: object) -> list[xr.DataArray]:

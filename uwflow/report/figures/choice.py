@@ -26,7 +26,7 @@ FIGURES = {
     "recording": "uwflow.report.figures.sound:waveforms",
     "accumulator": "uwflow.report.figures.peel:accumulator_slices",
     "boundaries": "uwflow.report.figures.peel:walls_alone",
-    "trajectory": "uwflow.report.figures.peel:tank_views",
+    "trajectory": "uwflow.report.figures.peel:pinger_figures",
     "spectrogram": "uwflow.report.figures.spectrograms:spectrogram_panels",
     "mean_spectrum": "uwflow.report.figures.spectrograms:spectrum_curves",
     "modes": "uwflow.report.figures.waveguide:mode_shapes",

@@ -10,18 +10,16 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
+from numpy.typing import NDArray
 
 from uwflow.arrays import Floats
-from uwflow.report.style import COLOURS, INK, SHADING, new_figure, styled
+from uwflow.peel.verdicts import TRUSTED
+from uwflow.report.figures.pings import AXES, FOUND, draw_pings, pings_over_time, points_of
+from uwflow.report.style import COLOURS, INK, QUIET, SHADING, new_figure, styled
 
-AXES = ("x", "y", "z")
-FOUND, TRUE, BLOCKED = COLOURS[1], INK, COLOURS[0]
+TRUE, BLOCKED = INK, COLOURS[0]
 # A view shows the walls that it sees within about 30° of edge on.
 EDGE_ON = 0.5
-
-
-def _points(dataset: xr.Dataset) -> Floats:
-    return np.stack([dataset[axis].values for axis in AXES], axis=-1)
 
 
 def _planes(walls: xr.Dataset) -> tuple[Floats, Floats]:
@@ -38,19 +36,46 @@ def _side_direction(walls: xr.Dataset | None) -> Floats:
     return np.asarray(best / np.linalg.norm(best) * (1 if best[0] >= 0 else -1))
 
 
-def _wall_lines(walls: xr.Dataset, view: Floats, middle: Floats, reach: float) -> list[Floats]:
-    """Where each wall cuts the view's plane through `middle`, up to where the others cut it off."""
+def _wall_lines(walls: xr.Dataset, view: Floats, middle: Floats, reach: float) -> dict[int, Floats]:
+    """By row, where each wall cuts the view's plane through `middle`, up to where the others cut it off."""
     normals, distances = _planes(walls)
     flat, clearances = normals @ view.T, distances - normals @ middle
-    lines, shown = [], np.linalg.norm(flat, axis=1) ** 2 > 1 - EDGE_ON**2
-    for normal, clearance in zip(flat[shown], clearances[shown], strict=True):
+    lines, shown = {}, np.linalg.norm(flat, axis=1) ** 2 > 1 - EDGE_ON**2
+    # A wall that is in doubt cuts no other off.
+    cuts = shown & _trusted(walls)
+    for row in np.flatnonzero(shown):
+        normal, clearance = flat[row], clearances[row]
         line = normal * clearance / (normal @ normal) + np.outer(
             np.linspace(-reach, reach, 2001), [-normal[1], normal[0]]
         )
-        lines.append(
-            line[(line @ flat[shown].T <= clearances[shown] + 1e-3 * reach).all(axis=1)] + view @ middle
-        )
+        inside = (line @ flat[cuts].T <= clearances[cuts] + 1e-3 * reach).all(axis=1)
+        lines[int(row)] = line[inside] + view @ middle
     return lines
+
+
+def _trusted(walls: xr.Dataset) -> NDArray[np.bool_]:
+    return (
+        np.asarray(walls["verdict"] == TRUSTED)
+        if "verdict" in walls
+        else np.ones(walls["distance"].size, bool)
+    )
+
+
+def _draw_walls(panel: Axes, walls: xr.Dataset, lines: Mapping[int, Floats]) -> None:
+    """Each with its number, by which the page gives the reason for a doubt."""
+    trusted = _trusted(walls)
+    for is_trusted, style in (
+        (True, {"colors": FOUND, "linewidths": 3, "alpha": 0.6, "label": "walls"}),
+        (False, {"colors": QUIET, "linewidths": 2, "linestyles": "--", "label": "walls in doubt"}),
+    ):
+        if chosen := [line for row, line in lines.items() if trusted[row] == is_trusted]:
+            panel.add_collection(LineCollection(chosen, **style))  # type: ignore[arg-type]
+    for row, line in lines.items():
+        if len(line):
+            box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
+            panel.text(
+                *line[len(line) // 3], walls["boundary"].values[row], ha="center", va="center", bbox=box
+            )
 
 
 def _draw_occluder(panel: Axes, occluder: xr.Dataset, view: Floats) -> None:
@@ -68,7 +93,7 @@ def _draw_occluder(panel: Axes, occluder: xr.Dataset, view: Floats) -> None:
 
 
 def _draw_truth(panel: Axes, truth: xr.Dataset, view: Floats) -> None:
-    panel.plot(*(_points(truth) @ view.T).T, color=TRUE, linewidth=0.8, label="truth", zorder=4)
+    panel.plot(*(points_of(truth) @ view.T).T, color=TRUE, linewidth=0.8, label="truth", zorder=4)
     for x, y, radius in truth["cylinder"].dropna("occluder").values:
         if view[1, 2]:
             for side in (-1, 1):
@@ -91,32 +116,33 @@ def _views(parts: Mapping[str, xr.Dataset], middle: Floats, radius: float) -> Fi
     )
     figure = new_figure(height=5.4)
     for panel, (title, view, xlabel, ylabel) in zip(figure.subplots(1, 2), views, strict=True):
-        for dataset, style in (
-            (walls, {"colors": FOUND, "linewidths": 3, "alpha": 0.6, "label": "walls"}),
-            (truth, {"colors": TRUE, "linewidths": 0.8}),
-        ):
-            if dataset is not None:
-                panel.add_collection(LineCollection(_wall_lines(dataset, view, middle, reach), **style))  # type: ignore[arg-type]
+        if walls is not None:
+            _draw_walls(panel, walls, _wall_lines(walls, view, middle, reach))
         if "occluder" in parts:
             _draw_occluder(panel, parts["occluder"], view)
         if track is not None:
             _draw_track(panel, parts, view)
         if truth is not None:
+            lines = list(_wall_lines(truth, view, middle, reach).values())
+            panel.add_collection(LineCollection(lines, colors=TRUE, linewidths=0.8))
             _draw_truth(panel, truth, view)
         panel.autoscale_view()
         panel.set(title=title, xlabel=xlabel, ylabel=ylabel, aspect="equal", adjustable="datalim")
-    figure.legend(
-        *figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False
-    )
+    marks = {
+        label: mark
+        for panel in figure.axes
+        for mark, label in zip(*panel.get_legend_handles_labels(), strict=True)
+    }
+    if marks:
+        figure.legend(marks.values(), marks.keys(), loc="outside lower center", ncols=4, frameon=False)
     return figure
 
 
 def _draw_track(panel: Axes, parts: Mapping[str, xr.Dataset], view: Floats) -> None:
-    seen = _points(parts["trajectory"]) @ view.T
-    panel.plot(*seen.T, "o", color=FOUND, markersize=4, markerfacecolor="none", label="pings", zorder=3)
-    panel.plot(*seen[0], "o", color=FOUND, markersize=5, label="first ping", zorder=3)
+    seen = points_of(parts["trajectory"]) @ view.T
+    draw_pings(panel, parts["trajectory"], view)
     if "array" in parts:
-        receivers = _points(parts["array"]) @ view.T
+        receivers = points_of(parts["array"]) @ view.T
         panel.plot(*receivers.T, "^", color="#2ca02c", label="receivers", zorder=3)
         if "occlusion" in parts and parts["occlusion"]["blocked"].shape == (len(seen), len(receivers)):
             paths = [
@@ -215,9 +241,26 @@ def tank_views(
     parts = {"trajectory": trajectory} | {
         kind: dataset for kind, dataset in given.items() if dataset is not None
     }
-    points = np.vstack([_points(parts[kind]) for kind in ("trajectory", "array") if kind in parts])
-    middle = np.nanmean(points, axis=0)
-    return _views(parts, middle, np.nanmax(np.linalg.norm(points - middle, axis=1)))
+    points = np.vstack([points_of(parts[kind]) for kind in ("trajectory", "array") if kind in parts])
+    points = points[np.isfinite(points).all(axis=1)]
+    middle = points.mean(axis=0) if len(points) else np.zeros(3)
+    return _views(parts, middle, np.linalg.norm(points - middle, axis=1).max(initial=0))
+
+
+def pinger_figures(
+    trajectory: xr.Dataset,
+    boundaries: xr.Dataset | None = None,
+    array: xr.Dataset | None = None,
+    occlusion: xr.Dataset | None = None,
+    occluder: xr.Dataset | None = None,
+    truth: xr.Dataset | None = None,
+) -> list[Figure]:
+    """The pings among the walls, and then against time, with their verdicts and uncertainties."""
+    has_scene = np.isfinite(points_of(trajectory)).any() or (
+        boundaries is not None and boundaries["distance"].size
+    )
+    scene = [tank_views(trajectory, boundaries, array, occlusion, occluder, truth)] if has_scene else []
+    return scene + ([pings_over_time(trajectory)] if trajectory["x"].size > 1 else [])
 
 
 def _tank(truth: xr.Dataset | None) -> xr.Dataset | None:

@@ -9,8 +9,9 @@ from typing import Any
 import xarray as xr
 
 from uwflow.report.page.markup import render
-from uwflow.report.tables import needs_no_figure, numbers_of, table_of
+from uwflow.report.tables import needs_no_figure, numbers_of, sentences_of, table_of
 from uwflow.report.text import brief
+from uwflow.report.verdicts import verdict_rows
 
 MOST_BYTES = 7_000_000
 """The rest of the page is bounded too, and takes less than the 3 MB that this leaves of 10."""
@@ -30,6 +31,7 @@ def results_html(outputs: Mapping[str, xr.Dataset]) -> str:
         pictures: dict[str, Any] = {}
         try:
             facts |= {"numbers": numbers_of(dataset), "table": table_of(dataset)}
+            facts |= {"sentences": sentences_of(dataset), "verdicts": verdict_rows(dataset)}
             if "uwflow_kind" in dataset.attrs or not needs_no_figure(dataset):
                 pictures = _pictures(name, outputs) if drawn < MOST_DRAWN else {"has_no_room": True}
                 drawn += 1

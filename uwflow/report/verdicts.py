@@ -1,0 +1,60 @@
+"""An output's `verdict`, gathered by what it says, so that the page and the figures agree."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from uwflow.peel.verdicts import TRUSTED
+from uwflow.report.text import brief, text_of
+
+MOST_REASONS = 5
+OTHER_REASONS = "Other reasons, which `verdict` gives."
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`name` is "trusted" or a reason's number, and `where` flags the points that have this verdict."""
+
+    name: str
+    sentence: str
+    where: NDArray[np.bool_]
+
+
+def verdicts_of(dataset: xr.Dataset) -> list[Verdict]:
+    """The trusted points, then each reason for doubt, the commonest first. A sweep's padding has none."""
+    if "verdict" not in dataset.data_vars:
+        return []
+    values = dataset["verdict"].values.astype(object)
+    counts = Counter(value for value in values.flat if isinstance(value, str) and value)
+    if TRUSTED not in counts and not any(" " in verdict for verdict in counts):
+        return []  # A user's own labels, such as "pass" and "fail".
+    found = [Verdict(TRUSTED, "", np.asarray(values == TRUSTED))] if counts.pop(TRUSTED, 0) else []
+    reasons = [reason for reason, _ in counts.most_common()]
+    for number, reason in enumerate(reasons[:MOST_REASONS], 1):
+        found.append(Verdict(f"doubt {number}", brief(reason, 400), np.asarray(values == reason)))
+    if rest := set(reasons[MOST_REASONS:]):
+        found.append(Verdict("other doubts", OTHER_REASONS, np.vectorize(rest.__contains__)(values)))
+    return found
+
+
+def verdict_rows(dataset: xr.Dataset) -> list[tuple[str, str, str, str]]:
+    """For each verdict of many points: its name, how many have it, which ones, and its sentence."""
+    rows = []
+    for verdict in verdicts_of(dataset):
+        if verdict.where.size > 1:
+            count = f"{verdict.where.sum():,} of {verdict.where.size:,}"
+            rows.append((verdict.name, count, _which(dataset["verdict"], verdict.where), verdict.sentence))
+    return rows
+
+
+def _which(verdict: xr.DataArray, where: NDArray[np.bool_], most: int = 6) -> str:
+    """Runs of labels, as in `ping 0, 4 to 9`."""
+    if verdict.ndim != 1:
+        return ""
+    labels = verdict[verdict.dims[0]].values
+    runs = np.flatnonzero(np.diff(where, prepend=False, append=False)).reshape(-1, 2) - [0, 1]
+    spans = [" to ".join(text_of(labels[end]) for end in np.unique(run)) for run in runs[:most]]
+    return f"{verdict.dims[0]} {', '.join(spans)}{', …' * (len(runs) > most)}"
