@@ -73,9 +73,8 @@ def _draw_walls(panel: Axes, walls: xr.Dataset, lines: Mapping[int, Floats]) -> 
     for row, line in lines.items():
         if len(line):
             box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
-            panel.text(
-                *line[len(line) // 3], walls["boundary"].values[row], ha="center", va="center", bbox=box
-            )
+            x, y = line[len(line) // 3]
+            panel.text(x, y, walls["boundary"].values[row], ha="center", va="center", bbox=box)
 
 
 def _draw_occluder(panel: Axes, occluder: xr.Dataset, view: Floats) -> None:
