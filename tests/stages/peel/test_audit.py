@@ -26,7 +26,7 @@ def responses():
     return compress_pings(cut_pings(recording, pulse_train(recording)), sound_speed=TANK.sound_speed)
 
 
-def audit(responses, emitters=TANK.emitters, walls=TANK.walls, given=1, **params):
+def audit(responses, emitters=TANK.emitters, walls=TANK.walls, given=1, receivers=TANK.receivers, **params):
     """The first wall is exact, and the others were free to move."""
     emitted = TANK.first_emission + TANK.period * np.arange(len(emitters))
     track = trajectory_dataset(responses, emitters, (emitted - responses["start"].values) * TANK.sound_speed)
@@ -34,7 +34,7 @@ def audit(responses, emitters=TANK.emitters, walls=TANK.walls, given=1, **params
     known = found.isel(boundary=slice(given))
     result = audit_track(
         responses,
-        array_of(TANK.receivers[: responses.sizes["channel"]]),
+        array_of(receivers),
         track,
         found,
         known,
@@ -77,8 +77,27 @@ def test_a_track_that_is_wholly_lost_supports_no_wall(responses):
     assert walls.sizes["boundary"] == 0
 
 
+def test_a_position_whose_twin_gives_the_same_delays_is_doubted():
+    """On the axis of three receivers, only the delay to a fourth off their plane tells places apart."""
+    ring = [[0.06 * np.cos(turn), 0.06 * np.sin(turn), 0] for turn in np.arange(3) * 2 * np.pi / 3]
+    receivers, emitters = np.array([*ring, [0.08, 0.03, -0.005]]), np.tile([0, 0, -0.03], (4, 1))
+    heights = np.linspace(-0.2, 0.2, 401)
+    delays = np.diff(norm(np.outer(heights, [0, 0, 1])[:, None] - receivers[2:]), axis=1)[:, 0]
+    crossings = heights[1:][np.diff(np.sign(delays - delays[170] + 1e-12)) != 0]
+    assert len(crossings) == 2
+    tank = replace(TANK, receivers=receivers, emitters=emitters)
+    recording = recording_of(tank, order=0)
+    responses = compress_pings(cut_pings(recording, pulse_train(recording)), sound_speed=TANK.sound_speed)
+    track, _ = audit(responses, emitters, TANK.walls[:0], 0, receivers, region=[[-0.1, 0.1]] * 3)
+    assert "trusted" not in track["verdict"].values
+    assert (2 * track["uncertainty"] > np.ptp(crossings)).all()
+
+
 def test_one_receiver_confirms_no_track(responses):
-    assert "one receiver" in audit(responses.isel(channel=[0]), given=6)[0]["verdict"].values[0]
+    assert (
+        "one receiver"
+        in audit(responses.isel(channel=[0]), receivers=TANK.receivers[:1])[0]["verdict"].values[0]
+    )
 
 
 def test_a_track_needs_no_walls(responses):

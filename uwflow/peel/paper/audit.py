@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy.special import softmax
 
 from uwflow.arrays import Floats
 from uwflow.dsp.compression import peak_positions
@@ -21,6 +22,8 @@ LEAST_LEVEL = 0.2
 ABOVE_NOISE = np.log(1000)
 # A few misses may all be small by luck, so a pick's error is at least this share of the reach.
 LEAST_PICK_ERROR = 0.02
+# Places tried along a ping's range: several to a wavelength in a tank or a harbour.
+PLACES = 2001
 
 
 @dataclass(frozen=True)
@@ -71,6 +74,10 @@ class Arrivals:
         return cls(routes, rays, misses, heard, preceded, reach)
 
 
+def _pick_variance(arrivals: Arrivals, used: Flags) -> float:
+    return max(float(np.mean(arrivals.misses[used] ** 2)), (LEAST_PICK_ERROR * arrivals.reach) ** 2)
+
+
 def position_error(arrivals: Arrivals, used: Flags, receiver_error: float, clock_is_known: bool) -> float:
     """The rms distance of one ping from the truth, from its `used` arrivals. Infinite if they are too few.
 
@@ -89,5 +96,24 @@ def position_error(arrivals: Arrivals, used: Flags, receiver_error: float, clock
         arrivals.routes.channel[used],
     )
     errors = receiver_error**2 * (arriving @ arriving.T) * (channel[:, None] == channel)
-    errors += max(float(np.mean(misses**2)), (LEAST_PICK_ERROR * arrivals.reach) ** 2) * np.eye(len(misses))
+    errors += _pick_variance(arrivals, used) * np.eye(len(misses))
     return float(np.sqrt(np.sum((gain @ misses) ** 2) + np.trace(gain @ errors @ gain.T)))
+
+
+def error_along_range(arrivals: Arrivals, used: Flags, receiver_error: float, bounds: Floats) -> float:
+    """The rms distance from one ping to all the places within `bounds` that fit with some emission time.
+
+    With f the vector to each receiver or image and r the measured path, |s − f|² = (r + Δ)² is linear in s
+    and |s|² − Δ². So as the clock's shift Δ varies, the step s runs along a line. Four paths fit exactly at
+    two of its points, and nearly so between them, which a linear error does not see.
+    """
+    foci = arrivals.rays.lengths[used, None] * arrivals.rays.leaving[used]
+    paths = arrivals.rays.lengths[used] + arrivals.misses[used]
+    sides = np.column_stack([paths**2 - norm(foci) ** 2, 2 * paths])
+    start, along = np.linalg.lstsq(np.column_stack([-2 * foci, np.ones(len(foci))]), sides)[0][:3].T
+    distances = np.linspace(-1, 1, PLACES) * norm(np.ptp(bounds, axis=1))
+    steps = start + np.outer(distances, along / max(float(norm(along)), 1e-300))
+    steps = np.vstack([np.zeros(3), steps[(steps.clip(*bounds.T) == steps).all(axis=1)]])
+    variance = receiver_error**2 + _pick_variance(arrivals, used)
+    misfits = np.var(norm(steps[:, None] - foci) - paths, axis=1) * len(paths) / variance
+    return float(np.sqrt(softmax(-misfits / 2) @ norm(steps) ** 2))

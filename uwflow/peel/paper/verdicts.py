@@ -4,12 +4,13 @@ import numpy as np
 
 from uwflow.arrays import Floats, Integers
 from uwflow.peel.geometry.planes import Flags, Planes, norm
-from uwflow.peel.paper.audit import Arrivals, position_error
+from uwflow.peel.paper.audit import Arrivals, error_along_range, position_error
 from uwflow.peel.verdicts import TRUSTED
 
 PRECEDED = "Sound reaches a receiver before it could from this position, so the track or its clock is wrong."
 UNHEARD = "Too few arrivals come when this position predicts. Paths are blocked, or the track is lost."
 NO_RANGE = "The delays hardly fix the range, as the array is too small or too flat for this distance."
+TWO_PLACES = "Another position gives the same delays. Give `surface`, or use more receivers."
 ALONE = "With one receiver a wrong track fits the echoes as well as the right one, so none is confirmed."
 NO_ECHOES = "No echoes stand out where this wall puts them. It is misplaced or absent, or others mask them."
 AMBIGUOUS = "Along this track, the wall's echo cannot be told from a double bounce off two other walls."
@@ -59,11 +60,17 @@ def wall_verdicts(walls: Planes, support: Floats, given: Flags, emitters: Floats
 
 
 def ping_verdicts(
-    arrivals: Arrivals, doubts: list[str], mirrors: Flags, receiver_error: float, clock_is_known: bool
+    arrivals: Arrivals,
+    doubts: list[str],
+    mirrors: Flags,
+    bounds: Floats,
+    receiver_error: float,
+    clock_is_known: bool,
 ) -> tuple[list[str], Floats]:
     """Verdicts and rms errors, from the direct paths and the echoes of the walls in `mirrors`.
 
-    The error is infinite where the arrivals do not bear the ping out.
+    The error is infinite where the arrivals do not bear the ping out. `bounds` are the limits of where the
+    pinger could be, from each ping's position, by (ping, axis, 2).
     """
     verdicts, errors = list(doubts), np.full(len(doubts), np.inf)
     if not arrivals.routes.channel.any():
@@ -73,8 +80,17 @@ def ping_verdicts(
     for ping in np.flatnonzero(np.array(doubts) == TRUSTED):
         own = arrivals.routes.ping == ping
         errors[ping] = position_error(arrivals, own & counted, receiver_error, clock_is_known)
+        if np.isinf(errors[ping]):
+            verdicts[ping] = UNHEARD
+            continue
+        far = (
+            0 if clock_is_known else error_along_range(arrivals, own & counted, receiver_error, bounds[ping])
+        )
+        if far > 2 * errors[ping]:
+            verdicts[ping] = TWO_PLACES
+        errors[ping] = max(errors[ping], far)
         if errors[ping] > MOST_OF_RANGE * arrivals.rays.lengths[own & is_direct].mean():
-            verdicts[ping] = NO_RANGE if np.isfinite(errors[ping]) else UNHEARD
+            verdicts[ping] = NO_RANGE
     return verdicts, errors
 
 

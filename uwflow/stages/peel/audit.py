@@ -42,8 +42,9 @@ def _audited(
     support = verdicts.wall_support(arrivals, np.array(doubts) == TRUSTED, len(walls))
     # A wall that was free to move has moved to suit the track, so its echoes are no check on it.
     mirrors = (support > verdicts.SUPPORTED) & ~margins_of(boundaries).any(axis=1)
+    bounds = np.array(region) + heard.stride * heard.numbers[:, None, None] * [-1, 1] - points[..., None]
     of_pings, errors = verdicts.ping_verdicts(
-        arrivals, doubts, mirrors, heard.wavelength / 10 if error is None else error, clock_is_known
+        arrivals, doubts, mirrors, bounds, heard.wavelength / 10 if error is None else error, clock_is_known
     )
     trusted = np.array(of_pings) == TRUSTED
     unaided = verdicts.errors_without_arrivals(
