@@ -42,10 +42,11 @@ def verdicts_of(dataset: xr.Dataset) -> list[Verdict]:
 
 def verdict_rows(dataset: xr.Dataset) -> list[tuple[str, str, str, str]]:
     """For each verdict of many points: its name, how many have it, which ones, and its sentence."""
-    rows = []
-    for verdict in verdicts_of(dataset):
+    rows, verdicts = [], verdicts_of(dataset)
+    total = sum(verdict.where.sum() for verdict in verdicts)
+    for verdict in verdicts:
         if verdict.where.size > 1:
-            count = f"{verdict.where.sum():,} of {verdict.where.size:,}"
+            count = f"{verdict.where.sum():,} of {total:,}"
             rows.append((verdict.name, count, _which(dataset["verdict"], verdict.where), verdict.sentence))
     return rows
 

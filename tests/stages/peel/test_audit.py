@@ -32,15 +32,8 @@ def audit(responses, emitters=TANK.emitters, walls=TANK.walls, given=1, receiver
     track = trajectory_dataset(responses, emitters, (emitted - responses["start"].values) * TANK.sound_speed)
     found = boundaries_dataset(walls, np.outer(np.arange(len(walls)) > 0, [0.1, 0.1, 5 * MM]))
     known = found.isel(boundary=slice(given))
-    result = audit_track(
-        responses,
-        array_of(receivers),
-        track,
-        found,
-        known,
-        region=TANK.region.tolist(),
-        **params,
-    )
+    params.setdefault("region", TANK.region.tolist())
+    result = audit_track(responses, array_of(receivers), track, found, known, **params)
     return result["trajectory"], result["boundaries"]
 
 
