@@ -8,6 +8,7 @@ from uwflow.arrays import Floats, Integers
 from uwflow.peel.geometry.cotans import candidates, echo_misfits, step_planes
 from uwflow.peel.geometry.planes import Planes
 from uwflow.peel.geometry.votes import Echoes
+from uwflow.peel.verdicts import TRUSTED
 
 CANDIDATES = 12
 # Real walls are not flat, so echoes may scatter up to this many times as much as direct paths.
@@ -18,6 +19,10 @@ FREEDOM = 4.0
 LEAST_SUPPORT = 0.4
 # ...and be this much likelier than chance, in natural logarithms. A search of random delays reaches about 12.
 LEAST_EVIDENCE = 18.0
+CHANCE_EVIDENCE = 12.0
+
+FAINT = "Its echoes are too few to rule out chance. Add emitters or receivers."
+SELDOM = "Few of the emitter-receiver pairs hear it, so it may be an object or a multiple bounce."
 
 
 @dataclass(frozen=True)
@@ -50,7 +55,7 @@ def _fit(
         planes = step_planes(planes, misfits, slopes, weights, error, pivot)
     spreads = _spreads(slopes, weights, echoes)
     return Fitted(
-        planes, np.log(totals).sum(axis=1), claims, np.maximum(scales, error)[..., None] ** 2 * spreads
+        planes, np.log(totals).sum(axis=1), claims, np.maximum(variances, error**2)[..., None] * spreads
     )
 
 
@@ -82,15 +87,15 @@ def _exposure(planes: Planes, walls: Planes, echoes: Echoes) -> Floats:
 
 def map_walls(
     echoes: Echoes, error: float, count: int | None, level: bool = False
-) -> tuple[Planes, Floats, Floats]:
-    """The walls, the share of emitter-receiver pairs that hear each, and the covariance of each one's steps.
+) -> tuple[Planes, Floats, Floats, list[str]]:
+    """The walls, and for each the share of pairs that hear it, the covariance of its steps, and a verdict.
 
     `error` is that of a direct path's length. A plane hidden behind walls already taken is a multiple bounce.
     """
     pairs = np.unique(np.hstack([echoes.emitters, echoes.receivers]), axis=0, return_inverse=True)[1].ravel()
     echoes, pairs, points = echoes[np.argsort(pairs, kind="stable")], np.sort(pairs), echoes.points
     total, span = pairs[-1] + 1, 1.25 * np.ptp(np.quantile(echoes.lengths, [0.1, 0.9])) + 20 * error
-    walls, supports, covariances = Planes.surface(None), [], []
+    walls, supports, covariances, verdicts = Planes.surface(None), [], [], []
     while len(echoes) >= 3 and (count is None or len(walls) < count):
         found = candidates(echoes, points, 2 * error, CANDIDATES, level)
         if not len(found):
@@ -101,11 +106,13 @@ def map_walls(
         # Of planes that explain about as much, the nearest is the wall, and the others are its multiples.
         best = int(np.argmin(np.where(scores >= 0.85 * scores.max(), clearances.mean(axis=0), np.inf)))
         own = fitted.claims[best] > 0.5
-        is_weak = scores[best] < min(LEAST_EVIDENCE, 2.5 * total) or own.sum() < max(LEAST_SUPPORT * total, 4)
-        if scores[best] <= 0 or own.sum() < 3 - level or (count is None and is_weak):
+        is_seldom = own.sum() < max(LEAST_SUPPORT * total, 4)
+        least = min(LEAST_EVIDENCE, 2.5 * total) * (1 if count is None else CHANCE_EVIDENCE / LEAST_EVIDENCE)
+        if scores[best] < least or own.sum() < 3 - level or (count is None and is_seldom):
             break
         walls += fitted.planes[best]
         supports.append(own.sum() / total)
         covariances.append(fitted.covariances[best])
+        verdicts.append(FAINT if scores[best] < LEAST_EVIDENCE else SELDOM if is_seldom else TRUSTED)
         echoes, pairs = echoes[~own], pairs[~own]
-    return walls, np.array(supports), np.array(covariances).reshape(-1, 3, 3)
+    return walls, np.array(supports), np.array(covariances).reshape(-1, 3, 3), verdicts

@@ -12,11 +12,12 @@ from uwflow.errors import InputError, warn
 from uwflow.graph.stages.decorator import Kind, Map, stage
 from uwflow.kinds.arrivals import conform_arrivals
 from uwflow.kinds.labelled import labelled, source_of
-from uwflow.peel.geometry.cotans import maxima, unit_normals
+from uwflow.peel.geometry.cotans import SECTOR, maxima, unit_normals
 from uwflow.peel.geometry.mapping import map_walls
 from uwflow.peel.geometry.planes import Planes, norm
 from uwflow.peel.geometry.votes import Echoes, accumulate
 from uwflow.peel.responses import spread_out
+from uwflow.peel.verdicts import TRUSTED
 from uwflow.stages.peel import datasets
 from uwflow.stages.peel.datasets import points_of
 from uwflow.stages.peel.parameters import (
@@ -29,6 +30,7 @@ from uwflow.stages.peel.parameters import (
     Walls,
 )
 from uwflow.stages.peel.priors import WallMargins, margin_steps
+from uwflow.stages.peel.verdicts import verdict_variable, warn_of_doubts
 
 Arrivals = Annotated[xr.Dataset, Kind("arrivals")]
 DIMS = ("polar", "azimuth", "distance")
@@ -39,6 +41,12 @@ MOST_PINGS = 64
 LEAST_ERROR = 1 / 400
 # With no count given, the paper's rule keeps maxima with this share of the strongest one's votes.
 LEAST_VOTES = 0.6
+# A maximum is a fitted wall's if it is within this many degrees, and this share of its distance.
+SAME_ANGLE, SAME_DISTANCE = 1.5 * SECTOR, 0.25
+
+MIRRORED = "The emitters and receivers lie in one plane, so it may be its own mirror image in that plane."
+UNCHECKED = "It is a maximum of the accumulator, and the echoes were not given to check it against."
+DISPLACED = "This maximum of the accumulator lies well off the plane that fits its echoes."
 
 
 @stage(kind="arrivals")
@@ -239,10 +247,63 @@ def fitted_walls(spheroids: xr.Dataset, *, walls: Walls = "auto") -> xr.Dataset:
         raise InputError(
             "The emitters and receivers lie on one line, about which any wall could turn. Add one off it."
         )
-    if spreads[-1] < error / 10 and not level:
+    found, supports, covariances, verdicts = map_walls(
+        echoes, error, None if walls == "auto" else walls, level
+    )
+    if spreads[-1] < error and not level:
         warn("The emitters and receivers lie in one plane, so each wall may be its own mirror image in it.")
-    found, supports, covariances = map_walls(echoes, error, None if walls == "auto" else walls, level)
+        verdicts = [MIRRORED] * len(found)
     if walls != "auto" and len(found) < walls:
         warn(f"`walls` is {walls}, but the echoes show only {len(found)}.")
     support = labelled("boundary", supports, "share of emitter-receiver pairs that hear it", "1")
-    return datasets.boundaries_dataset(found, datasets.deviations(covariances)).assign(support=support)
+    return datasets.boundaries_dataset(found, datasets.deviations(covariances)).assign(
+        support=support, verdict=verdict_variable("boundary", verdicts)
+    )
+
+
+@stage(kind="boundaries")
+def supported_maxima(
+    maxima: Boundaries,
+    accumulator: Annotated[xr.Dataset, Kind("accumulator")],
+    fitted: Annotated[xr.Dataset | None, Kind("boundaries")] = None,
+) -> xr.Dataset:
+    """The maxima that a fitted wall bears out, unmoved. Their distance from it adds to their uncertainty."""
+    count, origin = maxima.sizes["boundary"], accumulator["origin"].values
+    if fitted is None:
+        return maxima.assign(verdict=verdict_variable("boundary", [UNCHECKED] * count))
+    planes, walls = datasets.planes_of(maxima), datasets.planes_of(fitted)
+    angles, gaps = planes.differences(walls, origin)
+    cells, margins = datasets.margins_of(maxima), datasets.margins_of(fitted)
+    is_near = (angles < SAME_ANGLE) & (gaps < SAME_DISTANCE * walls.clearance(origin) + cells[:, 2:])
+    nearest = {
+        int(np.where(near, angles[:, wall], np.inf).argmin()): wall
+        for wall, near in enumerate(is_near.T)
+        if near.any()
+    }
+    kept = np.array(sorted(nearest), np.int64)
+    own = np.array([nearest[maximum] for maximum in kept], np.int64)
+    if len(kept) < count:
+        warn(
+            f"{count - len(kept)} of the accumulator's {count} maxima fit no wall's echoes, and are left out."
+        )
+    turns = np.radians(angles[kept, own])
+    offsets, expected = np.stack([turns, turns, gaps[kept, own]], axis=1), np.hypot(cells[kept], margins[own])
+    verdicts = [
+        DISPLACED if verdict == TRUSTED and is_far else verdict
+        for verdict, is_far in zip(
+            fitted["verdict"].values[own], (offsets > 2 * expected).any(axis=1), strict=True
+        )
+    ]
+    return datasets.boundaries_dataset(planes[kept], np.hypot(expected, offsets)).assign(
+        verdict=verdict_variable("boundary", verdicts)
+    )
+
+
+@stage(kind="boundaries")
+def reported_walls(walls: Boundaries) -> xr.Dataset:
+    """The same walls, with a warning for each reason to distrust some, or if there are none."""
+    if not walls.sizes["boundary"]:
+        warn("The echoes show no wall.")
+    elif "verdict" in walls:
+        warn_of_doubts(walls, "walls")
+    return walls

@@ -1,0 +1,100 @@
+"""The most probable set of walls, found by adding, dropping and exchanging one at a time."""
+
+from dataclasses import replace
+from operator import attrgetter
+
+import numpy as np
+
+from uwflow.peel.rooms.fit import empty_room, fit_room
+from uwflow.peel.rooms.likelihood import Room
+from uwflow.peel.rooms.peaks import Peaks
+from uwflow.peel.geometry.planes import Planes
+from uwflow.peel.rooms.proposals import proposals, walls_of
+
+# Walls support each other by their double bounces, so the search goes on past this many that do not pay.
+PATIENCE = 2
+MOST_STEPS = 24
+# Bands are compared on double bounces, which is quick. The best is then fitted to this many.
+ORDER = 3
+
+by_evidence = attrgetter("evidence")
+
+
+def extensions(peaks: Peaks, room: Room) -> list[Room]:
+    """The room with each proposed wall added, and fitted."""
+    return [fit_room(peaks, proposed) for proposed in proposals(peaks, room)]
+
+
+def _pruned(peaks: Peaks, room: Room) -> Room:
+    """Without the walls that lower the evidence, as a double bounce does once its own walls are known."""
+    while len(room.walls):
+        best = max(
+            (fit_room(peaks, room.without(wall), 0) for wall in range(len(room.walls))), key=by_evidence
+        )
+        if best.evidence < room.evidence:
+            break
+        room = best
+    return room
+
+
+def grow(peaks: Peaks, room: Room) -> Room:
+    """Add the best wall until none has raised the evidence for a while."""
+    best, waited = room, 0
+    for _ in range(MOST_STEPS):
+        rooms = [each for each in extensions(peaks, room) if each.evidence > -np.inf]
+        if not rooms:
+            break
+        room = max(rooms, key=by_evidence)
+        pruned = _pruned(peaks, room)
+        if pruned.evidence > best.evidence + 1:
+            best, room, waited = pruned, pruned, 0
+        elif (waited := waited + 1) >= PATIENCE:
+            break
+    return best
+
+
+def unfolded(peaks: Peaks, room: Room, wall: int) -> list[Room]:
+    """The rooms in which this wall's echo is a double bounce, off another of the walls and an unknown one."""
+    image, rest, rooms = room.walls.images(peaks.source)[wall], room.without(wall), []
+    for other, sign in enumerate(rest.signs * room.signs[wall]):
+        mirror = rest.walls[other]
+        for plane in (
+            walls_of(mirror.images(image), peaks.source),
+            walls_of(image[None], mirror.images(peaks.source)[0]),
+        ):
+            if (plane.clearance(np.vstack([peaks.source, peaks.receivers])) > 0).all():
+                rooms.append(Room(rest.walls + plane, np.append(rest.signs, sign), room.error))
+    return rooms
+
+
+def _mirrored(peaks: Peaks, room: Room) -> Room:
+    """Its mirror image in the plane of the layout, which a flat layout cannot tell from it."""
+    across = np.linalg.svd(np.vstack([peaks.source, peaks.receivers]) - peaks.pivot, full_matrices=False)[2][
+        -1
+    ]
+    normals = room.walls.normals - 2 * np.outer(room.walls.normals @ across, across)
+    return replace(room, walls=Planes(normals, room.walls.clearance(peaks.pivot) + normals @ peaks.pivot))
+
+
+def rivals(peaks: Peaks, room: Room) -> list[Room]:
+    """Other explanations of the peaks: each wall dropped, sought afresh or unfolded, and all mirrored."""
+    rooms = [_mirrored(peaks, room)]
+    for wall in range(len(room.walls)):
+        rooms += [room.without(wall), *proposals(peaks, room.without(wall)), *unfolded(peaks, room, wall)]
+    return [fit_room(peaks, each) for each in rooms]
+
+
+def best_room(bands: list[Peaks]) -> tuple[Peaks, Room, list[Room]]:
+    """The band that gives the most evidence, its walls, and their rivals."""
+    rooms = [grow(peaks, empty_room(peaks)) for peaks in bands]
+    best = int(np.argmax([room.evidence for room in rooms]))
+    peaks, room = replace(bands[best], order=ORDER), rooms[best]
+    others = [fit_room(peaks, each) for each in rooms]
+    room = grow(peaks, _pruned(peaks, max(others, key=by_evidence)))
+    for _ in range(MOST_STEPS):
+        others += rivals(peaks, room)
+        challenger = max(others, key=by_evidence)
+        if challenger.evidence < room.evidence + 1:
+            break
+        room = grow(peaks, _pruned(peaks, challenger))
+    return peaks, room, others
