@@ -55,29 +55,36 @@ def _chance(before: Floats, after: Floats, unknowns: int) -> float:
     return float(stats.f.sf((before.var() / max(after.var(), 1e-300) - 1) * left / unknowns, unknowns, left))
 
 
+def _explanation(times: Floats, speed: float, source: Floats, receivers: Floats) -> str | None:
+    """Another sound speed or source, if the first arrivals call for one."""
+    heard, distances = times * speed, norm(receivers - source)
+
+    def misfits(place: Floats) -> Floats:
+        left = heard - norm(receivers - place)
+        return np.asarray(left - left.mean())
+
+    stated, place = misfits(source), optimize.least_squares(misfits, source).x
+    slope = np.linalg.lstsq(np.stack([distances, distances**0], axis=1), heard)[0][0]
+    by_speed, by_source = _chance(stated, heard - slope * distances, 1), _chance(stated, misfits(place), 3)
+    if by_speed <= min(FALSE_ALARM, by_source) and slope > 0 and abs(slope - 1) > 3 * SURVEY:
+        return f"It fits a `sound_speed` of {speed / slope:.4g} m/s."
+    if by_source <= FALSE_ALARM and stated.std() > SURVEY * np.median(distances):
+        return f"It fits a `source` at {np.round(place, 3).tolist()}."
+    return None
+
+
 def compare(times: Floats, speed: float, source: Floats, receivers: Floats, width: float) -> Agreement:
     """`times` of the first arrivals and `width`, that of a lone one, are in seconds."""
     distances = norm(receivers - source)
     delays, tolerance = times * speed - distances, SURVEY * np.median(distances)
     offsets = np.abs(delays - np.median(delays))
-    strays = offsets > max(10 * np.median(offsets), 2 * width * speed, 5 * tolerance)
-    heard, distances, delays = times[~strays] * speed, distances[~strays], delays[~strays]
-    misfit = float(delays.std(ddof=1))
-
-    def misfits(place: Floats) -> Floats:
-        left = heard - norm(receivers[~strays] - place)
-        return np.asarray(left - left.mean())
-
-    slope = np.linalg.lstsq(np.stack([distances, distances**0], axis=1), heard)[0][0]
-    place = optimize.least_squares(misfits, source).x
-    by_speed, by_source = _chance(delays, heard - slope * distances, 1), _chance(delays, misfits(place), 3)
-    fault = f"The direct sound misses its expected times by {misfit:.2g} m rms."
-    if by_speed <= min(FALSE_ALARM, by_source) and slope > 0 and abs(slope - 1) > 3 * SURVEY:
-        verdict = f"{fault} It fits a `sound_speed` of {speed / slope:.4g} m/s."
-    elif by_source <= FALSE_ALARM and misfit > tolerance:
-        verdict = f"{fault} It fits a `source` at {np.round(place, 3).tolist()}."
-    elif misfit > 3 * tolerance:
-        verdict = f"{fault} Check `source`, `sound_speed`, and the order and positions of the channels."
-    else:
-        verdict = TRUSTED
-    return Agreement(strays, misfit, verdict)
+    explanation = _explanation(times, speed, source, receivers)
+    strays = (offsets > max(10 * np.median(offsets), 2 * width * speed, 5 * tolerance)) & (not explanation)
+    explanation = explanation or _explanation(times[~strays], speed, source, receivers[~strays])
+    misfit = float(delays[~strays].std(ddof=1))
+    if not explanation and misfit <= 3 * tolerance:
+        return Agreement(strays, misfit, TRUSTED)
+    remedy = explanation or "Check `source`, `sound_speed`, and the order and positions of the channels."
+    return Agreement(
+        strays, misfit, f"The direct sound misses its expected times by {misfit:.2g} m rms. {remedy}"
+    )

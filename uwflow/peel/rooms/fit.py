@@ -102,7 +102,7 @@ def covariances(peaks: Peaks, room: Room) -> Floats:
 
     Besides its own error, a path shares those of its receiver's position, of the source's, and of the delay
     that its channel and all channels are picked with. Those do not average out. Each is taken to be as large
-    as the misfit that is observed.
+    as the misfit that is observed, whose variance is Student's.
     """
     found = match(peaks, room)
     slopes = _slopes(peaks, room.walls, found)
@@ -113,4 +113,4 @@ def covariances(peaks: Peaks, room: Room) -> Floats:
     by_channel = is_own[..., None] * np.hstack([found.rays.arriving, ones])[:, None]
     shared = np.hstack([by_channel.reshape(len(slopes), -1), found.rays.leaving, ones])
     moves = room.error * inverse @ weighted @ shared
-    return _blocks(inverse + moves @ moves.T)
+    return _blocks(inverse + moves @ moves.T) * FREEDOM / (FREEDOM - 2)

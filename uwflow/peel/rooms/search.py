@@ -8,7 +8,6 @@ import numpy as np
 from uwflow.peel.rooms.fit import empty_room, fit_room
 from uwflow.peel.rooms.likelihood import Room
 from uwflow.peel.rooms.peaks import Peaks
-from uwflow.peel.geometry.planes import Planes
 from uwflow.peel.rooms.proposals import proposals, walls_of
 
 # Walls support each other by their double bounces, so the search goes on past this many that do not pay.
@@ -67,18 +66,24 @@ def unfolded(peaks: Peaks, room: Room, wall: int) -> list[Room]:
     return rooms
 
 
-def _mirrored(peaks: Peaks, room: Room) -> Room:
-    """Its mirror image in the plane of the layout, which a flat layout cannot tell from it."""
-    across = np.linalg.svd(np.vstack([peaks.source, peaks.receivers]) - peaks.pivot, full_matrices=False)[2][
-        -1
+def _mirrored(peaks: Peaks, room: Room) -> list[Room]:
+    """A flat array hears a source's image and the mirror image of that in its own plane alike.
+
+    So mirror them all, or only those in walls that face that plane: a floor and a ceiling then change roles.
+    """
+    middle = peaks.receivers.mean(axis=0)
+    across = np.linalg.svd(peaks.receivers - middle, full_matrices=False)[2][-1]
+    images = room.walls.images(peaks.source)
+    shifts = 2 * np.outer((middle - images) @ across, across)
+    is_facing = (room.walls.normals @ across)[:, None] ** 2 > 0.5
+    return [
+        replace(room, walls=walls_of(images + each, peaks.source)) for each in (shifts, shifts * is_facing)
     ]
-    normals = room.walls.normals - 2 * np.outer(room.walls.normals @ across, across)
-    return replace(room, walls=Planes(normals, room.walls.clearance(peaks.pivot) + normals @ peaks.pivot))
 
 
 def rivals(peaks: Peaks, room: Room) -> list[Room]:
     """Other explanations of the peaks: each wall dropped, sought afresh or unfolded, and all mirrored."""
-    rooms = [_mirrored(peaks, room)]
+    rooms = _mirrored(peaks, room)
     for wall in range(len(room.walls)):
         rooms += [room.without(wall), *proposals(peaks, room.without(wall)), *unfolded(peaks, room, wall)]
     return [fit_room(peaks, each) for each in rooms]

@@ -6,11 +6,11 @@ import numpy as np
 
 from uwflow.arrays import Floats
 from uwflow.peel.geometry.images import trace
-from uwflow.peel.geometry.planes import norm
-from uwflow.peel.rooms.fit import covariances
+from uwflow.peel.geometry.planes import Planes, echo_lengths, norm
+from uwflow.peel.rooms.fit import covariances, empty_room
 from uwflow.peel.rooms.likelihood import Match, Room, echo_routes, match
 from uwflow.peel.rooms.peaks import Peaks
-from uwflow.peel.rooms.search import unfolded
+from uwflow.peel.rooms.search import by_evidence, unfolded
 from uwflow.peel.verdicts import TRUSTED
 
 # A trusted wall is 100 times likelier than its absence, and than any rival. In natural logarithms.
@@ -26,61 +26,85 @@ LOOSE = "The receivers are too close together to fix its direction."
 
 
 @dataclass(frozen=True)
-class Assessment:
-    """Each by wall.
+class Wall:
+    """A wall that the peaks support.
 
     Attributes:
-        angle_errors: In radians, as an rms over both ways of tilting.
-        distance_errors: In metres, at a typical receiver.
-        supports: The share of receivers that hear its single bounce.
+        angle_error: In radians, over both ways of tilting.
+        distance_error: In metres, at a typical receiver.
+        support: The share of receivers that hear its single bounce.
         odds: The log of its odds against the best explanation that lacks it.
     """
 
-    angle_errors: Floats
-    distance_errors: Floats
-    supports: Floats
-    odds: Floats
-    verdicts: list[str]
+    plane: Planes
+    angle_error: float
+    distance_error: float
+    support: float
+    odds: float
+    verdict: str
 
 
-def _may_be_multiple(peaks: Peaks, room: Room, found: Match, wall: int) -> bool:
-    """Whether some unfolding of the wall makes, with one bounce more, all its paths that are heard.
+def _multiples(peaks: Peaks, room: Room, found: Match, wall: int) -> list[Planes]:
+    """The unfoldings of a wall that make, with one bounce more, all its paths that are heard.
 
-    Paths that the unfolded wall should make and does not are no objection, as a source may face away from it.
+    Paths that such a plane should make and does not are no objection, as a source may face away from it.
     """
-    is_own = (found.routes.walls == wall).any(axis=1)
+    is_own, planes = (found.routes.walls == wall).any(axis=1), []
     lengths, channels = found.rays.lengths[is_own], found.routes.channel[is_own]
     for rival in unfolded(peaks, room, wall):
         routes = echo_routes(replace(peaks, order=peaks.order + 1), rival.walls)
         others = trace(routes, peaks.source[None], peaks.receivers, rival.walls).lengths
         is_made = (channels[:, None] == routes.channel) & (np.abs(lengths[:, None] - others) < 3 * room.error)
         if found.gains[is_own][~is_made.any(axis=1)].sum() < LEAST_ODDS:
-            return True
-    return False
+            planes.append(rival.walls[-1])
+    return planes
 
 
-def assess(peaks: Peaks, room: Room, rivals: list[Room]) -> Assessment:
-    found, count = match(peaks, room), len(room.walls)
-    variances = np.einsum("wss->ws", covariances(peaks, room))
-    angles = np.sqrt(variances[:, :2].sum(axis=1))
-    distances = np.sqrt(variances[:, 2] + angles**2 * (norm(peaks.receivers - peaks.pivot) ** 2).mean() / 3)
-    singles = found.routes.order == 1
-    heard = np.bincount(found.routes.walls[singles, 0], found.claims[singles].sum(axis=1) > 0.5, count)
-    supports, odds, verdicts = heard / len(peaks.receivers), np.empty(count), []
-    for wall in range(count):
-        best = Room(room.walls[:0], room.signs[:0], room.error)
-        for rival in rivals:
-            turns, gaps = room.walls[wall].differences(rival.walls, peaks.pivot)
-            is_same = (np.radians(turns) < 3 * angles[wall]) & (gaps < max(3 * distances[wall], peaks.width))
-            if rival.evidence > best.evidence and not is_same.any():
-                best = rival
-        odds[wall] = room.evidence - best.evidence
-        if odds[wall] < LEAST_ODDS:
-            verdicts.append(FAINT if len(best.walls) < count else RIVALLED)
-        elif supports[wall] < 0.5:
-            verdicts.append(UNHEARD)
-        elif angles[wall] > LOOSEST:
-            verdicts.append(LOOSE)
-        else:
-            verdicts.append(MULTIPLE if _may_be_multiple(peaks, room, found, wall) else TRUSTED)
-    return Assessment(angles, distances, supports, odds, verdicts)
+def _offsets(plane: Planes, others: Planes, pivot: Floats) -> Floats:
+    """The angle in radians and the gap between a plane and each of the others, by (other, 2)."""
+    angles, gaps = plane.differences(others, pivot)
+    return np.stack([np.radians(angles[0]), gaps[0]], axis=1)
+
+
+def _judged(peaks: Peaks, room: Room, found: Match, rivals: list[Room], wall: int, errors: Floats) -> Wall:
+    """`errors` are of its angle and distance. They widen to reach the planes that may stand in its place."""
+    plane, same = room.walls[wall], np.maximum(3 * errors, [0, peaks.width / 2])
+    lacking = [
+        each for each in rivals if not (_offsets(plane, each.walls, peaks.pivot) < same).all(axis=1).any()
+    ]
+    rival = max([empty_room(peaks), *lacking], key=by_evidence)
+    odds, singles = (
+        room.evidence - rival.evidence,
+        (found.routes.order == 1) & (found.routes.walls[:, 0] == wall),
+    )
+    support = (found.claims[singles].sum(axis=1) > 0.5).sum() / len(peaks.receivers)
+    if odds < LEAST_ODDS:
+        # A rival's wall stands in for this one if it faces the same way to within 45°.
+        stand_ins = [
+            rival.walls[each] for each in np.flatnonzero(rival.walls.normals @ plane.normals[0] > 0.5**0.5)
+        ]
+        verdict = RIVALLED if stand_ins else FAINT
+    elif stand_ins := _multiples(peaks, room, found, wall):
+        verdict = MULTIPLE
+    else:
+        verdict = UNHEARD if support < 0.5 else LOOSE if errors[0] > LOOSEST else TRUSTED
+    reach = np.vstack([np.zeros(2), *(_offsets(plane, each, peaks.pivot) for each in stand_ins)]).max(axis=0)
+    angle, distance = errors + reach / 2
+    return Wall(plane, angle, distance, support, odds, verdict)
+
+
+def supported_walls(peaks: Peaks, room: Room, rivals: list[Room]) -> list[Wall]:
+    """The room's walls, surest first. A doubtful one whose echo comes among the late multiples is left out."""
+    if not len(room.walls):
+        return []
+    found, variances = match(peaks, room), np.einsum("wss->ws", covariances(peaks, room))
+    tilts, lever = variances[:, :2].sum(axis=1), (norm(peaks.receivers - peaks.pivot) ** 2).mean() / 3
+    errors = np.sqrt(np.stack([tilts, variances[:, 2] + tilts * lever], axis=1))
+    lengths = echo_lengths(room.walls, peaks.source, peaks.receivers).T
+    walls = []
+    for index, own in enumerate(lengths):
+        wall = _judged(peaks, room, found, rivals, index, errors[index])
+        is_early = np.median(peaks.weights[peaks.nearest(np.arange(len(own)), own, 1)]) > 0.5
+        if wall.verdict == TRUSTED or is_early:
+            walls.append(wall)
+    return sorted(walls, key=lambda wall: (wall.verdict != TRUSTED, -wall.odds))

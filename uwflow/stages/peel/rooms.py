@@ -17,7 +17,7 @@ from uwflow.peel.rooms.direct import compare, first_arrivals
 from uwflow.peel.rooms.peaks import Peaks, pick_peaks
 from uwflow.peel.rooms.search import best_room
 from uwflow.peel.rooms.traces import OVERSAMPLING, band_traces, is_live, onsets
-from uwflow.peel.rooms.verdicts import assess
+from uwflow.peel.rooms.verdicts import supported_walls
 from uwflow.peel.verdicts import TRUSTED
 from uwflow.stages.peel import datasets
 from uwflow.stages.peel.checks import THIN, recorded_hydrophones
@@ -194,25 +194,18 @@ def clearest_echoes(
 @stage(kind="boundaries")
 def room_walls(peaks: xr.Dataset, *, walls: Walls = "auto") -> xr.Dataset:
     """The most probable walls, given their single and multiple bounces. A count keeps the surest so many."""
-    bands = [band for band in _bands(peaks) if len(band.lengths)]
-    layout, planes, errors, supports, verdicts = (
-        peaks["verdict"].item(),
-        Planes.surface(None),
-        np.empty((0, 3)),
-        np.empty(0),
-        list[str](),
-    )
-    if bands and len((best := best_room(bands))[1].walls):
-        found = assess(*best)
-        kept = np.argsort(-found.odds)[: None if walls == "auto" else walls]
-        planes, supports = best[1].walls[kept], found.supports[kept]
-        errors = np.stack([found.angle_errors, found.angle_errors, found.distance_errors], axis=1)[kept]
-        verdicts = [found.verdicts[wall] if layout == TRUSTED else layout for wall in kept]
-    elif layout != TRUSTED:
+    bands, layout = [band for band in _bands(peaks) if len(band.lengths)], peaks["verdict"].item()
+    found = (supported_walls(*best_room(bands)) if bands else [])[: None if walls == "auto" else walls]
+    if layout != TRUSTED and not found:
         warn(layout)
-    if walls != "auto" and len(planes) < walls:
-        warn(f"`walls` is {walls}, but the echoes show only {len(planes)}.")
-    return datasets.boundaries_dataset(planes, errors).assign(
+    if walls != "auto" and len(found) < walls:
+        warn(f"`walls` is {walls}, but the echoes show only {len(found)}.")
+    planes = sum((wall.plane for wall in found), Planes.surface(None))
+    errors = np.array([[wall.angle_error, wall.angle_error, wall.distance_error] for wall in found])
+    supports = np.array([wall.support for wall in found])
+    return datasets.boundaries_dataset(planes, errors.reshape(-1, 3)).assign(
         support=labelled("boundary", supports, "share of emitter-receiver pairs that hear it", "1"),
-        verdict=verdict_variable("boundary", verdicts),
+        verdict=verdict_variable(
+            "boundary", (wall.verdict if layout == TRUSTED else layout for wall in found)
+        ),
     )
