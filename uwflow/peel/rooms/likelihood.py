@@ -14,8 +14,10 @@ from uwflow.peel.geometry.images import Rays, Routes, real_routes, trace
 from uwflow.peel.geometry.planes import Planes
 from uwflow.peel.rooms.peaks import Peaks
 
-# The probability that a peak survives each bounce, given shadows, absorption and the source's beam.
-SURVIVAL = 0.8
+# The probability that a single bounce makes a peak, given shadows and overlaps.
+HEARD = 0.8
+# Each further bounce multiplies that by whichever of these fits best: a lively, a damped or a dead room.
+SURVIVALS = np.array([HEARD, HEARD / 2, HEARD / 16])
 # The probability that the source sends a wall too little to hear, so that all paths that begin there fail.
 DARK = 0.1
 # Misfits follow Student's distribution, since arrivals that overlap shift each other's peaks.
@@ -80,15 +82,21 @@ def match(peaks: Peaks, room: Room, routes: Routes | None = None) -> Match:
     rays = trace(routes, peaks.source[None], peaks.receivers, room.walls)
     near = peaks.nearest(routes.channel, rays.lengths, NEIGHBOURS)
     misfits = peaks.lengths[near] - rays.lengths[:, None]
-    heard = SURVIVAL**routes.order * (rays.lengths < peaks.ends[routes.channel])
-    odds = heard[:, None] * peaks.odds[near] * density(misfits, error)
-    odds *= peaks.channels[near] == routes.channel[:, None]
-    odds *= peaks.signs[near] == np.append(room.signs, 1)[routes.walls].prod(axis=1)[:, None]
+    is_alike = peaks.signs[near] == np.append(room.signs, 1)[routes.walls].prod(axis=1)[:, None]
+    odds = (
+        peaks.odds[near]
+        * density(misfits, error)
+        * is_alike
+        * (peaks.channels[near] == routes.channel[:, None])
+    )
+    weights = peaks.independence(error)[routes.channel] * peaks.weights[near].max(axis=1)
+    chances = HEARD * SURVIVALS[:, None] ** (routes.order - 1) * (rays.lengths < peaks.ends[routes.channel])
+    heard = chances[(np.log1p(chances * (odds.sum(axis=1) - 1)) @ weights).argmax()]
+    odds *= heard[:, None]
     ratios = 1 - heard + odds.sum(axis=1)
     claims = odds / ratios[:, None]
     others = np.bincount(near.ravel(), claims.ravel(), len(peaks.lengths))[near] - claims
-    weights = peaks.independence(error)[routes.channel] / (1 + (claims * others).sum(axis=1))
-    weights *= peaks.weights[near].max(axis=1)
+    weights /= 1 + (claims * others).sum(axis=1)
     return Match(routes, rays, near, misfits, claims, weights, weights * np.log(ratios))
 
 

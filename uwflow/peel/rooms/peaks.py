@@ -16,6 +16,8 @@ NEARBY = 30
 HORIZON = 2000
 # A peak with this many times the power around it is as likely an echo as not.
 CONTRAST = 4.0
+# Next to the direct sound, whitening leaves ripples with this share of its power. They fade as lag⁻².
+RIPPLE = 0.1
 # After this many clear peaks, a peak counts half: it is likelier to have bounced too often to be modelled.
 EARLY = 40
 
@@ -87,6 +89,7 @@ def _echoes(trace: Complexes, direct: float, width: float) -> tuple[Floats, ...]
     crests = crests[~np.any(is_lobe, axis=0) & (crests > 1.5 * width)]
     power = np.where(np.arange(len(wave)) > width, wave**2, 0)
     around = _nearby_mean(power[None], width)[0]
+    crests = crests[power[crests] > RIPPLE * np.abs(after[0] * width / crests) ** 2]
     shares = power[crests] / (power[crests] + CONTRAST * around[crests])
     signs, spikes = np.sign(wave[crests]), np.zeros((2, len(wave)))
     spikes[(signs > 0).astype(int), crests] = shares

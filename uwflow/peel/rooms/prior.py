@@ -12,7 +12,7 @@ from uwflow.arrays import Floats
 from uwflow.peel.geometry.planes import Planes, norm
 
 # Builders and surveyors get a right angle to about this, in radians.
-SQUARENESS = np.radians(1.0)
+SQUARENESS = np.radians(0.5)
 # The probabilities that a normal is free, square to a known direction, and along one.
 FREE, SQUARE, ALONG = 0.2, 0.2, 0.6
 # The mean number of walls. Each is as likely to invert the sound as not.
@@ -33,7 +33,7 @@ class Prior:
 
 
 def _distinct(directions: Floats) -> Floats:
-    alike = np.abs(directions @ directions.T) > np.cos(3 * SQUARENESS)
+    alike = np.abs(directions @ directions.T) > np.cos(6 * SQUARENESS)
     return np.asarray(directions[alike.argmax(axis=1) == np.arange(len(alike))])
 
 

@@ -9,7 +9,7 @@ from scipy.ndimage import gaussian_filter1d
 from uwflow.arrays import Floats, Integers
 from uwflow.peel.geometry.planes import Planes, dot, norm, tangent_distances
 from uwflow.peel.rooms.fit import empty_room
-from uwflow.peel.rooms.likelihood import SURVIVAL, Room, match
+from uwflow.peel.rooms.likelihood import HEARD, Room, match
 from uwflow.peel.rooms.peaks import Peaks
 from uwflow.peel.rooms.prior import known_directions
 
@@ -59,7 +59,7 @@ def _gains(peaks: Peaks, free: Floats, error: float) -> Gains:
         own = peaks.channels == channel
         weights[channel] = np.interp(lengths, peaks.lengths[own], peaks.weights[own])
     weights *= peaks.independence(error)[:, None]
-    heard = SURVIVAL ** np.array([1, 2])[:, None, None, None]
+    heard = HEARD ** np.array([1, 2])[:, None, None, None]
     return Gains(weights * np.log(1 - heard + heard * ratios), step)
 
 
@@ -101,10 +101,11 @@ def _bounces(mirrors: Planes, images: Floats, receivers: Floats) -> Floats:
 
 
 def _scores(peaks: Peaks, room: Room, gains: Gains, images: Floats, sign: float) -> Floats:
-    """The gain of each image's single bounces, and of its double bounces with each known wall."""
+    """The gain of each image's single bounces, and any gain of its double bounces with the known walls."""
     receivers, planes = peaks.receivers, walls_of(images, peaks.source)
     is_exposed = (room.walls.clearance(_bounces(planes, images, receivers)) > 0).all(axis=-1)
     scores = (gains.of(images, receivers, 1, sign) * is_exposed).sum(axis=1)
+    doubles = np.zeros(len(images))
     for wall, other in enumerate(room.signs):
         known = room.walls[np.full(len(images), wall)]
         for first, last in ((planes, known), (known, planes)):
@@ -112,9 +113,9 @@ def _scores(peaks: Peaks, room: Room, gains: Gains, images: Floats, sign: float)
             clearances = last.distances - dot(last.normals, once)
             twice = once + 2 * clearances[:, None] * last.normals
             is_real = dot(_bounces(last, twice, receivers), first.normals[:, None]) < first.distances[:, None]
-            scores += (gains.of(twice, receivers, 2, sign * other) * is_real).sum(axis=1) * (clearances > 0)
+            doubles += (gains.of(twice, receivers, 2, sign * other) * is_real).sum(axis=1) * (clearances > 0)
     is_wall = (is_exposed.sum(axis=1) >= 3) & (planes.clearance(receivers) > 0).all(axis=0)
-    return np.asarray(np.where(is_wall, scores, -np.inf))
+    return np.asarray(np.where(is_wall, scores + np.maximum(doubles, 0), -np.inf))
 
 
 def _shortlist(peaks: Peaks, room: Room, gains: Gains, images: Floats, sign: float) -> Floats:
