@@ -75,7 +75,8 @@ def main():
     parser.add_argument("--seed", type=int, default=1000)
     arguments = parser.parse_args()
     print(
-        "| rooms | real walls | trusted: true | false | doubted: true | false | worst trusted | distances and angles covered | CPU s a room |"
+        "| rooms | real walls | trusted: true | false | doubted: true | false | worst trusted "
+        "| distances and angles covered | CPU s a room |"
     )
     print("| --- " * 9 + "|")
     results = []

@@ -7,9 +7,11 @@ from scipy.spatial.transform import Rotation
 
 import uwflow
 from tests.peel.scenes import array_of, points
+from uwflow.kinds.arrivals import conform_arrivals
 from uwflow.peel.geometry.planes import Planes, norm
 from uwflow.report.figures.choice import draw
 from uwflow.simulation.tank import box
+from uwflow.stages.peel.cotans import echo_spheroids, fitted_walls
 from uwflow.stages.peel.datasets import planes_of
 
 ROOM = np.array([5.705, 5.965, 2.355])
@@ -60,6 +62,7 @@ def test_a_real_rooms_six_walls_are_found_in_any_frame(shared_data, tmp_path, fr
     angles, gaps = planes_of(found).differences(room, layout.mean(axis=0))
     for errors, name in ((angles, "angle_uncertainty"), (gaps, "distance_uncertainty")):
         assert 0.5 < (errors[range(6), angles.argmin(axis=1)] / found[name].values).max() < 2.5
+    assert set(found["verdict"].values) == {"trusted"}
     assert outputs["accumulator"]["votes"].dims == ("polar", "azimuth", "distance")
     assert [len(draw(name, outputs)) for name in outputs] == [1, 1]
 
@@ -80,6 +83,7 @@ def test_slanting_walls_are_found_among_false_echoes(tmp_path, method, metres, d
         walls="auto" if method == "default" else 4,
     )["boundaries"]
     assert_same_walls(boundaries, walls, np.zeros(3), metres, degrees)
+    assert set(boundaries["verdict"].values) == {"trusted"}
 
 
 def test_a_level_layout_is_a_problem_in_two_dimensions(tmp_path):
@@ -91,11 +95,40 @@ def test_a_level_layout_is_a_problem_in_two_dimensions(tmp_path):
     assert outputs["accumulator"]["polar"].values.tolist() == [90]
 
 
-def test_random_delays_make_no_wall(tmp_path):
+@pytest.mark.parametrize("params", [{}, {"walls": 3}, {"method": "paper"}])
+def test_random_delays_make_no_wall(tmp_path, params):
     rng = np.random.default_rng(0)
     emitters, receivers = rng.uniform(-3, 3, (2, 6, 3))
-    outputs = mapped(tmp_path, table(emitters, rng.uniform(10, 40, (6, 6, 5))), receivers)
+    outputs = mapped(tmp_path, table(emitters, rng.uniform(10, 40, (6, 6, 5))), receivers, **params)
     assert outputs["boundaries"].sizes["boundary"] == 0
+
+
+def fitted(emitters, receivers, lengths):
+    arrivals = conform_arrivals(table(emitters, lengths))
+    return fitted_walls(echo_spheroids(arrivals, array_of(receivers), sound_speed=1500))
+
+
+def test_a_flat_layout_trusts_no_wall():
+    emitters, receivers = np.random.default_rng(0).uniform(-2, 2, (2, 5, 3)) * [1, 0, 1]
+    walls = Planes(np.array([[0.0, 1, 0]]), np.array([3.0]))
+    with pytest.warns(UserWarning, match="one plane"):
+        found = fitted(emitters, receivers, mirror_lengths(walls, emitters, receivers))
+    assert found.sizes["boundary"] > 0
+    assert all("mirror image" in verdict for verdict in found["verdict"].values)
+
+
+def test_uncertainties_grow_with_the_scatter_of_the_echoes_and_cover_the_truth():
+    rng, walls, stated = np.random.default_rng(0), box(np.full(3, -5), np.array([6, 7, 4.0])), []
+    for scatter in 0.02, 0.08:
+        emitters, receivers = rng.uniform(-3, 3, (2, 7, 3))
+        lengths = mirror_lengths(walls, emitters, receivers)
+        lengths[..., 1:] += rng.normal(0, scatter, (7, 7, 6))
+        found = fitted(emitters, receivers, lengths)
+        angles, gaps = planes_of(found).differences(walls, np.vstack([emitters, receivers]).mean(axis=0))
+        assert (gaps[range(6), angles.argmin(axis=1)] < 2 * found["distance_uncertainty"]).all()
+        assert (angles.min(axis=1) < 2 * found["angle_uncertainty"]).all()
+        stated.append(float(found["distance_uncertainty"].median()))
+    assert stated[1] > 2 * stated[0]
 
 
 @pytest.mark.parametrize(

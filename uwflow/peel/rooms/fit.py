@@ -11,7 +11,7 @@ from uwflow.peel.rooms.likelihood import FREEDOM, Match, Room, echo_routes, matc
 from uwflow.peel.rooms.peaks import Peaks
 from uwflow.peel.rooms.prior import Prior, prior_of
 
-# Before any echo is fitted, its error is taken as this share of an arrival's width, with the weight of so many.
+# An echo's error starts as this share of an arrival's width, with the weight of so many echoes.
 FIRST_ERROR = 1 / 4
 FIRST_WEIGHT = 2.0
 # However well they fit, peaks are not believed to better than this share.

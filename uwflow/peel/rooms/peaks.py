@@ -86,6 +86,7 @@ def _echoes(trace: Complexes, direct: float, width: float) -> tuple[Floats, ...]
     is_lobe = [
         (side * heights[1:-1] < 0) & (side**2 > heights[1:-1] ** 2) for side in (heights[:-2], heights[2:])
     ]
+    # Within a width and a half, a crest is part of the direct sound.
     crests = crests[~np.any(is_lobe, axis=0) & (crests > 1.5 * width)]
     power = np.where(np.arange(len(wave)) > width, wave**2, 0)
     around = _nearby_mean(power[None], width)[0]

@@ -24,7 +24,7 @@ SIGNS = (1.0, -1.0)
 
 @dataclass(frozen=True)
 class Gains:
-    """The log-likelihood ratio of a path of any length, by (order − 1, is inverted, channel, length / step)."""
+    """A path's log-likelihood ratio, by (order − 1, is inverted, channel, length / step)."""
 
     table: Floats
     step: float

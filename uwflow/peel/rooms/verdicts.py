@@ -94,7 +94,7 @@ def _judged(peaks: Peaks, room: Room, found: Match, rivals: list[Room], wall: in
 
 
 def supported_walls(peaks: Peaks, room: Room, rivals: list[Room]) -> list[Wall]:
-    """The room's walls, surest first. A doubtful one whose echo comes among the late multiples is left out."""
+    """The room's walls, surest first. A doubtful one that is heard among late multiples is left out."""
     if not len(room.walls):
         return []
     found, variances = match(peaks, room), np.einsum("wss->ws", covariances(peaks, room))
