@@ -25,7 +25,7 @@ nodes:
   # From impulse responses
   peaks:
     stage: response_peaks
-    inputs: {responses: responses, array: array}
+    inputs: {responses: responses, array: array, arrivals: arrivals}
     params: {source: $source, sound_speed: $sound_speed, delay_error: $delay_error}
   room:
     stage: room_walls
@@ -39,7 +39,7 @@ nodes:
   # From delays, given or picked: COTANS (Algorithm 3)
   given:
     stage: given_arrivals
-    inputs: {arrivals: arrivals}
+    inputs: {arrivals: arrivals, responses: responses}
   delays: {select: $source, cases: {null: given}, otherwise: picked}
   spheroids:
     stage: echo_spheroids

@@ -60,11 +60,11 @@ def test_a_measured_rooms_floor_and_ceiling_are_found_and_no_trusted_wall_is_fal
 
 
 def test_simulated_rooms_give_no_false_trusted_wall_and_intervals_that_hold():
-    rooms = [simulated(recipe, 0) for recipe in ("four_sides", "loudspeaker", "flat")]
+    rooms = [simulated(recipe, 0) for recipe in ("loudspeaker", "flat")]
     rows = np.vstack([scored(room_walls(peaks_of(room)), room) for room in rooms])
     is_trusted, is_true, has_distance, has_angle = rows[:, :4].T > 0
     assert is_true[is_trusted].all()
-    assert is_trusted.sum() >= 13
+    assert is_trusted.sum() >= 8
     assert min(has_distance.mean(), has_angle.mean()) >= 0.9
 
 

@@ -17,9 +17,8 @@ ROUGHNESS = 6.0
 FREEDOM = 4.0
 # With no count given, a wall must be heard by this share of the emitter-receiver pairs...
 LEAST_SUPPORT = 0.4
-# ...and be this much likelier than chance, in natural logarithms. A search of random delays reaches about 12.
+# ...and any wall be this much likelier than chance, in natural logarithms. Random delays reach about 12.
 LEAST_EVIDENCE = 18.0
-CHANCE_EVIDENCE = 12.0
 
 FAINT = "Its echoes are too few to rule out chance. Add emitters or receivers."
 SELDOM = "Few of the emitter-receiver pairs hear it, so it may be an object or a multiple bounce."
@@ -107,7 +106,7 @@ def map_walls(
         best = int(np.argmin(np.where(scores >= 0.85 * scores.max(), clearances.mean(axis=0), np.inf)))
         own = fitted.claims[best] > 0.5
         is_seldom = own.sum() < max(LEAST_SUPPORT * total, 4)
-        least = min(LEAST_EVIDENCE, 2.5 * total) * (1 if count is None else CHANCE_EVIDENCE / LEAST_EVIDENCE)
+        least = min(LEAST_EVIDENCE, 2.5 * total)
         if scores[best] < least or own.sum() < 3 - level or (count is None and is_seldom):
             break
         walls += fitted.planes[best]

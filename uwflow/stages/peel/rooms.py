@@ -25,6 +25,8 @@ from uwflow.stages.peel.datasets import points_of
 from uwflow.stages.peel.parameters import Array, Positive, Recording, SoundSpeed, Walls
 from uwflow.stages.peel.verdicts import verdict_variable
 
+MaybeArrivals = Annotated[xr.Dataset | None, Kind("arrivals")]
+MaybeResponses = Annotated[xr.Dataset | None, Kind("recording")]
 Point = tuple[FiniteFloat, FiniteFloat, FiniteFloat]
 # Three receivers fit an image source to any three peaks, so it takes a fourth to test one.
 FEWEST_RECEIVERS = 4
@@ -54,8 +56,8 @@ def _check_layout(receivers: Floats, subject: str) -> None:
 @stage
 def responses_fit_array(
     array: Array,
-    arrivals: Annotated[xr.Dataset | None, Kind("arrivals")] = None,
-    responses: Annotated[xr.Dataset | None, Kind("recording")] = None,
+    arrivals: MaybeArrivals = None,
+    responses: MaybeResponses = None,
     *,
     source: Annotated[Point | None, Field(description="Position [x, y, z] of the source, m")] = None,
 ) -> None:
@@ -72,9 +74,9 @@ def responses_fit_array(
 
 
 @stage(kind="arrivals")
-def given_arrivals(arrivals: Annotated[xr.Dataset | None, Kind("arrivals")] = None) -> xr.Dataset:
-    """The arrivals as they are. They are needed unless there are responses."""
-    if arrivals is None:
+def given_arrivals(arrivals: MaybeArrivals = None, responses: MaybeResponses = None) -> xr.Dataset:
+    """The arrivals as they are. With no `source` they are needed, and responses are of no use."""
+    if arrivals is None or responses is not None:
         raise InputError(
             "Give either the input `arrivals`, a table of echo delays, or the input `responses`, a recording "
             "of impulse responses, with the parameter `source`."
@@ -106,6 +108,7 @@ def _live_sound(responses: xr.Dataset) -> tuple[Floats, Floats]:
 def response_peaks(
     responses: Recording,
     array: Array,
+    arrivals: MaybeArrivals = None,
     *,
     source: Annotated[Point, Field(description="Position [x, y, z] of the source, m")],
     sound_speed: SoundSpeed,
@@ -114,6 +117,7 @@ def response_peaks(
     ] = None,
 ) -> xr.Dataset:
     """The peaks that follow the direct sound, in the whole band and in lower parts of it."""
+    responses_fit_array(array, arrivals, responses, source=source)
     array, place = recorded_hydrophones(responses, array), np.array(source, float)
     sound, channels = _live_sound(responses)
     receivers = points_of(array)[np.isin(responses["channel"].values, channels)]
