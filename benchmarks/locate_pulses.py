@@ -1,4 +1,4 @@
-"""`locate_pulses` beside a plain SciPy script, for accuracy and speed, and its memory at ten times the length."""
+"""`locate_pulses` beside a plain SciPy script, for accuracy and speed, and its memory on longer sound."""
 
 import tempfile
 import time

@@ -27,7 +27,7 @@ def upcall(times):
 
 @dataclass(frozen=True)
 class Sea:
-    """The surface is at z = 0. `duration` is that of the `pulse`, and `snr` that of its median peak, in dB."""
+    """The surface is at z = 0. `duration` is the `pulse`'s, and `snr` that of its median peak, in dB."""
 
     receivers: np.ndarray
     track: np.ndarray

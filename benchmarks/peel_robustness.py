@@ -42,7 +42,7 @@ class Score:
 
 
 def track_errors(trajectory, track, times):
-    """Of each located ping, from the true one nearest in time; and those of trusted pings in uncertainties."""
+    """Of each located ping, from the true one nearest in time; and of trusted ones in uncertainties."""
     located = trajectory.isel(ping=~trajectory["lost"].values)
     nearest = np.abs(located["emitted"].values[:, None] - times).argmin(axis=1)
     misses = length(np.column_stack([located[axis] for axis in "xyz"]) - track[nearest])
@@ -89,7 +89,8 @@ def honesty(found):
     surprises = np.concatenate([each.surprises for each in found])
     return (
         f"{len(surprises)} pings trusted: {(surprises < 2).mean():.1%} within two uncertainties, "
-        f"the worst at {surprises.max(initial=0):.1f}; {sum(each.false_walls for each in found)} false walls trusted"
+        f"the worst at {surprises.max(initial=0):.1f}; "
+        f"{sum(each.false_walls for each in found)} false walls trusted"
     )
 
 

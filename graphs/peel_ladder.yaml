@@ -118,6 +118,7 @@ nodes:
   votes:
     stage: cotans_votes
     inputs: {spheroids: spheroids}
+    store: false
   accumulator:
     stage: summed_votes
     inputs: {votes: votes}

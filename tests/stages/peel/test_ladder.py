@@ -58,12 +58,12 @@ def test_a_wrong_period_is_named_and_does_not_bend_the_track(tmp_path):
     np.testing.assert_allclose(points(run.outputs["trajectory"]), scene.track, atol=0.5 * MM)
 
 
+@pytest.mark.filterwarnings("ignore::uwflow.UwflowWarning")
 def test_uncertainties_grow_when_the_receivers_are_not_where_they_are_said_to_be(tmp_path):
     scene = rooms.room(rng := np.random.default_rng(3), receivers=6)
     sound = rooms.record(scene, rng)
     scene.receivers[:] += rng.normal(0, 3 * MM, scene.receivers.shape)
-    with pytest.warns(uwflow.UwflowWarning) if False else np.errstate():
-        outputs = run_in(scene, sound, tmp_path).outputs
+    outputs = run_in(scene, sound, tmp_path).outputs
     misses, surprises = track_errors(outputs["trajectory"], scene.track, scene.times)
     assert np.median(misses) > MM
     assert np.quantile(surprises, 0.9) < 2

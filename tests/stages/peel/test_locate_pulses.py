@@ -104,10 +104,9 @@ def test_a_dead_channel_and_a_blocked_one_are_left_out(tmp_path):
     scene = replace(SEA, receivers=np.vstack([10 * water.FRAME - [0, 0, 20], [[8, 0, -26], [-3, -7, -15]]]))
     sound = sound_of(scene)
     sound[:, 2], sound[:, 5] = np.nan, np.roll(sound[:, 5], 100)
-    sound[SEA.rate * 3 :, 5] = sound_of(scene)[SEA.rate * 3 :, 5]
-    with pytest.warns(uwflow.UwflowWarning) if False else np.errstate():
-        track = track_of(scene, tmp_path, sound)
-    assert (norm(points(track) - scene.track) < 2 * track["uncertainty"]).all()
+    sound[int(SEA.rate * 1.8) :, 5] = sound_of(scene)[int(SEA.rate * 1.8) :, 5]
+    track = track_of(scene, tmp_path, sound)
+    np.testing.assert_allclose(points(track), scene.track, atol=0.03)
 
 
 @pytest.mark.parametrize(

@@ -18,8 +18,7 @@ from scipy.signal.windows import tukey
 
 from uwflow.arrays import Complexes, Floats, Integers
 from uwflow.dsp.compression import first_peaks, peak_positions
-from uwflow.dsp.pulse_train import Band
-from uwflow.peel.direct.detection import EDGE, LEAST_POWER, Detection, Noise, noise_power
+from uwflow.peel.direct.detection import EDGE, LEAST_POWER, Detection, Listening, Noise, noise_power
 from uwflow.peel.direct.whitening import TAPER, Envelopes, whiten
 from uwflow.peel.geometry.planes import Flags
 
@@ -40,13 +39,16 @@ HALF_CYCLES = np.arange(-8, 9)
 
 @dataclass(frozen=True)
 class Arrivals:
-    """By channel: seconds, their standard deviations, and signed amplitudes. NaN where nothing was heard."""
+    """By channel: seconds, their standard deviations, and signed amplitudes. NaN where nothing was heard.
+
+    The pulse's centre `frequency` is in hertz, and its `snr` in decibels.
+    """
 
     times: Floats
     errors: Floats
     amplitudes: Floats
     frequency: float
-    power: float
+    snr: float
 
     @classmethod
     def unheard(cls, channels: int) -> Self:
@@ -73,9 +75,10 @@ def _crossings(power: Floats, floors: Floats, share: float) -> Floats:
 def _correlate(
     traces: Complexes, floors: Floats, template: Complexes, gates: Integers, allowed: Flags
 ) -> tuple[Complexes, Floats, Flags]:
-    """The template's amplitude, its share ρ² of the energy, and whether it may be there, by (gate, channel, lag).
+    """By (gate, channel, lag): the template's amplitude, its share ρ² of the energy, and where it may be.
 
-    That energy is the gate's and all that came before it. `floors` are the noise's in one independent sample.
+    That energy is the gate's and all that came before it. `floors` are the noise's in one step, and in one
+    independent sample.
     """
     lags = np.arange(count := allowed.shape[-1])
     templates = template[: gates[-1]] * (np.arange(gates[-1]) < gates[:, None])
@@ -97,7 +100,7 @@ def _spread(odds: Floats, offsets: Floats) -> Floats:
 def _best_cycle(
     places: Floats, variances: Floats, amplitudes: Complexes, sharpness: Floats, turn: float
 ) -> tuple[Floats, Floats, Floats]:
-    """The envelope's peak picks the cycle, and the phase the place in it, unless too many cycles are in doubt.
+    """The envelope's peak picks the cycle, and the phase the place in it, unless many cycles are in doubt.
 
     The carrier turns by `turn` radians a step. Amplitudes become real, and negative for an inverted pulse.
     """
@@ -172,20 +175,10 @@ def _timed(
     return places + peak, variances, amplitudes
 
 
-def first_arrivals(
-    sound: NDArray[Any],
-    rate: float,
-    found: Detection,
-    noise: Noise,
-    transits: Floats,
-    limits: Band,
-    pulse: Floats | None,
-) -> Arrivals:
-    """Of one pulse in sound by (channel, sample), against the known `pulse` or else the clearest channel.
-
-    `transits` are the seconds between each pair of receivers, and `limits` the frequencies that may be used.
-    """
-    unit, transit, known = 1 / np.ptp(found.band), transits.max(), 0 if pulse is None else len(pulse)
+def first_arrivals(sound: NDArray[Any], found: Detection, noise: Noise, listening: Listening) -> Arrivals:
+    """Of one pulse in sound by (channel, sample), against the known pulse or else the clearest channel."""
+    rate, transit, pulse = listening.rate, listening.transit, listening.pulse
+    unit, known = 1 / np.ptp(found.band), 0 if pulse is None else len(pulse)
     quiet_until = max(found.onset - transit - TAPER * unit, 0)
     stop = min(found.stop, found.onset + LONGEST * unit) + transit + TAPER * unit
     first = max(int((quiet_until - LEAD * unit) * rate), 0)
@@ -194,13 +187,15 @@ def first_arrivals(
     placed = None if pulse is None else np.pad(pulse, (opens, 0))
     if not cut[:, opens:].any():
         return Arrivals.unheard(len(sound))
-    heard = whiten(cut, opens, rate, found.band, noise, limits, placed)
+    heard = whiten(cut, opens, rate, found.band, noise, listening.band or (0, rate / 2), placed)
     stride = heard.step * rate
     places, variances, amplitudes = _timed(
-        heard, int(opens / stride), transits / heard.step, known / stride or None
+        heard, int(opens / stride), listening.transits / heard.step, known / stride or None
     )
     middle = 0 if pulse is None else np.average(np.arange(known), weights=pulse**2) + opens % stride
     times = np.where(
         cut.any(axis=1) & np.isfinite(variances), (first + middle + places * stride) / rate, np.nan
     )
-    return Arrivals(times, np.sqrt(variances) * heard.step, amplitudes, heard.carrier, found.power)
+    return Arrivals(
+        times, np.sqrt(variances) * heard.step, amplitudes, heard.carrier, 10 * np.log10(max(found.power, 1))
+    )

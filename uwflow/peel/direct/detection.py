@@ -32,6 +32,21 @@ FEWEST_SAMPLES = 256
 
 
 @dataclass(frozen=True)
+class Listening:
+    """The sample rate, the seconds between each pair of receivers, and what is known of the pulse."""
+
+    rate: float
+    transits: Floats
+    band: Band | None
+    pulse: Floats | None
+
+    @property
+    def transit(self) -> float:
+        """The seconds that sound takes to cross the array."""
+        return float(self.transits.max())
+
+
+@dataclass(frozen=True)
 class Detection:
     """A pulse, the band where it stands out most, and its power there over that of the noise.
 
@@ -46,7 +61,7 @@ class Detection:
 
 @dataclass(frozen=True)
 class Noise:
-    """The power of one sample if all the spectrum were as it is at each frequency, by (frequency, channel)."""
+    """By (frequency, channel), the variance of white noise that is as dense as the noise is there."""
 
     frequencies: Floats
     powers: Floats
@@ -99,13 +114,12 @@ def _rises(power: Floats, step: float, band: Band, transit: float) -> list[Detec
     return found
 
 
-def detect(
-    sound: NDArray[Any], rate: float, transit: float, band: Band | None, pulse: Floats | None
-) -> tuple[list[Detection], Noise]:
-    """The rises in sound by (channel, sample), in the band or else in every octave, and its noise.
+def detect(sound: NDArray[Any], listening: Listening) -> tuple[list[Detection], Noise]:
+    """The rises in sound by (channel, sample), in the known band or else in every octave, and its noise.
 
-    `transit` is the seconds that sound takes to cross the array. A `pulse` is compressed to its first sample.
+    A known pulse is compressed to its first sample.
     """
+    rate, transit, band, pulse = listening.rate, listening.transit, listening.band, listening.pulse
     size = 2 * fft.next_fast_len((sound.shape[1] + 1) // 2, real=True)
     # With both ends at zero, a slow swell makes no click where the transform joins them.
     ramp = np.linspace(sound[:, 0], sound[:, -1], sound.shape[1], axis=1, dtype=np.float32)
@@ -142,10 +156,9 @@ def distinct(found: list[Detection], transit: float, reach: float) -> list[Detec
     return [found[index] for index in np.argsort(onsets) if kept[index]]
 
 
-def at_times(
-    found: list[Detection], times: Floats, transit: float, band: Band | None
-) -> list[Detection | None]:
-    """The rise at each listed time. Where there is none, a faint pulse is assumed, if its `band` is known."""
+def at_times(found: list[Detection], times: Floats, listening: Listening) -> list[Detection | None]:
+    """The rise at each listed time. Where there is none, a faint pulse is assumed, if its band is known."""
+    transit, band = listening.transit, listening.band
     chosen: list[Detection | None] = [
         band and Detection(time - HOLD / np.ptp(band), time + NEAR / np.ptp(band), band, 0) for time in times
     ]

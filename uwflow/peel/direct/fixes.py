@@ -20,15 +20,13 @@ AMBIGUOUS = "Another place in `region`, such as its mirror image in the array, f
 BEARING_ONLY = "Only its bearing holds, since the array is too small to give its range."
 VAGUE = "Its delays leave its position almost open."
 UNCHECKED = "Its delays cannot vouch for it, and its levels do not fall with range, so a path may be blocked."
-BY_CHANCE = (
-    "Many other pulses fit no position, so it may fit one by chance. Check the array and its channels' order."
-)
+BY_CHANCE = "Many other pulses fit no position, so it may fit one by chance. Check the channels' order."
 ECHO = "It left when a louder pulse did, so it is an echo of that one."
 USABLE = TRUSTED, UNCHECKED, BEARING_ONLY
 
 # A position that is uncertain by this share of its range, or of the array's size, says little.
 LOOSE = 0.25
-# Amplitude × range must be the same on all channels within 2 dB if no delay is spare, and 6 dB if they fit poorly.
+# Amplitude × range must be the same on all channels: to 2 dB if no delay is spare, and 6 dB if they misfit.
 EVEN, ROUGHLY_EVEN = 1.26, 2.0
 # More than this share of misfits puts the array itself in doubt.
 MANY = 1 / 3
@@ -131,7 +129,7 @@ def _on_bearings(
 
 
 def _by_levels(delays: Delays, amplitudes: Floats, places: Floats, costs: Floats) -> tuple[Floats, Floats]:
-    """Minima by (pulse, minimum), best first. Two often fit four receivers exactly, and levels break the tie."""
+    """Minima by (pulse, minimum), best first. Two may fit four receivers exactly: levels break the tie."""
     unevenness = np.stack(
         [_unevenness(delays, np.abs(amplitudes), each) for each in places.swapaxes(0, 1)], 1
     )
@@ -173,7 +171,7 @@ def _fix(delays: Delays, amplitudes: Floats, box: Floats, freest: Floats) -> Fix
     }
     verdicts = np.select(list(reasons.values()), list(reasons), TRUSTED).astype(object)
     if (loose := np.flatnonzero(verdicts == BEARING_ONLY)).size:
-        points[loose], deviations[np.ix_(loose, [0, 1, 2, 5])] = _on_bearings(
+        points[loose], deviations[loose[:, None], [0, 1, 2, 5]] = _on_bearings(
             points[loose], moved[loose], across[loose], middle, box
         )
     return Fixes(quantities(points, middle), deviations, delays.emissions(points), misfits, verdicts)

@@ -25,7 +25,7 @@ CORNERS = np.array(list(product((0.25, 0.75), repeat=3)))
 
 @dataclass(frozen=True)
 class Delays:
-    """Arrivals and the variances of their timing, by (pulse, channel). One that is left out has infinite variance."""
+    """Arrivals by (pulse, channel), and the variances of their `timing`: infinite if they are left out."""
 
     receivers: Floats
     arrivals: Floats
@@ -69,7 +69,7 @@ class Delays:
 
 
 def descend(delays: Delays, starts: Floats, box: Floats) -> tuple[Floats, Floats]:
-    """The nearest minimum in the box to each start by (pulse, start, axis), and its χ². Levenberg-Marquardt."""
+    """From starts by (pulse, start, axis) to minima in the box, and their χ², by Levenberg-Marquardt."""
     delays = delays[np.repeat(np.arange(len(starts)), starts.shape[1])]
     points = np.clip(starts.reshape(-1, 3), *box.T)
     costs, damping, moving = delays.costs(points), np.full(len(points), 1e-2), np.arange(len(points))

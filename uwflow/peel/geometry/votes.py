@@ -62,16 +62,23 @@ def accumulate_numpy(echoes: Echoes, normals: Floats, origin: Floats, step: floa
 @numba.njit(nogil=True, cache=True, fastmath=True)
 def _vote(normals: Floats, spheroids: Floats, votes: NDArray[np.float32]) -> None:
     count, bins = spheroids.shape[1], votes.shape[1] - 2 * SPREAD
-    distances = np.empty(count)
+    distances, nearest = np.empty(count), np.empty(votes.shape[1])
     for row in range(len(normals)):
         x, y, z = normals[row, 0], normals[row, 1], normals[row, 2]
         for echo in range(count):
             along = x * spheroids[3, echo] + y * spheroids[4, echo] + z * spheroids[5, echo]
             centre = x * spheroids[0, echo] + y * spheroids[1, echo] + z * spheroids[2, echo]
             distances[echo] = centre + np.sqrt(spheroids[6, echo] + along * along)
+        # Sharing each vote between two bins, and then spreading the bins, gives the same triangle for less.
+        nearest[:] = 0
         for echo in range(count):
             if 0 <= distances[echo] < bins:
                 below = int(distances[echo])
                 share, weight = distances[echo] - below, spheroids[7, echo]
-                for tap in range(1 - SPREAD, SPREAD + 1):
-                    votes[row, below + SPREAD + tap] += weight * (1 - abs(tap - share) / SPREAD)
+                nearest[below + SPREAD] += weight * (1 - share)
+                nearest[below + SPREAD + 1] += weight * share
+        for entry in range(SPREAD, bins + SPREAD):
+            total = 0.0
+            for tap in range(1 - SPREAD, SPREAD):
+                total += nearest[entry + tap] * (1 - abs(tap) / SPREAD)
+            votes[row, entry] = total

@@ -161,7 +161,7 @@ class Equations:
         follows = inverses @ self.normal[:, :OWN, OWN:]
         reduced = (self.normal[:, OWN:, OWN:] - self.normal[:, OWN:, :OWN] @ follows).sum(axis=0)
         pulled = self.pull[:, OWN:].sum(0) - np.einsum("kis,ki->s", follows, self.pull[:, :OWN])
-        return inverses, follows, reduced, pulled
+        return np.asarray(inverses), follows, reduced, pulled
 
 
 def equations(

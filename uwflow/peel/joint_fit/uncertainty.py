@@ -61,7 +61,7 @@ def _excess_variances(fit: Fit, lateness: Floats, weights: Floats) -> tuple[floa
     totals, sums = (np.bincount(route, terms.ravel(), 1) for terms in (weights, weights * lateness))
     unknowns = (3 + scene.clock.is_free) * scene.located.sum() + 3 * len(scene.walls)
     single = max(float((weights * lateness**2).sum()) / max(np.count_nonzero(weights) - unknowns, 1), 1.0)
-    spare = max(np.count_nonzero(totals) - 3 * len(scene.walls) - OWN, 1)
+    spare = max(int(np.count_nonzero(totals)) - 3 * len(scene.walls) - OWN, 1)
     return single, max(float((sums**2 / totals.clip(1e-300)).sum()) / spare, single)
 
 

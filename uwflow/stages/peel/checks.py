@@ -100,7 +100,7 @@ def pulses_are_locatable(
     receivers, box = points_of(recorded_hydrophones(recording, array)), box_of(region, depth)
     check_timing(recording, None, band, None)
     if region_holds == "all":
-        fewest = max(1 + np.count_nonzero(np.ptp(box, axis=1)), FEWEST_FOR_TDOA - 1)
+        fewest = max(1 + int(np.count_nonzero(np.ptp(box, axis=1))), FEWEST_FOR_TDOA - 1)
         _check_layout(source_of(array, "The array"), receivers, fewest, "only `depth` helps: 3 will then do")
 
 

@@ -75,7 +75,7 @@ def pulse_positions(
     emitted, spread = detected + found.emissions / sound_speed, norm(found.deviations[:, :3])
     is_trusted = found.verdicts == TRUSTED
     errors = np.where(is_trusted, spread / sound_speed + 1 / delays["frequency"].values, np.nan)
-    found.verdicts[fixes.echoes(emitted, errors, delays["level"].values)] = fixes.ECHO
+    found.verdicts[fixes.echoes(emitted, errors, delays["snr"].values)] = fixes.ECHO
     variables = {}
     for (name, (meaning, units)), values, deviations in zip(
         QUANTITIES.items(), found.values.T, found.deviations.T, strict=True
@@ -95,7 +95,7 @@ def pulse_positions(
             ),
             "misfit": labelled("ping", found.misfits, "rms misfit of the path lengths", "m"),
             "frequency": labelled("ping", delays["frequency"].values, "centre frequency", "Hz"),
-            "snr": labelled("ping", delays["level"].values, "peak power over the noise", "dB"),
+            "snr": labelled("ping", delays["snr"].values, "peak power over the noise", "dB"),
             "lost": labelled("ping", np.isnan(spread), "not located"),
             "verdict": verdict_variable("ping", found.verdicts),
         },
@@ -104,7 +104,8 @@ def pulse_positions(
     if region_holds == "all":
         if not len(spread):
             warn(
-                f"{name_of(recording)} holds no pulses that can be told from its noise. If it has faint ones, give their `band`, or `pulse`."
+                f"{name_of(recording)} holds no pulses that can be told from its noise. If it has faint "
+                "ones, give their `band`, or `pulse`."
             )
         warn_of_doubts(trajectory, "pulses")
     return trajectory

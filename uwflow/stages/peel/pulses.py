@@ -1,6 +1,7 @@
 """From a recording to each pulse's first arrivals, a block at a time."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from uwflow.errors import InputError
 from uwflow.graph.stages.decorator import Kind, Map, stage
 from uwflow.kinds.blocks import VALUES_PER_PIECE
 from uwflow.kinds.clock import (
+    Times,
     name_of,
     rate_of,
     require_real_clock,
@@ -25,10 +27,11 @@ from uwflow.kinds.clock import (
 from uwflow.kinds.labelled import SECOND, labelled, source_of
 from uwflow.peel.direct import detection
 from uwflow.peel.direct.delays import Arrivals, first_arrivals
+from uwflow.peel.direct.detection import Listening
 from uwflow.peel.geometry.planes import norm
 from uwflow.stages.peel.checks import check_timing, waveform_of
 from uwflow.stages.peel.datasets import points_of
-from uwflow.stages.peel.parameters import Array, Band, Bound, OptionalPulse, Recording, SoundSpeed
+from uwflow.stages.peel.parameters import Array, Band, Bound, Limits, OptionalPulse, Recording, SoundSpeed
 
 Transit = Annotated[float, Field(ge=0, description="Time that sound takes to cross the array, s")]
 # A block shares this part of its length with each neighbour, so that it holds its own pulses whole.
@@ -54,68 +57,88 @@ def pulse_search(
     else:
         require_real_clock(recording, f"place the dates of {source_of(times, 'the table')}")
         listed = times["time"].values
-    if (
-        unheard := np.flatnonzero(
-            (listed < begins[0]) | (listed >= ends[np.searchsorted(begins, listed, "right") - 1])
-        )
-    ).size:
+    is_heard = (listed >= begins[0]) & (listed < ends[np.searchsorted(begins, listed, "right") - 1])
+    if len(unheard := (listed[~is_heard] - begins[0]) / SECOND):
         raise InputError(
             f"{source_of(times, 'The table')} lists {len(unheard)} of {len(listed)} pulses at times that "
-            f"{name_of(recording)} does not hold, the first {(listed[unheard[0]] - begins[0]) / SECOND:g} s after its start. "
-            "Check their units and time zone, or leave them out."
+            f"{name_of(recording)} does not hold, the first {unheard[0]:g} s after its start. Check their "
+            "units and time zone, or leave them out."
         )
     return search.assign(listed=labelled("listed_pulse", listed, "time of the pulse"))
 
 
 def _block_shape(recording: xr.Dataset, transit: float) -> tuple[int, int]:
-    """The samples between blocks, and in a margin."""
-    margin = int(
-        max(MARGIN * VALUES_PER_PIECE / recording.sizes["channel"], 4 * transit * rate_of(recording))
-    )
-    return round(margin / MARGIN) - 2 * margin, margin
+    """The samples in a whole block, and in each of its margins."""
+    usual = MARGIN * VALUES_PER_PIECE / recording.sizes["channel"]
+    margin = int(max(usual, 4 * transit * rate_of(recording)))
+    return round(margin / MARGIN) - 1, margin
+
+
+def _blocks(recording: xr.Dataset, transit: float) -> list[tuple[int, int]]:
+    """They are counted from each segment's start, so sound added at the end changes only the last."""
+    (length, margin), (firsts, stops) = _block_shape(recording, transit), segment_bounds(recording)
+    return [
+        (start, min(start + length, stop))
+        for first, stop in zip(firsts.clip(0).tolist(), stops.tolist(), strict=True)
+        for start in range(first, max(stop - 2 * margin, first + 1), length - 2 * margin)
+    ]
 
 
 def _split(recording: xr.Dataset, edges: Sequence[int], *, transit: float) -> list[tuple[int, int]]:
-    """Blocks are counted from each segment's start, so sound added at the end changes only the last."""
-    hop, margin = _block_shape(recording, transit)
+    """A piece for each block. The last of a segment knows that it is so by being short."""
+    length, stops = _block_shape(recording, transit)[0], set(segment_bounds(recording)[1].tolist())
     return [
-        (start, min(start + hop + 2 * margin, stop))
-        for first, stop in zip(
-            *(bounds.clip(0).tolist() for bounds in segment_bounds(recording)), strict=True
-        )
-        for start in range(first, max(stop - 2 * margin, first + 1), hop)
+        (start, min(stop, start + length - (stop in stops))) for start, stop in _blocks(recording, transit)
     ]
 
 
 def _block_arrivals(
-    sound: NDArray[Any],
-    rate: float,
-    own: tuple[float, float],
-    listed: Floats | None,
-    transits: Floats,
-    reach: float,
-    band: tuple[float, float] | None,
-    pulse: Floats | None,
-) -> list[tuple[float, Arrivals]]:
+    sound: NDArray[Any], own: Limits, listed: Floats | None, listening: Listening, reach: float
+) -> Iterator[tuple[float, Arrivals]]:
     """Each pulse's time and arrivals, in seconds into the block. It keeps those within its `own` seconds."""
-    found, noise = detection.detect(sound, rate, transits.max(), band, pulse)
+    found, noise = detection.detect(sound, listening)
     chosen: Sequence[detection.Detection | None]
     if listed is None:
-        chosen = found = detection.distinct(found, transits.max(), reach)
+        chosen = found = detection.distinct(found, listening.transit, reach)
         times = np.array([each.onset for each in found])
     else:
-        times = listed[(listed >= 0) & (listed < sound.shape[1] / rate)]
-        chosen = detection.at_times(found, times, transits.max(), band)
-    return [
-        (
-            time,
-            first_arrivals(sound, rate, each, noise, transits, band or (0, rate / 2), pulse)
-            if each
-            else Arrivals.unheard(len(sound)),
+        times = listed[(listed >= 0) & (listed < sound.shape[1] / listening.rate)]
+        chosen = detection.at_times(found, times, listening)
+    for time, each in zip(times, chosen, strict=True):
+        if own[0] <= time < own[1]:
+            yield (
+                time,
+                first_arrivals(sound, each, noise, listening) if each else Arrivals.unheard(len(sound)),
+            )
+
+
+def _listening(rate: float, transits: Floats, band: Limits | None, pulse: xr.Dataset | None) -> Listening:
+    if pulse is None:
+        return Listening(rate, transits, band, None)
+    waveform = np.pad(waveform_of(pulse), 16)
+    waveform = resample(waveform, round(len(waveform) * rate / rate_of(pulse)))
+    return Listening(rate, transits, band or waveform_band(waveform, rate), waveform)
+
+
+def _delays_dataset(recording: xr.Dataset, times: Times, found: list[Arrivals]) -> xr.Dataset:
+    def variable(name: str, dims: tuple[str, ...], meaning: str, units: str) -> xr.Variable:
+        values = np.array([getattr(arrivals, name) for arrivals in found], float)
+        return labelled(
+            dims, values.reshape((len(found), recording.sizes["channel"])[: len(dims)]), meaning, units
         )
-        for time, each in zip(times, chosen, strict=True)
-        if own[0] <= time < own[1]
-    ]
+
+    both = "pulse", "channel"
+    return xr.Dataset(
+        {
+            "time": labelled("pulse", times, "when the pulse was detected or listed"),
+            "delay": variable("times", both, "first arrival, after that time", "s"),
+            "delay_uncertainty": variable("errors", both, "uncertainty of the delay", "s"),
+            "amplitude": variable("amplitudes", both, "first arrival over the pulse's model", "1"),
+            "frequency": variable("frequency", ("pulse",), "centre frequency", "Hz"),
+            "snr": variable("snr", ("pulse",), "peak power over the noise", "dB"),
+        },
+        {"channel": recording["channel"].variable},
+    )
 
 
 @stage(kind="delays", pattern=Map("sample", split=_split, inputs=("recording",), into="pulse"))
@@ -132,58 +155,22 @@ def pulse_delays(
 ) -> xr.Dataset:
     """Detect the pulses, or take those that are listed, and time their first arrival on every channel."""
     check_timing(recording, None, band, None)
-    rate, receivers, waveform = rate_of(recording), points_of(array), None
-    if pulse is not None:
-        waveform = np.pad(waveform_of(pulse), 16)
-        waveform = resample(waveform, round(len(waveform) * rate / rate_of(pulse)))
-        band = band or waveform_band(waveform, rate)
-    transits = norm(receivers[:, None] - receivers) / sound_speed
-    reach = norm(np.abs(np.array(region) - receivers.mean(axis=0)[:, None]).max(axis=1)) / sound_speed
-    (hop, margin), firsts = _block_shape(recording, transit), segment_bounds(recording)[0]
+    rate, receivers = rate_of(recording), points_of(array)
+    listening = _listening(rate, norm(receivers[:, None] - receivers) / sound_speed, band, pulse)
+    reach = float(norm(np.abs(np.transpose(region) - receivers.mean(axis=0)).max(axis=0))) / sound_speed
+    (length, margin), firsts = _block_shape(recording, transit), segment_bounds(recording)[0]
     times, found = [sample_times(recording, np.zeros(0))], []
-    for start, stop in _split(recording, (), transit=transit):
+    for start, stop in _blocks(recording, transit):
         if stop - start < detection.FEWEST_SAMPLES:
             continue
-        sound = np.nan_to_num(recording["pressure"].variable[start:stop].values.T, posinf=0, neginf=0)
+        sound = np.nan_to_num(recording["pressure"].variable[start:stop].values, posinf=0, neginf=0).T.copy()
         own = (
-            0 if start in firsts else margin / rate,
-            np.inf if stop - start < hop + 2 * margin else (hop + margin) / rate,
+            (start not in firsts) * margin / rate,
+            (length - margin) / rate if stop - start == length else np.inf,
         )
-        opens = sample_times(recording, start)
+        opens = sample_times(recording, [start])
         listed = (search["listed"].values - opens) / SECOND if "listed" in search else None
-        block = _block_arrivals(
-            np.ascontiguousarray(sound), rate, own, listed, transits, reach, band, waveform
-        )
-        offsets = np.array([round(time * 1e9) for time, _ in block], "timedelta64[ns]")
-        times.append(opens + offsets)
-        found += [(arrivals, offset / SECOND) for (_, arrivals), offset in zip(block, offsets, strict=True)]
-
-    def by_channel(rows: list[Floats], meaning: str, units: str) -> xr.Variable:
-        return labelled(("pulse", "channel"), np.reshape(rows, (len(found), len(receivers))), meaning, units)
-
-    return xr.Dataset(
-        {
-            "time": labelled("pulse", np.concatenate(times), "when the pulse was detected or listed"),
-            "delay": by_channel(
-                [each.times - time for each, time in found], "first arrival, after that time", "s"
-            ),
-            "delay_uncertainty": by_channel(
-                [each.errors for each, _ in found], "uncertainty of the delay", "s"
-            ),
-            "amplitude": by_channel(
-                [each.amplitudes for each, _ in found],
-                "amplitude of the first arrival, over the model's",
-                "1",
-            ),
-            "frequency": labelled(
-                "pulse", np.array([each.frequency for each, _ in found], float), "centre frequency", "Hz"
-            ),
-            "level": labelled(
-                "pulse",
-                np.array([10 * np.log10(max(each.power, 1)) for each, _ in found], float),
-                "peak power over the noise",
-                "dB",
-            ),
-        },
-        {"channel": recording["channel"].variable},
-    )
+        for time, arrivals in _block_arrivals(sound, own, listed, listening, reach):
+            times.append(opens + (offset := np.timedelta64(round(time * 1e9), "ns")))
+            found.append(replace(arrivals, times=arrivals.times - offset / SECOND))
+    return _delays_dataset(recording, np.concatenate(times), found)

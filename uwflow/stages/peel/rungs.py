@@ -42,7 +42,7 @@ def _direct_fixes(direct: xr.Dataset, responses: xr.Dataset) -> judgement.Direct
 
 
 def _free_starts(direct: xr.Dataset, responses: xr.Dataset, priors: Priors) -> list[Scene]:
-    """One from the direct fixes that are in no doubt but of their range or their levels, if there are any."""
+    """One from the direct fixes that are in no doubt but of their range or levels, if there are any."""
     is_fit = np.isin(direct["verdict"], USABLE)
     points = np.where(is_fit[:, None], points_of(direct), np.nan)
     return [echo_delays.free_start(responses_of(responses), points, priors)] if is_fit.any() else []
@@ -74,7 +74,7 @@ def fit_echo_delays(
     *,
     receiver_uncertainty: ReceiverUncertainty = None,
 ) -> dict[str, xr.Dataset]:
-    """Walls from the envelopes of the echoes, and the track refitted with them. Each ping has its own time."""
+    """Walls from the envelopes of the echoes, and the track refitted with them, with no shared clock."""
     priors = priors_of(responses, array, known_walls, None, None, receiver_uncertainty)
     if not (starts := _free_starts(direct, responses, priors)):
         return _objected(empty_scene(responses, array, known_walls), judgement.NO_START)
@@ -98,16 +98,12 @@ def fit_shared_clock(
     receiver_uncertainty: ReceiverUncertainty = None,
 ) -> dict[str, xr.Dataset]:
     """The scene of the rung below with one steady clock. If the pings keep none, that scene as it is."""
-    heard, below = (
-        responses_of(responses),
-        {"trajectory": trajectory, "boundaries": boundaries, "receivers": receivers},
-    )
+    heard = responses_of(responses)
+    below = {"trajectory": trajectory, "boundaries": boundaries, "receivers": receivers}
     if np.isnan(heard.period):
         return _objected(below, judgement.NOT_PERIODIC if period is None else judgement.OFF_THE_GIVEN_CLOCK)
-    priors, free = (
-        priors_of(responses, array, known_walls, period, first_emission, receiver_uncertainty),
-        None,
-    )
+    priors = priors_of(responses, array, known_walls, period, first_emission, receiver_uncertainty)
+    free = None
     if (trajectory["verdict"] == TRUSTED).any():
         scene = replace(scene_of(responses, **below), coherent=False)
         free = Fit(scene, explain(heard, scene, scene.routes()))
@@ -151,10 +147,8 @@ def fit_phases(
     if trajectory.get("shared_clock", False) and first_emission is None:
         starts += _free_starts(direct, responses, priors)
     fixes = _direct_fixes(direct, responses)
-    is_sure = (
-        fixes.placed if len(priors.receivers) > FEWEST_FOR_TDOA else fixes.trusted
-    ).sum() > heard.is_heard.sum() / 2
-    rivals = iter(()) if is_sure else synchronised_starts(heard, priors, region)
+    sure = fixes.placed if len(priors.receivers) > FEWEST_FOR_TDOA else fixes.trusted
+    rivals = iter(()) if sure.sum() > heard.is_heard.sum() / 2 else synchronised_starts(heard, priors, region)
     fit = phases.fit_phases(heard, chain(starts, rivals), priors, None if walls == "auto" else walls)
     if fit is None:
         return _objected(empty_scene(responses, array, known_walls), judgement.NO_START)

@@ -26,17 +26,21 @@ from uwflow.stages.peel.parameters import (
     SoundSpeed,
     Trajectory,
 )
+from uwflow.stages.peel.verdicts import verdict_variable
 
 # A window with no period lasts while sound crosses the scene so many times, unless the next pulse comes.
 CROSSINGS = 8
-# It also spans at least so many cycles, and this share of it comes before the first arrival.
-FEWEST_CYCLES, LEAD = 64, 1 / 8
+# It spans between so many cycles in any case, and this share of it comes before the first arrival.
+CYCLES, LEAD = (64, 2048), 1 / 8
 
 
-def _best_pulses(pulses: xr.Dataset) -> xr.Dataset:
-    """Those that have a place or a bearing, or else all."""
-    is_placed = np.isin(pulses["verdict"], USABLE)
-    return pulses.isel(ping=is_placed if is_placed.any() else np.isfinite(pulses["frequency"].values))
+def _band(recording: xr.Dataset, placed: xr.Dataset, heard: xr.Dataset) -> tuple[float, float] | None:
+    """The band that comes in bursts, unless that is of other sounds than those placed, such as shrimp."""
+    band, rate = pulse_band(pings.longest_stretch(recording)[0], rate_of(recording)), rate_of(recording)
+    if not (pulses := placed if band or placed.sizes["ping"] else heard).sizes["ping"]:
+        return band
+    frequency = float(pulses["frequency"].median())
+    return band if band and band[0] < frequency < band[1] else (frequency / 2, min(1.5 * frequency, rate / 2))
 
 
 def _keeps_time(train: xr.Dataset, arrivals: Floats) -> bool:
@@ -61,29 +65,25 @@ def ping_train(
 ) -> xr.Dataset:
     """`pulse_train` if the pulses keep a period. Otherwise the period is NaN, and a window opens at each."""
     check_timing(recording, period, band, first_emission)
-    best = _best_pulses(pulses)
-    if band is None and best.sizes["ping"]:
-        band, frequency = (
-            pulse_band(pings.longest_stretch(recording)[0], rate_of(recording)),
-            float(best["frequency"].median()),
-        )
-        # The burstiest band may be that of other sounds, such as snapping shrimp.
-        if band is None or not band[0] < frequency < band[1]:
-            band = frequency / 2, min(1.5 * frequency, rate_of(recording) / 2)
+    heard = pulses.isel(ping=np.isfinite(pulses["frequency"].values))
+    placed = pulses.isel(ping=np.isin(pulses["verdict"], USABLE))
+    band, arrivals = (
+        band or _band(recording, placed, heard),
+        (placed if placed.sizes["ping"] else heard)["arrived"].values,
+    )
     try:
         train = pings.pulse_train(recording, period=period, band=band, first_emission=first_emission)
-    except InputError:
-        if not best.sizes["ping"]:
-            raise
-    else:
-        if first_emission is not None or _keeps_time(train, best["arrived"].values):
+        if first_emission is not None or _keeps_time(train, arrivals):
             return train
+    except InputError:
+        if band is None or not len(arrivals):
+            raise
+    band = band or tuple(train["band"].values)
     size = norm(np.ptp(np.vstack([points_of(array), np.transpose(region)]), axis=0))
-    gap = np.quantile(np.diff(best["arrived"].values), 0.1) if best.sizes["ping"] > 1 else np.inf
-    length = max(min(CROSSINGS * size / sound_speed, gap), FEWEST_CYCLES / float(best["frequency"].median()))
-    return pings.train_dataset(
-        np.nan, band, np.sort(pulses["arrived"].values) - LEAD * length, LEAD * length, length, False
-    )
+    gap = np.quantile(np.diff(arrivals), 0.1) if len(arrivals) > 1 else np.inf
+    length = float(np.clip(min(CROSSINGS * size / sound_speed, gap), *np.divide(CYCLES, np.mean(band))))
+    opens = np.sort(pulses["arrived"].values) - LEAD * length
+    return pings.train_dataset(np.nan, band, opens, LEAD * length, length, synchronised=False)
 
 
 @stage(kind="pings")
@@ -97,41 +97,33 @@ def cut_pulses(recording: Recording, train: xr.Dataset) -> xr.Dataset:
     offsets = np.rint((opens - times[segment]) * rate).astype(int)
     spans = np.minimum(np.diff(opens, append=np.inf) * rate, length).astype(int)
     frames = np.zeros((len(opens), recording.sizes["channel"], length), np.float32)
-    for frame, first, stop, offset, span in zip(
-        frames, firsts[segment], stops[segment], offsets, spans, strict=True
-    ):
-        if len(
-            sound := pings.samples(
-                recording, first + max(offset, 0), min(first + max(offset + span, 0), stop)
-            )
-        ):
-            frame[:, max(-offset, 0) :][:, : len(sound)] = (sound - sound.mean(axis=0)).T
-    return pings.pings_dataset(
-        recording, train, frames, times[segment] + offsets / rate, np.arange(len(opens))
-    )
+    starts = firsts[segment] + offsets
+    begins, ends = np.maximum(starts, firsts[segment]), np.minimum(starts + spans, stops[segment])
+    for ping in np.flatnonzero(ends > begins):
+        sound = pings.samples(recording, begins[ping], ends[ping])
+        frames[ping, :, begins[ping] - starts[ping] : ends[ping] - starts[ping]] = (sound - sound.mean(0)).T
+    opens = times[segment] + offsets / rate
+    return pings.pings_dataset(recording, train, frames, opens, np.arange(len(opens)))
 
 
 @stage(kind="trajectory")
 def direct_paths(pulses: Trajectory, responses: Compressed, array: Array) -> xr.Dataset:
-    """The first rung's fix in each window. Emission times are those of the pulse's middle, as on all rungs."""
+    """The first rung's fix in each window. Emissions are those of the pulse's middle, as on all rungs."""
     heard, speed = responses_of(responses), float(responses["sound_speed"])
     windows, into = heard.place(pulses["arrived"].values * speed)
-    inside = np.flatnonzero((into >= 0) & (into < heard.traces.shape[-1] * heard.step))
-    # Of several pulses in one window, the loudest is the ping.
-    inside = inside[np.argsort(-pulses["snr"].values[inside], kind="stable")]
-    numbers, chosen = np.unique(responses["ping"].values[windows[inside]], return_index=True)
-    track = pulses.isel(ping=inside[chosen]).assign_coords(ping=numbers)
-    track = track.reindex(ping=responses["ping"], fill_value={"lost": True, "verdict": ""}).assign_coords(
-        ping=responses["ping"].variable
-    )
-    verdicts = np.where(
-        track["verdict"] == "", np.where(heard.is_heard, NOT_LOCATED, NOT_HEARD), track["verdict"]
-    )
+    # Of several pulses in one window, the ping is the loudest that was placed.
+    order = np.lexsort((-pulses["snr"].values, ~np.isin(pulses["verdict"], USABLE)))
+    order = order[((into >= 0) & (into < heard.traces.shape[-1] * heard.step))[order]]
+    numbers, chosen = np.unique(heard.numbers[windows[order]], return_index=True)
+    track = pulses.isel(ping=order[chosen]).assign_coords(ping=numbers)
+    track = track.reindex(ping=responses["ping"], fill_value={"lost": True, "verdict": ""})
+    missing = np.where(heard.is_heard, NOT_LOCATED, NOT_HEARD)
+    verdicts = np.where(track["verdict"] == "", missing, track["verdict"])
     emitted = track["emitted"].values
     if len(trusted := np.flatnonzero(verdicts == TRUSTED)):
         departures = heard.departures(trusted, norm(points_of(track)[trusted, None] - points_of(array)))
         emitted = emitted + np.median(departures / speed - emitted[trusted])
-    return track.assign(
-        verdict=track["verdict"].copy(data=verdicts.astype(object)),
-        emitted=track["emitted"].copy(data=emitted),
+    track = track.assign(
+        verdict=verdict_variable("ping", verdicts), emitted=track["emitted"].copy(data=emitted)
     )
+    return track.assign_coords(ping=responses["ping"].variable)
