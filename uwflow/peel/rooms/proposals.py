@@ -68,7 +68,8 @@ def _triples(receivers: Floats) -> list[Integers]:
     some = np.unique(np.linspace(0, len(receivers) - 1, 32).round().astype(int))
     triples = np.array(list(combinations(some, 3)))
     corners = receivers[triples]
-    areas, chosen = norm(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])), []
+    areas = norm(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]))
+    chosen: list[Integers] = []
     while len(chosen) < TRIPLES and areas.max() > 0:
         chosen.append(triples[areas.argmax()])
         shared = np.isin(triples, chosen[-1]).sum(axis=1)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft, signal
 from scipy.ndimage import gaussian_filter1d
 
-from uwflow.arrays import Complexes, Floats
+from uwflow.arrays import Complexes, Floats, Integers
 from uwflow.peel.geometry.planes import Flags
 
 # Gaussian noise passes this many times its rms once in 10¹¹ samples.
@@ -50,7 +50,7 @@ def is_live(sound: Floats) -> Flags:
     return np.asarray(np.abs(sound).max(axis=1) > LEAST_CREST * noise_levels(sound))
 
 
-def onsets(sound: Floats) -> Floats:
+def onsets(sound: Floats) -> Integers:
     """The first sample at which each channel reaches half of its peak."""
     return np.asarray((np.abs(sound) >= np.abs(sound).max(axis=1, keepdims=True) / 2).argmax(axis=1))
 

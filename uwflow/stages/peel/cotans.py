@@ -291,7 +291,7 @@ def supported_maxima(
     verdicts = [
         DISPLACED if verdict == TRUSTED and is_far else verdict
         for verdict, is_far in zip(
-            fitted["verdict"].values[own], (offsets > 2 * expected).any(axis=1), strict=True
+            fitted["verdict"].values[own], (offsets / expected).max(axis=1) > 2, strict=True
         )
     ]
     return datasets.boundaries_dataset(planes[kept], np.hypot(expected, offsets)).assign(
