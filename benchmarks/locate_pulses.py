@@ -76,8 +76,9 @@ def compare(name, draw, seeds=SEEDS):
                 errors.setdefault(method, []).extend(1e3 * misses(scene, *found))
     print(name)
     for method, values in errors.items():
+        rms = np.sqrt(np.mean(np.square(values)))
         print(
-            f"  {method}: median {np.median(values):.3g} mm, rms {np.sqrt(np.mean(np.square(values))):.3g} mm; "
+            f"  {method}: median {np.median(values):.3g} mm, rms {rms:.3g} mm; "
             f"{np.median(seconds[method]):.2f} s",
             flush=True,
         )

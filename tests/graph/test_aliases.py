@@ -28,8 +28,8 @@ aliases:
 """
 # Those of the release that held all of `peel` in one file, and the method that runs each.
 RELEASED_NODES = {
-    "default": "hydrophones train pings waveform compressed responses known_walls shared_clock found_clock "
-    "clock survey.rounds fixes echoes spheroids votes accumulator first_pass occlusion refit.trajectory "
+    "default": "hydrophones train pings waveform compressed responses known_walls shared_clock.trajectory "
+    "survey.trajectory fixes echoes spheroids votes accumulator first_pass occlusion refit.trajectory "
     "trajectory boundaries receivers occluder",
     "paper": "hydrophones train pings filtered responses known_walls correlations tdoa synchronisation "
     "found_clock clock toa fixes echoes spheroids votes accumulator starting_walls swarm first_pass "
@@ -102,7 +102,16 @@ def check_peel(store, params, inputs=None, nodes=()):
 @pytest.mark.parametrize("method", RELEASED_NODES)
 def test_the_released_nodes_of_peel_keep_their_names(tmp_path, method):
     check_peel(tmp_path, {"method": method}, nodes=RELEASED_NODES[method].split())
-    check_peel(tmp_path, {"method": method, "first_emission": 0, "period": 5e-4}, nodes=["given_clock"])
+
+
+def test_a_supplied_clock_starts_the_default_method(tmp_path):
+    tank = simulate_tank()
+    truth, given = tank["truth"], {name: tank[name] for name in ("recording", "array")}
+    known = {name: truth[name].values.tolist() for name in ("sound_speed", "region", "surface")}
+    first = uwflow.run("peel", given, known, store=tmp_path).outputs["trajectory"]
+    run = uwflow.run("peel", given | {"clock": first}, known, store=tmp_path)
+    assert statuses(run)["ladder.phases"] == "computed"
+    assert abs(run.outputs["trajectory"]["x"] - truth["x"].values).max() < 5e-4
 
 
 def test_the_released_flags_of_peel_reach_their_nodes(tmp_path):

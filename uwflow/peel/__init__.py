@@ -2,6 +2,7 @@
 
 - `responses` holds the compressed pings, `clock` says when they left, and `occlusion` finds what blocks them.
 - `geometry/` has planes, images and the COTANS transform, which both methods use.
+- `rooms/` finds walls in impulse responses.
 - `paper/` is the paper's tracker.
 - The default method is a `ladder/`. Its first rung is `direct/`, and the others fit a scene in `joint_fit/`.
 """

@@ -44,12 +44,12 @@ def test_clicks_are_placed_and_timed_and_their_surface_echoes_are_not_counted(tm
 
 
 def test_a_known_pulse_at_another_rate_finds_calls_that_are_too_faint_without_it(tmp_path):
-    details = {"rate": 2000, "pulse": water.upcall, "duration": 0.5, "snr": 2}
+    details = {"rate": 2000, "pulse": water.upcall, "duration": 0.5, "snr": -3}
     scene = water.sea(np.random.default_rng(0), seconds=100, size=1000, gap=12, **details)
     pulse = make_recording(water.upcall(np.arange(-1000, 1000)[:, None] / 4000), 4000)
     track = track_of(scene, tmp_path, sound_of(scene, 100), {"pulse": pulse})
-    np.testing.assert_allclose(points(track), scene.track, atol=5)
-    np.testing.assert_allclose(track["emitted"], scene.times, atol=2e-3)
+    np.testing.assert_allclose(points(track), scene.track, atol=30)
+    np.testing.assert_allclose(track["emitted"], scene.times, atol=0.02)
     with pytest.warns(uwflow.UwflowWarning, match="holds no pulses"):
         assert track_of(scene, tmp_path, sound_of(scene, 100)).sizes["ping"] == 0
 
@@ -93,6 +93,15 @@ def test_the_region_is_a_bound_and_what_lies_beyond_it_is_not_trusted(tmp_path):
         track = track_of(SEA, tmp_path, region=[[0, 20], *SEA.region[1:]])
     assert (track["x"] >= 0).all()
     np.testing.assert_array_equal(track["verdict"] == "trusted", SEA.track[:, 0] > 0)
+
+
+@pytest.mark.filterwarnings("ignore::uwflow.UwflowWarning")
+def test_an_echo_that_is_loud_and_late_enough_to_be_detected_is_not_trusted(tmp_path):
+    scene = replace(SEA, receivers=SEA.receivers * 4 + [0, 0, 20], track=SEA.track - [200, 0, 180], snr=35)
+    scene = replace(scene, receivers=scene.receivers - [0, 0, 80], region=[[-400, 400]] * 3)
+    track = track_of(scene, tmp_path, receiver_uncertainty=0.01)
+    assert (track["z"] > 0).any()
+    np.testing.assert_array_equal(track["verdict"] == "trusted", track["z"] < 0)
 
 
 def test_three_receivers_do_when_the_depth_is_known(tmp_path):

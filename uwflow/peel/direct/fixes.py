@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from uwflow.arrays import Floats, Integers
 from uwflow.peel.direct import positions
-from uwflow.peel.direct.positions import USELESS, Delays, does_misfit, minima
+from uwflow.peel.direct.positions import USELESS, Delays, does_misfit, minima, without_outliers
 from uwflow.peel.geometry.planes import Flags, norm
 from uwflow.peel.verdicts import TRUSTED
 
@@ -107,7 +107,7 @@ def _level_doubts(
     is_weak = (found.verdicts == TRUSTED) & (is_unchecked | is_poor)
     well_timed = found.verdicts[stated.spare(box) == stated.spare(box).max()]
     if (well_timed == MISFITS).mean() > MANY:
-        return np.where(is_weak, BY_CHANCE, found.verdicts)
+        return np.where(is_weak | (found.verdicts == BEARING_ONLY), BY_CHANCE, found.verdicts)
     is_uneven = _unevenness(delays, amplitudes, points) > np.where(is_unchecked, EVEN, ROUGHLY_EVEN)
     return np.where(is_weak & is_uneven, UNCHECKED, found.verdicts)
 
@@ -182,17 +182,30 @@ def _in_parts(fit: Callable[[slice], Sequence[NDArray[Any]]], count: int) -> lis
     return [np.concatenate(values) for values in zip(*parts, strict=True)]
 
 
+def _freest(delays: Delays, wide: Floats) -> Floats:
+    return _in_parts(lambda part: [minima(delays[part], wide)[0][:, 0]], len(delays.arrivals))[0]
+
+
+def _mended(delays: Delays, freest: Floats, wide: Floats, checks: int) -> tuple[Delays, Floats]:
+    """Without outlying channels, and the best points in the wide box after that."""
+    (timing,) = _in_parts(
+        lambda part: [without_outliers(delays[part], freest[part], wide, checks)], len(freest)
+    )
+    mended, freest = replace(delays, timing=timing), freest.copy()
+    if len(changed := np.flatnonzero((timing != delays.timing).any(axis=1))):
+        freest[changed] = _freest(mended[changed], wide)
+    return mended, freest
+
+
 def locate(stated: Delays, amplitudes: Floats, box: Floats, may_leave: bool) -> Fixes:
     """Fit all pulses, with the scatter that they show together.
 
-    If they `may_leave` the box, those that point out of it after one that does not are followed there.
+    Before that is known, a poor survey could pass for an outlier, so two spare channels must confirm one.
+    If pulses `may_leave` the box, those that point out of it after one that does not are followed there.
     """
     wide, count = beyond(box, stated), len(amplitudes)
-    (freest,) = _in_parts(lambda part: [minima(stated[part], wide)[0][:, 0]], count)
-    delays = positions.with_observed_scatter(stated, freest, box)
-    (timing,) = _in_parts(lambda part: [positions.without_outliers(delays[part], freest[part], wide)], count)
-    delays = replace(delays, timing=timing)
-    (freest,) = _in_parts(lambda part: [minima(delays[part], wide)[0][:, 0]], count)
+    delays, freest = _mended(stated, _freest(stated, wide), wide, checks=2)
+    delays, freest = _mended(positions.with_observed_scatter(delays, freest, box), freest, wide, checks=1)
     found = Fixes(*_in_parts(lambda part: _fix(delays[part], amplitudes[part], box, freest[part]), count))
     has_begun = np.logical_or.accumulate(~np.isin(found.verdicts, [OUTSIDE, MISFITS]))
     if may_leave and (left := np.flatnonzero((found.verdicts == OUTSIDE) & has_begun)).size:

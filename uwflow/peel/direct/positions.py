@@ -31,9 +31,16 @@ class Delays:
     arrivals: Floats
     timing: Floats
     scatter: Floats
+    wavelengths: Floats
 
     def __getitem__(self, pulses: Integers | Flags | slice) -> "Delays":
-        return Delays(self.receivers, self.arrivals[pulses], self.timing[pulses], self.scatter[pulses])
+        return Delays(
+            self.receivers,
+            self.arrivals[pulses],
+            self.timing[pulses],
+            self.scatter[pulses],
+            self.wavelengths[pulses],
+        )
 
     @property
     def weights(self) -> Floats:
@@ -139,17 +146,19 @@ def _best_to_drop(delays: Delays, points: Floats, box: Floats) -> tuple[Integers
     return best // 2, places.reshape(count, -1, 3)[np.arange(count), best]
 
 
-def without_outliers(delays: Delays, points: Floats, box: Floats) -> Floats:
-    """The `timing`, with the worst channel left out while a pulse misfits and another can still check it.
+def without_outliers(delays: Delays, points: Floats, box: Floats, checks: int) -> Floats:
+    """The `timing`, with the worst channel left out while a pulse misfits and `checks` more would be spare.
 
-    That channel may be blocked. A pulse keeps all if the loss of a third does not mend it.
+    That channel may be blocked, but only if it is a quarter of a wavelength out, or it would be the same
+    arrival. A pulse keeps all if the loss of a third does not mend it.
     """
     points, now = points.copy(), replace(delays, timing=delays.timing.copy())
     while True:
         is_bad = does_misfit(now.costs(points), now.spare(box))
-        can_drop = (now.spare(box) > 1) & (np.isfinite(now.timing).mean(axis=1) > 2 / 3)
+        can_drop = (now.spare(box) > checks) & (np.isfinite(now.timing).mean(axis=1) > 2 / 3)
         if not len(pulses := np.flatnonzero(is_bad & can_drop)):
-            return np.where(is_bad[:, None], delays.timing, now.timing)
+            is_near = np.abs(now.misfits(points)) < delays.wavelengths[:, None] / 4
+            return np.where(is_bad[:, None] | is_near, delays.timing, now.timing)
         channels, points[pulses] = _best_to_drop(now[pulses], points[pulses], box)
         now.timing[pulses, channels] = np.inf
 

@@ -39,6 +39,8 @@ PERHAPS_A_CORNER = "Louder echoes that no wall explains come before its own, so 
 
 # Two estimates of one position agree if they are within this many of their joint uncertainties.
 AGREE = 3.0
+# With no echoes, a clock must cut the uncertainties to this share: it must halve their variances.
+GAIN = 0.7
 # A position that the direct paths do not vouch for needs so many paths more than it has unknowns.
 SPARE_PATHS = 3
 
@@ -65,8 +67,13 @@ class DirectFixes:
         return np.asarray(is_near & (lateness < limits + OFF_THE_LINE * responses.width))
 
 
-def objection(fit: Fit, uncertainties: Floats, verdicts: list[str], direct: DirectFixes) -> str:
-    """Why a fitted scene explains the sound no better than the direct paths do, or nothing if it does."""
+def objection(
+    fit: Fit, uncertainties: Floats, verdicts: list[str], direct: DirectFixes, below: Floats
+) -> str:
+    """Why a fitted scene explains the sound no better than the rungs below, or nothing if it does.
+
+    `below` are the least uncertainties that those gave.
+    """
     scene, found = fit.scene, fit.explanation
     if not scene.located.any():
         return NO_START
@@ -84,7 +91,7 @@ def objection(fit: Fit, uncertainties: Floats, verdicts: list[str], direct: Dire
         return UNEXPLAINED
     if has_echoes or scene.coherent:
         return ""
-    is_better = scene.located & ~(direct.uncertainties <= uncertainties)
+    is_better = scene.located & ~(GAIN * below <= uncertainties)
     return "" if is_better.sum() > scene.located.sum() / 2 else NO_GAIN
 
 

@@ -8,8 +8,8 @@ from uwflow.errors import InputError, warn
 from uwflow.graph.stages.decorator import stage
 from uwflow.kinds.array import AXES
 from uwflow.kinds.labelled import labelled
-from uwflow.peel.direct.fixes import MISFITS
-from uwflow.peel.ladder.judgement import NOT_HEARD, NOT_LOCATED
+from uwflow.peel.direct.fixes import AMBIGUOUS, OUTSIDE, USABLE, VAGUE
+from uwflow.peel.geometry.planes import norm
 from uwflow.peel.verdicts import TRUSTED
 from uwflow.stages.peel.datasets import points_of
 from uwflow.stages.peel.parameters import Array, Boundaries, Region, Trajectory, Walls
@@ -46,15 +46,13 @@ def warn_if_outside(first: Floats, region: Region, slack: float) -> None:
 
 
 def _with_direct_fixes(track: xr.Dataset, direct: xr.Dataset) -> xr.Dataset:
-    """A trusted fix from the direct paths stands, unless the track has a trusted and surer one."""
-    is_surer = (track["verdict"].values == TRUSTED) & (
-        track["uncertainty"].values <= direct["uncertainty"].values
-    )
-    is_better = (direct["verdict"].values == TRUSTED) & ~is_surer
+    """Where only the direct fix can be trusted it stands, no surer than the others were shown to be."""
+    is_sure, is_direct = (each["verdict"].values == TRUSTED for each in (track, direct))
+    if (both := is_sure & is_direct).any():
+        shown = np.median(norm(points_of(track) - points_of(direct))[both])
+        direct = direct.assign(uncertainty=direct["uncertainty"].clip(shown))
     names = *AXES, "emitted", "uncertainty", "lost", "verdict"
-    return track.assign(
-        {name: track[name].copy(data=np.where(is_better, direct[name], track[name])) for name in names}
-    )
+    return track.assign({name: track[name].where(is_sure | ~is_direct, direct[name]) for name in names})
 
 
 def _text(value: str, meaning: str) -> xr.Variable:
@@ -92,7 +90,8 @@ def highest_rung(
     objections = ["", *(str(track["objection"].values) for track, _, _ in scenes[1:])]
     best = max(rung for rung, objection in enumerate(objections) if not objection)
     track, boundaries, receivers = scenes[best]
-    if not best and np.isin(direct["verdict"], [MISFITS, NOT_LOCATED, NOT_HEARD]).all():
+    verdicts = set(direct["verdict"].values)
+    if not best and not verdicts & {*USABLE, OUTSIDE, AMBIGUOUS} and verdicts != {VAGUE}:
         raise InputError(NO_POSITION)
     track = _with_direct_fixes(track, direct).drop_vars("objection", errors="ignore")
     limit = " ".join(

@@ -45,10 +45,12 @@ def _fixes(
     """NaN for the pulses that fewer than three channels time."""
     lengths, count = delays["delay"].values * speed, delays.sizes["pulse"]
     timing = np.where(np.isnan(lengths), np.inf, (delays["delay_uncertainty"].values * speed) ** 2)
-    heard = Delays(points_of(array), np.nan_to_num(lengths), timing, np.full(count, error or 0.0))
+    wavelengths = speed / delays["frequency"].values
+    heard = Delays(
+        points_of(array), np.nan_to_num(lengths), timing, np.full(count, error or 0.0), wavelengths
+    )
     if error is None:
-        tenths = speed / delays["frequency"].values / 10
-        heard = replace(heard, scatter=np.clip(tenths, *heard.aperture * np.array(SURVEY)))
+        heard = replace(heard, scatter=np.clip(wavelengths / 10, *heard.aperture * np.array(SURVEY)))
     found = fixes.Fixes.lost(count)
     if len(timed := np.flatnonzero(np.isfinite(timing).sum(axis=1) >= WITNESSES)):
         found.put(timed, fixes.locate(heard[timed], delays["amplitude"].values[timed], box, may_leave))

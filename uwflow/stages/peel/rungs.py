@@ -11,6 +11,7 @@ from uwflow.graph.stages.decorator import Kind, stage
 from uwflow.kinds.labelled import labelled
 from uwflow.peel.direct.fixes import BEARING_ONLY, USABLE
 from uwflow.peel.joint_fit.adjustment import Fit, Priors
+from uwflow.peel.joint_fit.diagnostics import is_settled
 from uwflow.peel.joint_fit.scene import Scene, explain
 from uwflow.peel.joint_fit.survey import seek_first_pings
 from uwflow.peel.ladder import echo_delays, judgement, phases, shared_clock
@@ -54,7 +55,12 @@ def _objected(results: dict[str, xr.Dataset], objection: str) -> dict[str, xr.Da
 
 
 def _judged(
-    fit: Fit, priors: Priors, responses: xr.Dataset, array: xr.Dataset, direct: xr.Dataset
+    fit: Fit,
+    priors: Priors,
+    responses: xr.Dataset,
+    array: xr.Dataset,
+    direct: xr.Dataset,
+    free: xr.Dataset | None = None,
 ) -> dict[str, xr.Dataset]:
     results = fit_datasets(fit, replace(priors, clock=fit.scene.clock), responses, array)
     uncertainties, fixes = results["trajectory"]["uncertainty"].values, _direct_fixes(direct, responses)
@@ -62,7 +68,8 @@ def _judged(
     walls = judgement.wall_verdicts(fit, len(priors.walls), pings)
     results["trajectory"]["verdict"] = verdict_variable("ping", pings)
     results["boundaries"]["verdict"] = verdict_variable("boundary", walls)
-    return _objected(results, judgement.objection(fit, uncertainties, pings, fixes))
+    below = np.fmin(fixes.uncertainties, np.nan if free is None else free["uncertainty"].values)
+    return _objected(results, judgement.objection(fit, uncertainties, pings, fixes, below))
 
 
 @stage(outputs=SCENE)
@@ -109,7 +116,7 @@ def fit_shared_clock(
         free = Fit(scene, explain(heard, scene, scene.routes()))
     tied = shared_clock.fit_shared_clock(heard, free, synchronised_starts(heard, priors, region), priors)
     if tied is not None:
-        return _judged(tied, priors, responses, array, direct)
+        return _judged(tied, priors, responses, array, direct, trajectory)
     unsteady = judgement.UNSTEADY if period is None else judgement.OFF_THE_GIVEN_CLOCK
     return _objected(below, judgement.NO_START if trajectory["lost"].all() else unsteady)
 
@@ -152,4 +159,7 @@ def fit_phases(
     fit = phases.fit_phases(heard, chain(starts, rivals), priors, None if walls == "auto" else walls)
     if fit is None:
         return _objected(empty_scene(responses, array, known_walls), judgement.NO_START)
-    return _judged(fit, priors, responses, array, direct)
+    results = _judged(fit, priors, responses, array, direct)
+    if not is_settled(fit) and len(fit.scene.walls) < (boundaries["verdict"] == TRUSTED).sum():
+        return _objected(results, judgement.INCOHERENT)
+    return results
