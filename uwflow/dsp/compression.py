@@ -84,6 +84,14 @@ def compressor(pulse: Complexes) -> Complexes:
     return np.asarray(response / (response * pulse).real.sum())
 
 
+def minimum_phase(gains: Floats) -> Complexes:
+    """The causal filter with these gains, by way of the cepstrum (Oppenheim and Schafer, chapter 13)."""
+    cepstrum = fft.irfft(np.log(gains))
+    cepstrum[1 : len(gains) - 1] *= 2
+    cepstrum[len(gains) :] = 0
+    return np.asarray(np.exp(fft.rfft(cepstrum)))
+
+
 def peak_positions(magnitudes: Floats, indices: NDArray[np.int64]) -> Floats:
     """The summit of the parabola through each row's sample at `indices` and its neighbours."""
     before, at, after = (

@@ -81,6 +81,7 @@ def test_times_count_across_a_gap_and_dates_choose_the_pulses(tmp_path):
     dates = xr.Dataset({"time": ("pulse", start + (times[[1, 6]] + 0.01) * second)})
     track = track_of(SEA, tmp_path, inputs={"recording": recording, "times": dates})
     np.testing.assert_allclose(track["emitted"], times[[1, 6]], atol=2e-4)
+    np.testing.assert_allclose((track["time"].values - start) / second, times[[1, 6]], atol=0.02)
     np.testing.assert_allclose(points(track), SEA.track[[1, 6]], atol=0.03)
     with pytest.raises(uwflow.InputError, match=r"1 of 1 pulses at times that .* does not hold"):
         track_of(
@@ -97,8 +98,8 @@ def test_the_region_is_a_bound_and_what_lies_beyond_it_is_not_trusted(tmp_path):
 
 @pytest.mark.filterwarnings("ignore::uwflow.UwflowWarning")
 def test_an_echo_that_is_loud_and_late_enough_to_be_detected_is_not_trusted(tmp_path):
-    scene = replace(SEA, receivers=SEA.receivers * 4 + [0, 0, 20], track=SEA.track - [200, 0, 180], snr=35)
-    scene = replace(scene, receivers=scene.receivers - [0, 0, 80], region=[[-400, 400]] * 3)
+    receivers, region = SEA.receivers * 2 - [0, 0, 40], [[-400, 400]] * 3
+    scene = replace(SEA, receivers=receivers, track=SEA.track - [200, 0, 180], region=region, snr=35)
     track = track_of(scene, tmp_path, receiver_uncertainty=0.01)
     assert (track["z"] > 0).any()
     np.testing.assert_array_equal(track["verdict"] == "trusted", track["z"] < 0)

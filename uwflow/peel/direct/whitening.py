@@ -8,6 +8,7 @@ from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 from scipy.signal.windows import tukey
 
 from uwflow.arrays import Complexes, Floats
+from uwflow.dsp.compression import minimum_phase
 from uwflow.dsp.pulse_train import Band, run_around
 from uwflow.peel.direct.detection import Noise
 
@@ -33,14 +34,6 @@ class Envelopes:
     carrier: float
     cell: float
     lag: float
-
-
-def _minimum_phase(gains: Floats) -> Complexes:
-    """The causal filter with these gains, by way of the cepstrum (Oppenheim and Schafer, chapter 13)."""
-    cepstrum = fft.irfft(np.log(gains))
-    cepstrum[1 : len(gains) - 1] *= 2
-    cepstrum[len(gains) :] = 0
-    return np.asarray(np.exp(fft.rfft(cepstrum)))
 
 
 def _spectrum(sound: Floats, size: int, rate: float, band: Band, noise: Noise) -> tuple[Floats, Floats]:
@@ -75,7 +68,7 @@ def whiten(
     excess[:low], excess[high:] = 0, 0
     gains = np.sqrt(uniform_filter1d(excess / (excess + least), blur).clip(1e-6) / (power + least) / floor)
     kept = np.arange(max(low - blur, 1), min(high + blur, len(gains) - 1))
-    response, shape = _minimum_phase(gains.clip(1e-4 * gains.max())), (gains**2 * floor * power)[kept]
+    response, shape = minimum_phase(gains.clip(1e-4 * gains.max())), (gains**2 * floor * power)[kept]
     carrier = round(float(np.average(kept, weights=shape)))
     spectra = (
         fft.rfft(cut, size) if pulse is None else np.vstack([fft.rfft(cut, size), fft.rfft(pulse, size)])

@@ -7,6 +7,7 @@ from scipy import fft, signal
 from scipy.ndimage import gaussian_filter1d
 
 from uwflow.arrays import Complexes, Floats, Integers
+from uwflow.dsp.compression import minimum_phase
 from uwflow.peel.geometry.planes import Flags
 
 # Gaussian noise passes this many times its rms once in 10¹¹ samples.
@@ -73,14 +74,6 @@ def _band(spectrum: Floats, noise: float) -> tuple[float, float]:
     return inside[0] - frequencies[1], inside[-1]
 
 
-def _minimum_phase(gains: Floats) -> Floats:
-    """The causal filter with these gains. It undoes a resonance without sounding ahead of the arrival."""
-    cepstrum = fft.irfft(np.log(gains))
-    cepstrum[1 : len(gains) - 1] *= 2
-    cepstrum[len(gains) :] = 0
-    return np.asarray(np.exp(fft.rfft(cepstrum)))
-
-
 def band_traces(sound: Floats) -> list[Traces]:
     """Whitened `sound(channel, sample)`, in its whole band and then in ever lower parts of it."""
     spectrum, noise = _early_spectrum(sound)
@@ -90,7 +83,7 @@ def band_traces(sound: Floats) -> list[Traces]:
     smooth = gaussian_filter1d(spectrum, max((high - low) * WINDOW / DETAILS, 1))
     smooth = np.interp(frequencies, fft.rfftfreq(WINDOW), smooth)
     floor = max(DEPTH * smooth[frequencies > low + (high - low) / DETAILS].max(), noise)
-    whitened, bands = fft.rfft(sound, size) * _minimum_phase((smooth + floor) ** -0.5), []
+    whitened, bands = fft.rfft(sound, size) * minimum_phase((smooth + floor) ** -0.5), []
     for top in high / 2 ** np.arange(BANDS):
         if top < high and top < 3 * low:
             break

@@ -86,15 +86,15 @@ def pulse_positions(
         variables[f"{name}_uncertainty"] = labelled(
             "ping", deviations, f"standard deviation of {name}", units
         )
-    first = np.fmin.reduce(delays["delay"].values, axis=1)
+    first = np.nan_to_num(np.fmin.reduce(delays["delay"].values, axis=1))
+    if delays["time"].dtype.kind == "M":
+        variables["time"] = labelled("ping", delays["time"].values + first * SECOND, "first arrival, UTC")
     trajectory = xr.Dataset(
         {
             **variables,
             "uncertainty": labelled("ping", spread, "expected distance from the true position", "m"),
             "emitted": labelled("ping", emitted, "emission, after the recording's start", "s"),
-            "arrived": labelled(
-                "ping", detected + np.nan_to_num(first), "first arrival, after the recording's start", "s"
-            ),
+            "arrived": labelled("ping", detected + first, "first arrival, after the recording's start", "s"),
             "misfit": labelled("ping", found.misfits, "rms misfit of the path lengths", "m"),
             "frequency": labelled("ping", delays["frequency"].values, "centre frequency", "Hz"),
             "snr": labelled("ping", delays["snr"].values, "peak power over the noise", "dB"),

@@ -115,7 +115,7 @@ def direct_paths(pulses: Trajectory, responses: Compressed, array: Array) -> xr.
     order = np.lexsort((-pulses["snr"].values, ~np.isin(pulses["verdict"], USABLE)))
     order = order[((into >= 0) & (into < heard.traces.shape[-1] * heard.step))[order]]
     numbers, chosen = np.unique(heard.numbers[windows[order]], return_index=True)
-    track = pulses.isel(ping=order[chosen]).assign_coords(ping=numbers)
+    track = pulses.drop_vars("time", errors="ignore").isel(ping=order[chosen]).assign_coords(ping=numbers)
     track = track.reindex(ping=responses["ping"], fill_value={"lost": True, "verdict": ""})
     missing = np.where(heard.is_heard, NOT_LOCATED, NOT_HEARD)
     verdicts = np.where(track["verdict"] == "", missing, track["verdict"])
