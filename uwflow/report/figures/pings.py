@@ -35,10 +35,18 @@ def _groups(trajectory: xr.Dataset) -> list[tuple[Verdict, dict[str, Any]]]:
     doubts, groups = iter(DOUBTS), []
     for verdict in verdicts:
         colour, marker = next(doubts) if verdict.sentence else (FOUND, "o")
-        size = (5 if verdict.sentence else 4) / (2 if count > MANY else 1)
+        size = (5 if verdict.sentence else 4) / (
+            2 if (count if verdict.sentence else verdict.where.sum()) > MANY else 1
+        )
         style = {"color": colour, "marker": marker, "markersize": size, "markerfacecolor": "none"}
-        groups.append((verdict, style | {"linestyle": "", "zorder": 3}))
+        groups.append((verdict, style | {"linestyle": "", "zorder": 2.5 if verdict.sentence else 3}))
     return groups
+
+
+def _with_uncertainty(trajectory: xr.Dataset) -> NDArray[np.bool_]:
+    """The pings whose uncertainty is drawn. That of a crowd in doubt would hide those that are trusted."""
+    trusted = np.asarray(trajectory.get("verdict", TRUSTED) == TRUSTED)
+    return trusted if trusted.any() and (~trusted).sum() > MANY / 5 else np.ones(trajectory["x"].size, bool)
 
 
 def _some(flags: NDArray[np.bool_]) -> NDArray[np.int64]:
@@ -78,7 +86,7 @@ def draw_pings(panel: Axes, trajectory: xr.Dataset, view: Floats) -> None:
             continue
         label = {"": "pings", TRUSTED: "trusted pings"}.get(verdict.name, f"pings, {verdict.name}")
         panel.plot(*seen[shown].T, label=label, **style)
-        if len(some := _some(shown & np.isfinite(errors).all(axis=(1, 2)))):
+        if len(some := _some(shown & _with_uncertainty(trajectory) & np.isfinite(errors).all(axis=(1, 2)))):
             _, radii, turns = np.linalg.svd(errors[some])
             outlines = EllipseCollection(
                 2 * radii[:, 0],
@@ -118,7 +126,10 @@ def pings_over_time(trajectory: xr.Dataset) -> Figure:
         for panel, (name, label) in zip(column, labels.items(), strict=True):
             errors = trajectory.get("uncertainty" if name in AXES else f"{name}_uncertainty")
             values = trajectory[name].values
-            _draw_history(panel, times, values, values * np.nan if errors is None else errors.values, groups)
+            bars = np.where(
+                _with_uncertainty(trajectory), np.nan if errors is None else errors.values, np.nan
+            )
+            _draw_history(panel, times, values, bars, groups)
             panel.set_ylabel(label)
         column[-1].set_xlabel(xlabel)
     notes = ["Bars: ± the uncertainty."] * ("uncertainty" in trajectory)
