@@ -41,6 +41,7 @@ def test_a_beacon_in_a_laboratory_is_placed_and_no_wall_is_made_up(shared_data, 
     assert (misses < 2 * track["uncertainty"]).all()
     assert (track["verdict"] == "trusted").sum() >= 6
     assert outputs["boundaries"].sizes["boundary"] == 0
+    assert not outputs["occlusion"]["blocked"].any()
 
 
 @pytest.mark.parametrize("graph", ["locate_pulses", "peel"])

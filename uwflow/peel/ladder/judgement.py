@@ -87,7 +87,7 @@ def objection(
         return NO_ECHOES
     if direct.agree_with(fit, uncertainties)[direct.trusted].sum() < direct.trusted.sum() / 2:
         return CONTRADICTED
-    if TRUSTED not in verdicts and direct.placed.sum() > scene.located.sum() / 2:
+    if TRUSTED not in verdicts and (not scene.coherent or direct.placed.sum() > scene.located.sum() / 2):
         return UNEXPLAINED
     if has_echoes or scene.coherent:
         return ""

@@ -124,7 +124,7 @@ def pings_over_time(trajectory: xr.Dataset) -> Figure:
     panels = figure.subplots(3, len(columns), sharex=True, squeeze=False)
     for column, labels in zip(panels.T, columns, strict=True):
         for panel, (name, label) in zip(column, labels.items(), strict=True):
-            errors = trajectory.get("uncertainty" if name in AXES else f"{name}_uncertainty")
+            errors = trajectory.get(f"{name}_uncertainty", trajectory.get("uncertainty"))
             values = trajectory[name].values
             bars = np.where(
                 _with_uncertainty(trajectory), np.nan if errors is None else errors.values, np.nan

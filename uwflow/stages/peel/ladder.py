@@ -11,7 +11,7 @@ from uwflow.kinds.labelled import labelled
 from uwflow.peel.direct.fixes import AMBIGUOUS, OUTSIDE, USABLE, VAGUE
 from uwflow.peel.geometry.planes import norm
 from uwflow.peel.verdicts import TRUSTED
-from uwflow.stages.peel.datasets import points_of
+from uwflow.stages.peel.datasets import level_variable, points_of
 from uwflow.stages.peel.parameters import Array, Boundaries, Region, Trajectory, Walls
 from uwflow.stages.peel.scenes import SCENE
 from uwflow.stages.peel.verdicts import warn_of_doubts
@@ -79,7 +79,8 @@ def highest_rung(
 ) -> dict[str, xr.Dataset]:
     """The scene of the highest rung that holds, with its name and the reason that it went no higher.
 
-    `levels` is the track again, with the level of each direct path if that rung measured it.
+    `levels` is the track again, with the level of each direct path. The first rung has no model of the
+    sound to measure those against, so there they are NaN.
     """
     scenes = [
         (direct, echo_walls.isel(boundary=[]), array),
@@ -108,6 +109,7 @@ def highest_rung(
     warn_if_outside(points_of(track)[0], region, 2 * float(track["uncertainty"][0]))
     boundaries = strongest_walls(boundaries, walls, known_walls.sizes["boundary"])
     warn_of_doubts(boundaries, "walls")
+    unmeasured = np.full((track.sizes["ping"], array.sizes["channel"]), np.nan)
     said = {
         "rung": _text(RUNGS[best], "highest rung that holds"),
         "limit": _text(limit, "why other rungs do not hold"),
@@ -116,5 +118,5 @@ def highest_rung(
         "trajectory": track.drop_vars("level", errors="ignore").assign(said),
         "boundaries": boundaries,
         "receivers": receivers,
-        "levels": track,
+        "levels": track if best else track.assign(level=level_variable(unmeasured)),
     }

@@ -26,7 +26,7 @@ def blocked_paths(
 ) -> xr.Dataset:
     """Flag each direct arrival that is far weaker than spherical spreading predicts.
 
-    A track from `survey_scene` brings its own levels, which are measured with the echoes taken away.
+    A track from the default method brings its own levels, measured with the echoes taken away.
     """
     if "level" in trajectory:
         levels = trajectory["level"].values
