@@ -11,7 +11,7 @@ from uwflow.peel.clock import Clock
 from uwflow.peel.geometry.planes import Planes
 from uwflow.peel.joint_fit.adjustment import Fit, Priors, adjust
 from uwflow.peel.joint_fit.amplitudes import first_gains
-from uwflow.peel.joint_fit.diagnostics import confirmed, is_settled
+from uwflow.peel.joint_fit.diagnostics import is_settled
 from uwflow.peel.joint_fit.discovery import proposals, wall_evidence
 from uwflow.peel.joint_fit.following import first_tracks
 from uwflow.peel.joint_fit.repair import (
@@ -41,8 +41,6 @@ CONCLUSIVE = 1.2
 COMPLETE = 1.2
 # A scene that is not settled may have grown from a wrong start, so this many others are tried.
 OTHER_STARTS = 4
-# Fewer pings than this give a wall too few votes.
-FEWEST_CONFIRMED = 3
 # Any added wall takes up a little sound, so a rival must leave less by this factor to win.
 TIE = 1.03
 # While walls are missing, their echoes can drag a shadowed receiver away. It is held within so many errors.
@@ -139,20 +137,20 @@ def _prune_walls(responses: Responses, fit: Fit, priors: Priors) -> Fit:
 
 
 def _add_all_walls(
-    responses: Responses, fit: Fit, priors: Priors, walls: int | None, follows: bool
+    responses: Responses, fit: Fit, priors: Priors, walls: int | None
 ) -> tuple[Fit, list[float]]:
     """Add walls until no more are real, with the excess power after each. One receiver finds none.
 
-    If it `follows`, it locates more pings after each wall.
+    It locates more pings after each wall.
     """
-    fit = extend_track(responses, fit, priors, patience=1) if follows else fit
+    fit = extend_track(responses, fit, priors, patience=1)
     history, refused, refusals = [fit.explanation.excess], Planes.surface(None), 0
     while len(priors.receivers) > 1 and len(history) <= 2 * max(MOST_WALLS, walls or 0):
         is_short = len(fit.scene.walls) < (walls or 0)
         grown, tried = _add_next_wall(responses, fit, priors, refused, is_short)
         if grown is not None:
             fit = _prune_walls(responses, grown, priors)
-            fit = extend_track(responses, fit, priors, patience=1) if follows else fit
+            fit = extend_track(responses, fit, priors, patience=1)
             history.append(fit.explanation.excess)
             continue
         refused, refusals = refused + tried, refusals + 1
@@ -161,14 +159,10 @@ def _add_all_walls(
     return fit, history
 
 
-def survey(
-    responses: Responses, scene: Scene, priors: Priors, walls: int | None, is_cautious: bool = False
-) -> tuple[Fit, Floats]:
+def survey(responses: Responses, scene: Scene, priors: Priors, walls: int | None) -> tuple[Fit, Floats]:
     """Grow a scene until no further wall is real, and return it with the excess power after each round.
 
-    A count of `walls` only makes the search try harder while it has fewer. A cautious survey first seeks
-    walls on the pings that four receivers hear directly, since three cannot tell a ping from its mirror
-    image.
+    A count of `walls` only makes the search try harder while it has fewer.
     """
     bounded = replace(
         priors,
@@ -177,10 +171,7 @@ def survey(
     fit = adjust(responses, scene, bounded, scene.routes(order=1), envelope_steps=5, phase_steps=4)
     if len(scene.walls) > len(priors.walls):
         fit = _prune_walls(responses, refit(responses, fit.scene, bounded, None), bounded)
-    if is_cautious and FEWEST_CONFIRMED <= (sure := confirmed(fit)).sum() < len(sure):
-        fit = refit(responses, fit.scene.with_emitters(~sure, np.nan), bounded, None)
-        fit, _ = _add_all_walls(responses, fit, bounded, walls, follows=False)
-    fit, history = _add_all_walls(responses, fit, bounded, walls, follows=True)
+    fit, history = _add_all_walls(responses, fit, bounded, walls)
     if len(scene.receivers) > 1:
         fit = _prune_walls(responses, fix_cycle_slips(responses, fit, priors), priors)
     for _ in range(2):
@@ -200,7 +191,7 @@ def best_survey(
     surveys, best = list[tuple[Fit, Floats]](), None
     for start in islice(starts, 1 + OTHER_STARTS):
         with_clock, scene = replace(priors, clock=start.clock), replace(start, coherent=True)
-        surveys.append(survey(responses, scene, with_clock, walls, is_cautious=len(surveys) > 1))
+        surveys.append(survey(responses, scene, with_clock, walls))
         left = np.array([fit.explanation.left for fit, _ in surveys])
         best = surveys[np.argmax(left < TIE * left.min())]
         if is_settled(best[0]):
