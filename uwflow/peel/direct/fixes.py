@@ -8,28 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uwflow.arrays import Floats, Integers
-from uwflow.peel.direct import positions
+from uwflow.peel.direct import levels, positions
 from uwflow.peel.direct.positions import USELESS, Delays, does_misfit, minima, without_outliers
+from uwflow.peel.direct.verdicts import AMBIGUOUS, BEARING_ONLY, ELSEWHERE, MISFITS, NOT_TIMED, OUTSIDE, VAGUE
 from uwflow.peel.geometry.planes import Flags, norm
 from uwflow.peel.verdicts import TRUSTED
 
-NOT_TIMED = "Too few channels time it."
-MISFITS = "No position fits its delays. It may be several sounds, or a path may be blocked."
-OUTSIDE = "Its delays point to a place outside `region`."
-AMBIGUOUS = "Another place in `region`, such as its mirror image in the array, fits its delays as well."
-BEARING_ONLY = "Only its bearing holds, since the array is too small to give its range."
-VAGUE = "Its delays leave its position almost open."
-UNCHECKED = "Its delays cannot vouch for it, and its levels do not fall with range, so a path may be blocked."
-BY_CHANCE = "Many other pulses fit no position, so it may fit one by chance. Check the channels' order."
-ECHO = "It left when a louder pulse did, so it is an echo of that one."
-USABLE = TRUSTED, UNCHECKED, BEARING_ONLY
-
 # A position that is uncertain by this share of its range, or of the array's size, says little.
 LOOSE = 0.25
-# Amplitude × range must be the same on all channels: to 2 dB if no delay is spare, and 6 dB if they misfit.
-EVEN, ROUGHLY_EVEN = 1.26, 2.0
-# More than this share of misfits puts the array itself in doubt.
-MANY = 1 / 3
 # So many pulses are fitted at once, which bounds the memory.
 AT_ONCE = 256
 # An echo is sought among so many pulses after its own.
@@ -84,34 +70,6 @@ def _changes(others: Floats, points: Floats, middle: Floats) -> Floats:
     return np.abs(changes)
 
 
-def _unevenness(delays: Delays, amplitudes: Floats, points: Floats) -> Floats:
-    """The highest amplitude × range over the lowest. It is infinite if their signs differ."""
-    levels = np.where(np.isfinite(delays.timing), amplitudes * delays.ranges(points), np.nan)
-    levels *= np.sign(np.nanmedian(levels, axis=1, keepdims=True))
-    return np.asarray(np.nanmax(levels, axis=1) / np.nanmin(levels, axis=1).clip(1e-200))
-
-
-def _level_doubts(
-    found: Fixes, delays: Delays, stated: Delays, amplitudes: Floats, box: Floats
-) -> NDArray[np.object_]:
-    """The verdicts, less the trust of pulses whose delays cannot vouch for them and whose levels do not.
-
-    Delays vouch for a pulse if one is spare, and they fit as well as was stated and as the others' do.
-    Each channel that was left out uses up one more that could check the rest, since the choice was free.
-    Where many well-timed pulses fit no position, others may fit one by chance, so levels do not suffice.
-    """
-    points, spare = found.values[:, :3], delays.spare(box)
-    is_unchecked = 2 * spare <= stated.spare(box)
-    usual = positions.with_observed_scatter(replace(delays, scatter=0 * delays.scatter), points, box).scatter
-    is_poor = does_misfit(replace(delays, scatter=np.minimum(usual, stated.scatter)).costs(points), spare)
-    is_weak = (found.verdicts == TRUSTED) & (is_unchecked | is_poor)
-    well_timed = found.verdicts[stated.spare(box) == stated.spare(box).max()]
-    if (well_timed == MISFITS).mean() > MANY:
-        return np.where(is_weak | (found.verdicts == BEARING_ONLY), BY_CHANCE, found.verdicts)
-    is_uneven = _unevenness(delays, amplitudes, points) > np.where(is_unchecked, EVEN, ROUGHLY_EVEN)
-    return np.where(is_weak & is_uneven, UNCHECKED, found.verdicts)
-
-
 def _on_bearings(
     points: Floats, others: Floats, across: Floats, middle: Floats, box: Floats
 ) -> tuple[Floats, Floats]:
@@ -128,22 +86,13 @@ def _on_bearings(
     return np.clip(middle + bearings * ranges[:, None], *box.T), np.hstack([spreads, spans])
 
 
-def _by_levels(delays: Delays, amplitudes: Floats, places: Floats, costs: Floats) -> tuple[Floats, Floats]:
-    """Minima by (pulse, minimum), best first. Two may fit four receivers exactly: levels break the tie."""
-    unevenness = np.stack(
-        [_unevenness(delays, np.abs(amplitudes), each) for each in places.swapaxes(0, 1)], 1
-    )
-    order = (costs + np.log(unevenness).clip(max=1)).argsort(axis=1)
-    return np.take_along_axis(places, order[..., None], 1), np.take_along_axis(costs, order, 1)
-
-
 def _fix(delays: Delays, amplitudes: Floats, box: Floats, freest: Floats) -> Fixes:
     """In the box, given the points that fit best `beyond` it.
 
     A pulse that misfits more than the others has its errors scaled up to match. Other minima count in its
     uncertainty by their probability.
     """
-    places, costs = _by_levels(delays, amplitudes, *minima(delays, box))
+    places, costs = levels.by_levels(delays, amplitudes, *minima(delays, box))
     points, spare, middle = places[:, 0], delays.spare(box), delays.receivers.mean(axis=0)
     least = np.minimum(delays.costs(freest), costs[:, 0])
     is_outside = does_misfit((costs[:, 0] - least) / np.maximum(least / np.maximum(spare, 1), 1), 0 * spare)
@@ -182,6 +131,21 @@ def _in_parts(fit: Callable[[slice], Sequence[NDArray[Any]]], count: int) -> lis
     return [np.concatenate(values) for values in zip(*parts, strict=True)]
 
 
+def _with_rivals(found: Fixes, delays: Delays, amplitudes: Floats, wide: Floats) -> Fixes:
+    """With doubt of the later pulses whose delays and levels suit a second place in the wide box."""
+    if not len(later := np.flatnonzero((found.verdicts == TRUSTED) & (delays.spare(wide) == 0))[1:]):
+        return found
+    own = delays[later]
+    places, costs = _in_parts(lambda part: minima(own[part], wide), len(later))
+    is_rival = (levels.unevenness_at(own, amplitudes[later], places) < levels.EVEN) & ~does_misfit(
+        costs, np.array(0)
+    )
+    gaps = (np.abs(places - found.values[later, None, :3]) * is_rival[..., None]).max(axis=1)
+    is_open = norm(gaps) > 3 * norm(found.deviations[later, :3])
+    found.verdicts[later[is_open]], found.deviations[later[is_open], :3] = ELSEWHERE, gaps[is_open]
+    return found
+
+
 def _freest(delays: Delays, wide: Floats) -> Floats:
     return _in_parts(lambda part: [minima(delays[part], wide)[0][:, 0]], len(delays.arrivals))[0]
 
@@ -216,7 +180,10 @@ def locate(stated: Delays, amplitudes: Floats, box: Floats, may_leave: bool) -> 
                 len(left),
             ),
         )
-    return found._replace(verdicts=_level_doubts(found, delays, stated, amplitudes, box))
+    found = found._replace(
+        verdicts=levels.level_doubts(found.verdicts, found.values[:, :3], delays, stated, amplitudes, box)
+    )
+    return _with_rivals(found, delays, amplitudes, wide) if may_leave else found
 
 
 def echoes(emissions: Floats, errors: Floats, levels: Floats) -> Flags:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from uwflow.arrays import Floats
-from uwflow.peel.direct.fixes import LOOSE, VAGUE
+from uwflow.peel.direct.fixes import LOOSE
+from uwflow.peel.direct.verdicts import VAGUE
 from uwflow.peel.geometry.planes import Flags, norm
 from uwflow.peel.joint_fit.adjustment import Fit
 from uwflow.peel.joint_fit.amplitudes import SHADOW

@@ -31,20 +31,22 @@ def phase_evidence(fit: Fit) -> float:
     return float(np.sort(np.log(1 - HEARD + HEARD * odds))[:-unknowns].sum())
 
 
+def _extended(responses: Responses, fit: Fit, priors: Priors) -> Fit:
+    return extend_track(responses, fit, replace(priors, clock=fit.scene.clock), patience=6)
+
+
 def _with_best_clock(responses: Responses, fit: Fit, priors: Priors) -> Fit:
     """Phases time a ping far better than envelopes do, so the shared clock is put to the test again."""
     if np.isnan(responses.period) or len(priors.receivers) < 4:
         return fit
     if fit.scene.clock.is_free:
-        other = tie(fit, priors)
-        if other is None or not is_as_good(other, fit, priors):
-            return fit
-    elif is_as_good(fit, None, priors):
+        tied = tie(fit, priors)
+        tied = tied and _extended(responses, tied, priors)
+        return tied if tied and is_as_good(tied, fit, priors) else fit
+    if is_as_good(fit, None, priors):
         return fit
-    else:
-        freed = replace(fit.scene, clock=Clock.free(fit.scene.clock.times(responses)))
-        other = refit(responses, freed, priors, fit.explanation.clutter)
-    return extend_track(responses, other, replace(priors, clock=other.scene.clock), patience=6)
+    freed = replace(fit.scene, clock=Clock.free(fit.scene.clock.times(responses)))
+    return _extended(responses, refit(responses, freed, priors, fit.explanation.clutter), priors)
 
 
 def fit_phases(

@@ -8,7 +8,7 @@ from uwflow.errors import InputError, warn
 from uwflow.graph.stages.decorator import stage
 from uwflow.kinds.array import AXES
 from uwflow.kinds.labelled import labelled
-from uwflow.peel.direct.fixes import AMBIGUOUS, OUTSIDE, USABLE, VAGUE
+from uwflow.peel.direct.verdicts import AMBIGUOUS, OUTSIDE, USABLE, VAGUE
 from uwflow.peel.geometry.planes import norm
 from uwflow.peel.verdicts import TRUSTED
 from uwflow.stages.peel.datasets import level_variable, points_of

@@ -15,6 +15,7 @@ from uwflow.kinds.labelled import SECOND, labelled
 from uwflow.peel.direct import fixes
 from uwflow.peel.direct.detection import WITNESSES
 from uwflow.peel.direct.positions import Delays
+from uwflow.peel.direct.verdicts import ECHO
 from uwflow.peel.geometry.planes import norm
 from uwflow.peel.verdicts import TRUSTED
 from uwflow.stages.peel.checks import box_of
@@ -77,7 +78,7 @@ def pulse_positions(
     emitted, spread = detected + found.emissions / sound_speed, norm(found.deviations[:, :3])
     is_trusted = found.verdicts == TRUSTED
     errors = np.where(is_trusted, spread / sound_speed + 1 / delays["frequency"].values, np.nan)
-    found.verdicts[fixes.echoes(emitted, errors, delays["snr"].values)] = fixes.ECHO
+    found.verdicts[fixes.echoes(emitted, errors, delays["snr"].values)] = ECHO
     variables = {}
     for (name, (meaning, units)), values, deviations in zip(
         QUANTITIES.items(), found.values.T, found.deviations.T, strict=True

@@ -9,7 +9,7 @@ import xarray as xr
 
 from uwflow.graph.stages.decorator import Kind, stage
 from uwflow.kinds.labelled import labelled
-from uwflow.peel.direct.fixes import BEARING_ONLY, USABLE
+from uwflow.peel.direct.verdicts import BEARING_ONLY, USABLE
 from uwflow.peel.joint_fit.adjustment import Fit, Priors
 from uwflow.peel.joint_fit.diagnostics import is_settled
 from uwflow.peel.joint_fit.scene import Scene, explain

@@ -8,7 +8,7 @@ from uwflow.dsp.pulse_train import pulse_band
 from uwflow.errors import InputError
 from uwflow.graph.stages.decorator import stage
 from uwflow.kinds.clock import rate_of
-from uwflow.peel.direct.fixes import USABLE
+from uwflow.peel.direct.verdicts import USABLE
 from uwflow.peel.geometry.planes import norm
 from uwflow.peel.ladder.judgement import NOT_HEARD, NOT_LOCATED
 from uwflow.peel.verdicts import TRUSTED
