@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import uwflow
+from benchmarks import open_water
 from benchmarks import room_scenes as rooms
 from benchmarks.peel_faults import FAULTS, trial
 from benchmarks.peel_robustness import false_walls, track_errors
@@ -67,3 +68,19 @@ def test_uncertainties_grow_when_the_receivers_are_not_where_they_are_said_to_be
     misses, surprises = track_errors(outputs["trajectory"], scene.track, scene.times)
     assert np.median(misses) > MM
     assert np.quantile(surprises, 0.9) < 2
+
+
+@pytest.mark.filterwarnings("ignore::uwflow.UwflowWarning")
+@pytest.mark.parametrize("seed", [1, 5])
+def test_a_long_tone_makes_no_false_wall_and_no_false_confidence(tmp_path, seed):
+    scene = open_water.sea(rng := np.random.default_rng(seed), 6, pulse=open_water.tag, duration=5e-3)
+    inputs = {
+        "recording": make_recording(open_water.record(scene, rng, 6), scene.rate),
+        "array": array_of(scene.receivers),
+    }
+    run = uwflow.run(
+        "peel", inputs, {"sound_speed": open_water.SPEED, "region": scene.region}, store=tmp_path
+    )
+    _, surprises = track_errors(run.outputs["trajectory"], scene.track, scene.times)
+    assert (len(surprises), max(surprises) < 5) == (len(scene.times), True)
+    assert (abs(run.outputs["boundaries"]["distance"]) < 0.1).all()

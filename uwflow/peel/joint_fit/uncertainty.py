@@ -7,6 +7,7 @@ the receivers' stated positions, and the steadiness of the clock.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import erfc
 from scipy.stats import chi2
 
 from uwflow.arrays import Floats
@@ -82,6 +83,15 @@ def _jitter(system: Equations, floor: float, variance: float) -> Jitter:
     )
 
 
+def _cycle_slips(envelopes: Floats, wavelength: float) -> Floats:
+    """The covariances that envelopes alone give, times the chance that they pick the wrong cycle.
+
+    Phases repeat, so they are no surer than that. It matters for a long pulse of one tone.
+    """
+    chances = erfc(wavelength / 2 / np.sqrt(2 * np.linalg.eigvalsh(envelopes)[:, -1]))
+    return np.asarray(chances[:, None, None] * envelopes)
+
+
 def uncertainty(fit: Fit, priors: Priors) -> Uncertainty:
     """The jitter that a steady clock may hide counts in it, unless the user gave that clock."""
     scene, found, layout = fit.scene, fit.explanation, Layout(fit.scene)
@@ -106,4 +116,9 @@ def uncertainty(fit: Fit, priors: Priors) -> Uncertainty:
         return np.asarray(np.einsum("aiaj->aij", covariance[part, part].reshape(count, 3, count, 3)))
 
     emitters = (single * inverses + follows @ covariance @ follows.transpose(0, 2, 1))[:, :3, :3]
+    if scene.coherent:
+        envelopes = equations(scene, found, lateness[:1], weights[:1], priors.pivot)
+        emitters = emitters + _cycle_slips(
+            envelopes.eliminated(own)[0][:, :3, :3] * single, found.responses.wavelength
+        )
     return Uncertainty(emitters, blocks(layout.walls), blocks(layout.receivers), jitter)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from uwflow.arrays import Floats
+from uwflow.arrays import Floats, Integers
 from uwflow.peel.clock import Clock
 from uwflow.peel.geometry.planes import Flags, Planes, echo_lengths, norm
 from uwflow.peel.joint_fit.adjustment import Fit, Priors, adjust
@@ -29,6 +29,21 @@ def _shares(points: Floats, reach: float) -> Floats:
     return np.asarray(1 / (norm(points[:, None] - points) < reach).sum(axis=1))
 
 
+def _usual_power(fit: Fit, pings: Integers, directs: Floats, lags: Floats) -> Floats:
+    """The median power that is left at these lags after the direct arrivals, over all paths.
+
+    It takes out the reverberation's decay, and the ghosts of a pulse that did not compress cleanly.
+    """
+    responses, channels = fit.explanation.responses, np.arange(directs.shape[1])
+    steps = np.arange(responses.traces.shape[-1]) * responses.step
+    left = responses.read(
+        fit.explanation.residual, pings[:, None, None], channels[:, None], directs[..., None] + steps
+    )
+    return np.asarray(
+        np.interp(lags, steps, np.median(np.abs(left), axis=(0, 1)) ** 2).clip(responses.noise / 4)
+    )
+
+
 def evidence(fit: Fit, planes: Planes) -> tuple[Floats, Floats]:
     """For each plane, the log-likelihood ratio that the unexplained sound holds its echoes, and their power.
 
@@ -38,15 +53,17 @@ def evidence(fit: Fit, planes: Planes) -> tuple[Floats, Floats]:
     scene, responses = fit.scene, fit.explanation.responses
     pings = spread_out(np.flatnonzero(scene.located), PINGS)
     emitters, channels = scene.emitters[pings], np.arange(len(scene.receivers))
-    due = scene.clock.into_windows(responses)[pings, None, None]
-    due = due + echo_lengths(planes, emitters[:, None], scene.receivers)
+    leaves = scene.clock.into_windows(responses)[pings, None]
+    directs = leaves + norm(emitters[:, None] - scene.receivers)
+    due = leaves[..., None] + echo_lengths(planes, emitters[:, None], scene.receivers)
     at = due[..., None] + np.append(0, BESIDE) * responses.width
     places = pings[:, None, None, None], channels[:, None, None], at
-    power = np.abs(responses.read(fit.explanation.residual, *places)) ** 2
+    heard = np.abs(responses.read(fit.explanation.residual, *places)) ** 2
+    power = heard / _usual_power(fit, pings, directs, at - directs[..., None, None])
     odds = np.arange(1.0, at.shape[-1] + 1) ** -2
     ratios = np.log(1 - HEARD + HEARD * odds / odds.mean())[(power[..., 1:] >= power[..., :1]).sum(axis=-1)]
     weights = np.outer(*(_shares(points, ALIKE * responses.width) for points in (emitters, scene.receivers)))
-    return np.einsum("pc,pcw->w", weights, ratios * (power[..., 0] > 0)), power[..., 0].mean(axis=(0, 1))
+    return np.einsum("pc,pcw->w", weights, ratios * (power[..., 0] > 0)), heard[..., 0].mean(axis=(0, 1))
 
 
 def without_wall(fit: Fit, wall: int) -> Fit:
@@ -55,9 +72,15 @@ def without_wall(fit: Fit, wall: int) -> Fit:
 
 
 def wall_support(fit: Fit) -> Floats:
-    """Each wall's `evidence`, in the sound that the others leave."""
-    walls = fit.scene.walls
-    return np.array([evidence(without_wall(fit, wall), walls[wall])[0][0] for wall in range(len(walls))])
+    """Each wall's `evidence`, in the sound that the others leave. One that is behind another has none."""
+    walls, routes = fit.scene.walls, fit.explanation.routes
+    exposed = routes.walls[routes.order == 1, 0]
+    return np.array(
+        [
+            evidence(without_wall(fit, wall), walls[wall])[0][0] * (wall in exposed)
+            for wall in range(len(walls))
+        ]
+    )
 
 
 def supported_walls(fit: Fit, priors: Priors) -> Flags:
@@ -93,6 +116,9 @@ def fit_echo_delays(responses: Responses, scene: Scene, priors: Priors) -> Fit:
         if not (ratios > LEAST_FOR_A_SEARCH).any():
             break
         loudest = planes[np.argmax(powers * (ratios > LEAST_FOR_A_SEARCH))]
-        fit = on_envelopes(responses, fit.scene.with_wall(loudest, 0.5), priors)
+        grown = on_envelopes(responses, fit.scene.with_wall(loudest, 0.5), priors)
+        if len(fit.scene.walls) not in grown.explanation.routes.walls:
+            break
+        fit = grown
     keep = supported_walls(fit, priors)
     return fit if keep.all() else on_envelopes(responses, fit.scene.keeping_walls(keep), priors)
