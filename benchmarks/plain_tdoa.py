@@ -26,7 +26,7 @@ def locate(sound, rate, receivers, sound_speed, region, band, gap, use_phat):
     """The time and the place of each pulse in sound by (sample, channel)."""
     sound = signal.sosfilt(signal.butter(4, band, "band", fs=rate, output="sos"), sound, axis=0)
     power = ndimage.uniform_filter1d((sound**2).sum(axis=1), int(4 * rate / np.ptp(band)))
-    least = max(10 * np.median(power), 0.02 * power.max())
+    least = 10 * np.median(power)
     peaks = signal.find_peaks(power, least, distance=gap * rate)[0]
     transit = np.linalg.norm(receivers[:, None] - receivers, axis=-1).max() / sound_speed
     reach, box, places = int(rate * (transit + 8 / np.ptp(band))), np.transpose(region), []

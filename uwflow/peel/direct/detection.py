@@ -122,9 +122,12 @@ def detect(sound: NDArray[Any], listening: Listening) -> tuple[list[Detection], 
     rate, transit, band, pulse = listening.rate, listening.transit, listening.band, listening.pulse
     size = 2 * fft.next_fast_len((sound.shape[1] + 1) // 2, real=True)
     # With both ends at zero, a slow swell makes no click where the transform joins them.
-    ramp = np.linspace(sound[:, 0], sound[:, -1], sound.shape[1], axis=1, dtype=np.float32)
+    ramp = sound[:, :1] + (sound[:, -1:] - sound[:, :1]) * np.linspace(0, 1, sound.shape[1], dtype=np.float32)
     spectrum, found, noises = fft.rfft(sound - ramp, size), [], []
-    for octave in (bands := octaves(sound.shape[1], rate)):
+    bands = octaves(sound.shape[1], rate)
+    if band is not None:
+        bands = [each for each in bands if each[0] < band[1] and each[1] > band[0]] or bands[:1]
+    for octave in bands:
         power = _power(spectrum, rate, octave)
         noises.append(noise_power(power))
         if band is None:
