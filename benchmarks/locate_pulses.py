@@ -3,6 +3,7 @@
 import tempfile
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +11,9 @@ import soundfile
 from threadpoolctl import threadpool_limits
 
 import uwflow
-from benchmarks import open_water, plain_tdoa, processes
+from benchmarks import open_water, peel_scenes, plain_tdoa, processes
 from benchmarks import room_scenes as rooms
+from benchmarks.peel_robustness import track_errors
 from benchmarks.peel_scenes import length
 
 SEEDS = range(1000, 1010)
@@ -23,10 +25,16 @@ def write(folder, sound, rate, receivers, name="sound.wav"):
     return {"recording": folder / name, "array": folder / "array.csv"}
 
 
-def ours(inputs, params):
+def track_of(inputs, params):
     with tempfile.TemporaryDirectory() as store, warnings.catch_warnings(action="ignore"):
-        found = uwflow.run("locate_pulses", inputs, params, store=store, threads=1).outputs["trajectory"]
-        return found["arrived"].values, np.column_stack([found[axis] for axis in "xyz"])
+        return (
+            uwflow.run("locate_pulses", inputs, params, store=store, threads=1).outputs["trajectory"].load()
+        )
+
+
+def ours(inputs, params):
+    found = track_of(inputs, params)
+    return found["arrived"].values, np.column_stack([found[axis] for axis in "xyz"])
 
 
 def theirs(inputs, params, **told):
@@ -98,6 +106,27 @@ def memory(minutes):
         )
 
 
+def verdicts(name, draw):
+    """Where an occluder makes some first arrivals echoes. The region is grown to hold the whole track."""
+    surprises, pings = [], 0
+    for seed in range(1000, 1030):
+        basin = draw(rng := np.random.default_rng(seed))
+        corners = np.vstack([basin.track, basin.region.T])
+        region = np.transpose([corners.min(axis=0), corners.max(axis=0)])
+        with tempfile.TemporaryDirectory() as folder:
+            inputs, _ = peel_scenes.write(basin, Path(folder), 0, rng)
+            track = track_of(inputs, {"sound_speed": basin.speed, "region": region.tolist()})
+        times = basin.start + basin.period * np.arange(len(basin.track))
+        surprises += track_errors(track, basin.track, times)[1]
+        pings += len(times)
+    surprises = np.array(surprises)
+    print(
+        f"{name}: {len(surprises)} of {pings} pings trusted; {(surprises < 2).mean():.1%} of those within two "
+        f"uncertainties, {(surprises > 5).sum()} beyond five, the worst at {surprises.max():.1f}",
+        flush=True,
+    )
+
+
 def main():
     short, long = memory(3), memory(30)
     print(
@@ -108,6 +137,8 @@ def main():
         compare("A tank, irregular pulses", tank("irregular", (1e5, 4.6e5)))
         compare("A tank, ringing bursts", tank("burst", (2e5, 3.6e5)))
         compare("Open water, three minutes of clicks", sea(180), SEEDS[:3])
+        verdicts("Shadowed tanks", partial(peel_scenes.tank, varied=True))
+        verdicts("Shadowed harbours", peel_scenes.harbour)
 
 
 if __name__ == "__main__":
