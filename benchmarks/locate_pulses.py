@@ -121,8 +121,8 @@ def verdicts(name, draw):
         pings += len(times)
     surprises = np.array(surprises)
     print(
-        f"{name}: {len(surprises)} of {pings} pings trusted; {(surprises < 2).mean():.1%} of those within two "
-        f"uncertainties, {(surprises > 5).sum()} beyond five, the worst at {surprises.max():.1f}",
+        f"{name}: {len(surprises)} of {pings} pings trusted; {(surprises < 2).mean():.1%} of those within "
+        f"two uncertainties, {(surprises > 5).sum()} beyond five, the worst at {surprises.max():.1f}",
         flush=True,
     )
 

@@ -52,6 +52,14 @@ def test_a_given_period_is_held_and_every_rung_can_be_inspected(tmp_path):
     assert false_walls(walls, scene.walls, rooms.SIZE / 2, MM) == 0
 
 
+@pytest.mark.filterwarnings("ignore::uwflow.UwflowWarning")
+def test_irregular_pulses_that_suggest_a_long_period_each_keep_a_window(tmp_path):
+    scene = rooms.room(rng := np.random.default_rng(4), "irregular")
+    first, last = ((scene.times[[2, 14]] - [2e-4, 5e-5]) * rooms.RATE).astype(int)
+    track = run_in(scene, rooms.record(scene, rng)[first:last], tmp_path).outputs["trajectory"]
+    np.testing.assert_allclose(points(track), scene.track[2:14], atol=0.5 * MM)
+
+
 def test_a_wrong_period_is_named_and_does_not_bend_the_track(tmp_path):
     scene = rooms.room(rng := np.random.default_rng(2), pings=10)
     with pytest.warns(uwflow.UwflowWarning, match="do not keep the clock that was given"):

@@ -32,6 +32,8 @@ from uwflow.stages.peel.verdicts import verdict_variable
 CROSSINGS = 8
 # It spans between so many cycles in any case, and this share of it comes before the first arrival.
 CYCLES, LEAD = (64, 2048), 1 / 8
+# Pulses that are so many decibels fainter than the rest have no say in whether there is a period.
+FAINTER = 10
 
 
 def _band(recording: xr.Dataset, placed: xr.Dataset, heard: xr.Dataset) -> tuple[float, float] | None:
@@ -43,12 +45,17 @@ def _band(recording: xr.Dataset, placed: xr.Dataset, heard: xr.Dataset) -> tuple
     return band if band and band[0] < frequency < band[1] else (frequency / 2, min(1.5 * frequency, rate / 2))
 
 
-def _keeps_time(train: xr.Dataset, arrivals: Floats) -> bool:
-    """Whether half of the pulses, or of the periods, have a first arrival where the train expects one."""
-    period, lead = float(train["period"]), float(train["lead"])
-    numbers, offsets = np.divmod(arrivals - float(train["opens"]), period)
-    on_time = np.unique(numbers[offsets < lead + period / 4])
-    return bool(len(arrivals) < 3 or len(on_time) >= min(len(arrivals), np.ptp(numbers) + 1) / 2)
+def _keeps_time(train: xr.Dataset, pulses: xr.Dataset) -> bool:
+    """Whether the loud pulses come within a quarter period of when the train expects them, one to a period.
+
+    Some may be echoes, so a third need not. The first four earn no such excuse, as they may suit by chance.
+    """
+    if not pulses.sizes["ping"]:
+        return True
+    arrivals = pulses["arrived"].values[pulses["snr"] > pulses["snr"].quantile(0.75) - FAINTER]
+    periods = (arrivals - float(train["opens"] + train["lead"])) / float(train["period"])
+    on_time = np.unique(np.rint(periods)[np.abs(periods - np.rint(periods)) < 1 / 4])
+    return len(arrivals) - len(on_time) <= max(len(arrivals) - 4, 0) / 3
 
 
 @stage
@@ -67,13 +74,11 @@ def ping_train(
     check_timing(recording, period, band, first_emission)
     heard = pulses.isel(ping=np.isfinite(pulses["frequency"].values))
     placed = pulses.isel(ping=np.isin(pulses["verdict"], USABLE))
-    band, arrivals = (
-        band or _band(recording, placed, heard),
-        (placed if placed.sizes["ping"] else heard)["arrived"].values,
-    )
+    best = placed if placed.sizes["ping"] else heard
+    band, arrivals = band or _band(recording, placed, heard), best["arrived"].values
     try:
         train = pings.pulse_train(recording, period=period, band=band, first_emission=first_emission)
-        if first_emission is not None or _keeps_time(train, arrivals):
+        if first_emission is not None or _keeps_time(train, best) or _keeps_time(train, heard):
             return train
     except InputError:
         if band is None or not len(arrivals):
