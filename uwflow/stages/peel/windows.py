@@ -3,7 +3,6 @@
 import numpy as np
 import xarray as xr
 
-from uwflow.arrays import Floats
 from uwflow.dsp.pulse_train import pulse_band
 from uwflow.errors import InputError
 from uwflow.graph.stages.decorator import stage
