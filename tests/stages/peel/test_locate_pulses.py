@@ -89,6 +89,12 @@ def test_times_count_across_a_gap_and_dates_choose_the_pulses(tmp_path):
         )
 
 
+def test_a_pulse_at_the_very_start_is_found(tmp_path):
+    first = SEA.times[0] + norm(SEA.track[0] - SEA.receivers).min() / water.SPEED
+    track = track_of(SEA, tmp_path, sound_of(SEA)[int((first - 0.003) * SEA.rate) :])
+    np.testing.assert_allclose(points(track), SEA.track, atol=0.03)
+
+
 def test_the_region_is_a_bound_and_what_lies_beyond_it_is_not_trusted(tmp_path):
     with pytest.warns(uwflow.UwflowWarning, match="outside `region`"):
         track = track_of(SEA, tmp_path, region=[[0, 20], *SEA.region[1:]])

@@ -95,9 +95,10 @@ def _rises(power: Floats, step: float, band: Band, transit: float) -> list[Detec
     span, witnesses = int(transit / step) + HOLD, min(WITNESSES, len(power))
     if (power > LEAST_POWER).any(axis=1).sum() < witnesses:
         return []
+    # The sound is taken to have been as it begins, so an early pulse rises and the end of one does not.
+    power = np.pad(power, ((0, 0), (span + HOLD, 0)), "mean", stat_length=HOLD // 4)
     held = maximum_filter1d(power, span, origin=-(span // 2), mode="constant")
     level = np.partition(held, -witnesses, axis=0)[-witnesses].clip(1)
-    # A rise at the very start is the end of a pulse that began earlier.
     peaks = find_peaks(np.log(np.append(level, 1)), np.log(LEAST_POWER), prominence=np.log(DIP))[0]
     found = []
     for before, peak, after in zip([0, *peaks], peaks, [*peaks[1:], len(level)], strict=False):
@@ -108,9 +109,8 @@ def _rises(power: Floats, step: float, band: Band, transit: float) -> list[Detec
         onset = peak - first + span
         lull = power[:, max(onset - span - HOLD // 2, 0) : max(onset - span + HOLD // 2, 1)].mean(axis=1)
         if level[peak] > RISE * np.partition(lull, -witnesses)[-witnesses]:
-            found.append(
-                Detection(onset * step, max(peak + last, onset + 2) * step, band, float(level[peak]))
-            )
+            times = (np.array([onset, max(peak + last, onset + 2)]) - span - HOLD).clip(0) * step
+            found.append(Detection(float(times[0]), float(times[1]), band, float(level[peak])))
     return found
 
 
