@@ -90,6 +90,16 @@ def noise_power(power: Floats) -> Floats:
     return np.asarray(np.maximum(quantile, 1e-6 * power.max(axis=1)).astype(float).clip(1e-35))
 
 
+def _steps_to_fade(level: Floats) -> int:
+    """From a peak down to its own edge, to what noise may reach, or nearly to the lowest that follows."""
+    floors = (
+        EDGE * level[0],
+        min(LEAST_POWER, level[0] / DIP),
+        min(DIP * level.min(), np.sqrt(level[0] * level.min())),
+    )
+    return int((level <= max(floors)).argmax())
+
+
 def _rises(power: Floats, step: float, band: Band, transit: float) -> list[Detection]:
     """In one band's power over its noise. The level at a time looks ahead by the array's transit."""
     span, witnesses = int(transit / step) + HOLD, min(WITNESSES, len(power))
@@ -102,10 +112,7 @@ def _rises(power: Floats, step: float, band: Band, transit: float) -> list[Detec
     peaks = find_peaks(np.log(np.append(level, 1)), np.log(LEAST_POWER), prominence=np.log(DIP))[0]
     found = []
     for before, peak, after in zip([0, *peaks], peaks, [*peaks[1:], len(level)], strict=False):
-        first, last = (
-            int((side <= max(EDGE * side[0], min(DIP * side.min(), np.sqrt(side[0] * side.min())))).argmax())
-            for side in (level[before : peak + 1][::-1], level[peak:after])
-        )
+        first, last = _steps_to_fade(level[before : peak + 1][::-1]), _steps_to_fade(level[peak:after])
         onset = peak - first + span
         lull = power[:, max(onset - span - HOLD // 2, 0) : max(onset - span + HOLD // 2, 1)].mean(axis=1)
         if level[peak] > RISE * np.partition(lull, -witnesses)[-witnesses]:
