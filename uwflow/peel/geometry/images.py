@@ -32,6 +32,14 @@ class Routes:
         """The number of bounces."""
         return np.asarray((self.walls != NO_WALL).sum(axis=1))
 
+    def groups(self) -> Integers:
+        """A number from 0 for each receiver and sequence of walls, whatever the ping."""
+        # One key a row, as np.unique is slow on rows.
+        keys = np.ravel_multi_index(
+            (self.channel, *(self.walls.T + 1)), (2**15, *[2**8] * self.walls.shape[1])
+        )
+        return np.asarray(np.unique(keys, return_inverse=True)[1])
+
 
 @dataclass(frozen=True)
 class Rays:

@@ -69,11 +69,7 @@ def _typical(ratios: Complexes, with_phase: bool) -> complex:
 def _stacked(found: Explanation, ratios: Complexes, chosen: Flags, with_phase: bool) -> complex | None:
     """`_typical` for echoes too faint to measure singly: each route's are first stacked along the track."""
     routes, weights = found.routes[chosen], (np.abs(found.expected) ** 2 / found.path_clutter)[chosen]
-    # One number for each receiver and sequence of walls, as np.unique is slow on rows.
-    keys = np.ravel_multi_index(
-        (routes.channel, *(routes.walls.T + 1)), (2**15, *[2**8] * routes.walls.shape[1])
-    )
-    group = np.unique(keys, return_inverse=True)[1]
+    group = routes.groups()
     totals, weighted = np.bincount(group, weights), weights * ratios[chosen]
     sums = np.bincount(group, weighted.real) + 1j * np.bincount(group, weighted.imag)
     clear = np.abs(sums) ** 2 > 9 * totals

@@ -31,9 +31,8 @@ UNMEASURED = 1e3
 
 @dataclass(frozen=True)
 class Jitter:
-    """The rms by which emissions stray from a steady clock, in metres, and the most that the data allow."""
+    """How far emissions may stray from a steady clock, in metres rms, and whether they plainly do."""
 
-    likeliest: float = 0.0
     most: float = 0.0
     is_significant: bool = False
 
@@ -53,11 +52,7 @@ def _excess_variances(fit: Fit, lateness: Floats, weights: Floats) -> tuple[floa
 
     An echo that the model lacks biases a route alike at every ping, and that does not average out.
     """
-    routes, scene = fit.explanation.routes, fit.scene
-    keys = np.ravel_multi_index(
-        (routes.channel, *(routes.walls.T + 1)), (2**15, *[2**8] * routes.walls.shape[1])
-    )
-    route = np.unique(keys, return_inverse=True)[1]
+    route, scene = fit.explanation.routes.groups(), fit.scene
     route = (route + (route.max(initial=0) + 1) * np.arange(len(weights))[:, None]).ravel()
     totals, sums = (np.bincount(route, terms.ravel(), 1) for terms in (weights, weights * lateness))
     unknowns = (3 + scene.clock.is_free) * scene.located.sum() + 3 * len(scene.walls)
@@ -77,7 +72,6 @@ def _jitter(system: Equations, floor: float, variance: float) -> Jitter:
     deviances = (np.log(totals) + 5 * np.log1p(moves**2 / totals / 4)).sum(axis=1)
     deviances -= deviances.min()
     return Jitter(
-        float(spreads[deviances.argmin()]),
         float(spreads[deviances <= 1].max()),
         bool(deviances[0] > chi2.isf(2 * FALSE_ALARM, 1)),
     )

@@ -20,6 +20,7 @@ from uwflow.stages.peel.parameters import (
     Region,
     Trajectory,
 )
+from uwflow.stages.peel.priors import receiver_error
 from uwflow.stages.peel.verdicts import verdict_variable, warn_of_doubts
 
 
@@ -35,7 +36,7 @@ def _audited(
 ) -> tuple[xr.Dataset, xr.Dataset]:
     """The track and all the walls with their verdicts. The first `given` walls are the user's."""
     heard, receivers, points = responses_of(responses), points_of(array), points_of(trajectory)
-    walls, error = planes_of(boundaries), receiver_uncertainty
+    walls, error = planes_of(boundaries), receiver_error(heard, receiver_uncertainty)
     arrivals = Arrivals.of(heard, points, emission_offsets_of(trajectory, responses), receivers, walls)
     doubts = verdicts.doubts_of_direct_paths(arrivals, len(points), len(receivers))
     doubts = np.where(trajectory["lost"].values, verdicts.UNHEARD, doubts).tolist()
@@ -43,9 +44,7 @@ def _audited(
     # A wall that was free to move has moved to suit the track, so its echoes are no check on it.
     mirrors = (support > verdicts.SUPPORTED) & ~margins_of(boundaries).any(axis=1)
     bounds = np.array(region) + heard.stride * heard.numbers[:, None, None] * [-1, 1] - points[..., None]
-    of_pings, errors = verdicts.ping_verdicts(
-        arrivals, doubts, mirrors, bounds, heard.wavelength / 10 if error is None else error, clock_is_known
-    )
+    of_pings, errors = verdicts.ping_verdicts(arrivals, doubts, mirrors, bounds, error, clock_is_known)
     trusted = np.array(of_pings) == TRUSTED
     unaided = verdicts.errors_without_arrivals(
         points, heard.numbers, errors, trusted, heard.stride, np.array(region)

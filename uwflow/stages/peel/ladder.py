@@ -35,13 +35,9 @@ def strongest_walls(boundaries: xr.Dataset, walls: int | str, given: int) -> xr.
     return boundaries.isel(boundary=np.sort(np.argsort(-strengths)[:walls]))
 
 
-def is_outside(point: Floats, region: Region, slack: float) -> bool:
-    box = np.array(region)
-    return bool((np.abs(point - box.mean(axis=1)) > 0.6 * np.ptp(box, axis=1) + slack).any())
-
-
 def warn_if_outside(first: Floats, region: Region, slack: float) -> None:
-    if is_outside(first, region, slack):
+    box = np.array(region)
+    if (np.abs(first - box.mean(axis=1)) > 0.6 * np.ptp(box, axis=1) + slack).any():
         warn(f"The first ping seems to be at {np.round(first, 3).tolist()}, which is outside `region`.")
 
 

@@ -94,6 +94,10 @@ def _given_clock(heard: Responses, first: float) -> Clock:
     return Clock(first + round((heard.starts[0] - first) / heard.period) * heard.period, heard.period)
 
 
+def receiver_error(heard: Responses, receiver_uncertainty: float | None) -> float:
+    return heard.wavelength / 10 if receiver_uncertainty is None else receiver_uncertainty
+
+
 def priors_of(
     responses: xr.Dataset,
     array: xr.Dataset,
@@ -107,7 +111,7 @@ def priors_of(
     clock, errors = Clock(0.0, heard.period), (np.inf, np.inf if period is None else 0.0)
     if first_emission is not None:
         clock, errors = _given_clock(heard, first_emission * float(responses["sound_speed"])), (0.0, 0.0)
-    error = heard.wavelength / 10 if receiver_uncertainty is None else receiver_uncertainty
+    error = receiver_error(heard, receiver_uncertainty)
     return Priors(points_of(array), error, planes_of(walls), margins_of(walls), clock, errors)
 
 
