@@ -7,8 +7,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import uwflow
+from uwflow.kinds.array import points_of
 from uwflow.peel.paper.swarm import Problem, fly, fly_numpy
-from uwflow.stages.peel.datasets import emission_offsets_of, margins_of, planes_of, points_of, responses_of
+from uwflow.stages.peel.datasets import emission_offsets_of, margins_of, planes_of, responses_of
 from uwflow.stages.peel.pings import compress_pings, cut_pings, pulse_train
 from uwflow.stages.peel.priors import given_clock, given_walls
 from uwflow.stages.simulation.tank import simulate_tank

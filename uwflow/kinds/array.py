@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from uwflow.arrays import Floats
 from uwflow.errors import InputError
 from uwflow.kinds.labelled import described, require_variable, source_of
 
@@ -12,6 +13,11 @@ POSITIONS = ("x", "y", "z", "depth")
 AXES = {"x": ("distance east", "m"), "y": ("distance north", "m"), "z": ("height", "m")}
 # A table that gives both z and depth may round them differently.
 SAME_HEIGHT = 0.011
+
+
+def points_of(dataset: xr.Dataset) -> Floats:
+    """`x`, `y` and `z` by (..., axis)."""
+    return np.stack([dataset[axis].values for axis in AXES], axis=-1).astype(float)
 
 
 def east_north_up(dataset: xr.Dataset, kind: str, dim: str) -> xr.Dataset:

@@ -11,6 +11,12 @@ from uwflow.arrays import Floats
 Flags = NDArray[np.bool_]
 
 
+def own_blocks(matrix: Floats) -> Floats:
+    """The 3 × 3 blocks on the diagonal, one for each point or plane."""
+    count = len(matrix) // 3
+    return np.asarray(np.einsum("aiaj->aij", matrix.reshape(count, 3, count, 3)))
+
+
 def norm(vectors: Floats) -> Floats:
     """The length of each vector along the last axis."""
     return np.asarray(np.sqrt(dot(vectors, vectors)))

@@ -11,6 +11,7 @@ from scipy.special import erfc
 from scipy.stats import chi2
 
 from uwflow.arrays import Floats
+from uwflow.peel.geometry.planes import own_blocks
 from uwflow.peel.joint_fit.adjustment import (
     OWN,
     Equations,
@@ -104,15 +105,11 @@ def uncertainty(fit: Fit, priors: Priors) -> Uncertainty:
     measured = (1 - np.diag(covariance)[layout.receivers] * stated).sum()
     precisions[layout.receivers] /= max((stated * offsets[layout.receivers] ** 2).sum() / max(measured, 1), 1)
     covariance = shared_covariance(reduced / lasting, precisions)
-
-    def blocks(part: slice) -> Floats:
-        count = (part.stop - part.start) // 3
-        return np.asarray(np.einsum("aiaj->aij", covariance[part, part].reshape(count, 3, count, 3)))
-
+    walls, receivers = (own_blocks(covariance[part, part]) for part in (layout.walls, layout.receivers))
     emitters = (single * inverses + follows @ covariance @ follows.transpose(0, 2, 1))[:, :3, :3]
     if scene.coherent:
         envelopes = equations(scene, found, lateness[:1], weights[:1], priors.pivot)
         emitters = emitters + _cycle_slips(
             envelopes.eliminated(own)[0][:, :3, :3] * single, found.responses.wavelength
         )
-    return Uncertainty(emitters, blocks(layout.walls), blocks(layout.receivers), jitter)
+    return Uncertainty(emitters, walls, receivers, jitter)

@@ -6,7 +6,7 @@ import numpy as np
 
 from uwflow.arrays import Floats
 from uwflow.peel.geometry.images import NO_WALL
-from uwflow.peel.geometry.planes import Planes, dot
+from uwflow.peel.geometry.planes import Planes, dot, own_blocks
 from uwflow.peel.rooms.likelihood import FREEDOM, Match, Room, echo_routes, match, total_gain
 from uwflow.peel.rooms.peaks import Peaks
 from uwflow.peel.rooms.prior import Prior, prior_of
@@ -45,11 +45,6 @@ def _loosest(peaks: Peaks, walls: Planes) -> Floats:
     return np.diag(np.stack([reach**0, reach**0, reach**-2], axis=1).ravel())
 
 
-def _blocks(matrix: Floats) -> Floats:
-    """Each wall's own 3 × 3 block."""
-    return np.asarray(np.einsum("wswt->wst", matrix.reshape(len(matrix) // 3, 3, len(matrix) // 3, 3)))
-
-
 def _step(peaks: Peaks, room: Room, found: Match, prior: Prior) -> tuple[Floats, float]:
     """The step towards the most probable walls, and the log of the prior's mass that the peaks leave them.
 
@@ -64,7 +59,7 @@ def _step(peaks: Peaks, room: Room, found: Match, prior: Prior) -> tuple[Floats,
     strains = prior.stiffnesses @ walls.normals[:, None, :, None]
     levels = prior.levels - dot(strains[..., 0], walls.normals[:, None]) / 2
     pulls, stiffnesses = -(turns @ strains)[..., 0], turns @ prior.stiffnesses @ turns.swapaxes(2, 3)
-    curvatures, forces = _blocks(information)[:, None] + stiffnesses, gradient[:, None] + pulls
+    curvatures, forces = own_blocks(information)[:, None] + stiffnesses, gradient[:, None] + pulls
     rises = dot(forces, np.linalg.solve(curvatures, forces[..., None])[..., 0])
     masses = levels + (rises - np.linalg.slogdet(curvatures)[1]) / 2
     # A part far from the normal is out of reach of this quadratic form.
@@ -113,4 +108,4 @@ def covariances(peaks: Peaks, room: Room) -> Floats:
     by_channel = is_own[..., None] * np.hstack([found.rays.arriving, ones])[:, None]
     shared = np.hstack([by_channel.reshape(len(slopes), -1), found.rays.leaving, ones])
     moves = room.error * inverse @ weighted @ shared
-    return _blocks(inverse + moves @ moves.T) * FREEDOM / (FREEDOM - 2)
+    return own_blocks(inverse + moves @ moves.T) * FREEDOM / (FREEDOM - 2)

@@ -13,8 +13,9 @@ from matplotlib.patches import Circle
 from numpy.typing import NDArray
 
 from uwflow.arrays import Floats
+from uwflow.kinds.array import AXES, points_of
 from uwflow.peel.verdicts import TRUSTED
-from uwflow.report.figures.pings import AXES, FOUND, draw_pings, pings_over_time, points_of
+from uwflow.report.figures.pings import FOUND, draw_pings, pings_over_time
 from uwflow.report.style import COLOURS, INK, QUIET, SHADING, new_figure, styled
 
 TRUE, BLOCKED = INK, COLOURS[0]

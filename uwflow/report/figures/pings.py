@@ -11,21 +11,17 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from uwflow.arrays import Floats
+from uwflow.kinds.array import AXES, points_of
 from uwflow.peel.verdicts import TRUSTED
 from uwflow.report.axes import spread
 from uwflow.report.style import COLOURS, new_figure, styled
 from uwflow.report.verdicts import Verdict, verdicts_of
 
-AXES = ("x", "y", "z")
 BEARINGS = {"azimuth": "azimuth (° from N)", "elevation": "elevation (°)", "range": "range (m)"}
 FOUND = COLOURS[1]
 DOUBTS = tuple(zip((COLOURS[index] for index in (0, 3, 6, 7, 4, 2)), "x+1234", strict=True))
 # More pings than this are drawn small, and only this many of each verdict with their uncertainties.
 MANY = 150
-
-
-def points_of(dataset: xr.Dataset) -> Floats:
-    return np.stack([dataset[axis].values for axis in AXES], axis=-1)
 
 
 def _groups(trajectory: xr.Dataset) -> list[tuple[Verdict, dict[str, Any]]]:

@@ -5,11 +5,12 @@ import xarray as xr
 
 from uwflow.errors import warn
 from uwflow.graph.stages.decorator import stage
+from uwflow.kinds.array import points_of
 from uwflow.kinds.labelled import labelled
 from uwflow.peel.paper import verdicts
 from uwflow.peel.paper.audit import Arrivals
 from uwflow.peel.verdicts import TRUSTED
-from uwflow.stages.peel.datasets import emission_offsets_of, margins_of, planes_of, points_of, responses_of
+from uwflow.stages.peel.datasets import emission_offsets_of, margins_of, planes_of, responses_of
 from uwflow.stages.peel.fixes import toa_search
 from uwflow.stages.peel.parameters import (
     Array,

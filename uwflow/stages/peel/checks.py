@@ -8,10 +8,10 @@ import xarray as xr
 from uwflow.arrays import Floats
 from uwflow.errors import InputError, warn
 from uwflow.graph.stages.decorator import Kind, stage
+from uwflow.kinds.array import points_of
 from uwflow.kinds.clock import name_of
 from uwflow.kinds.labelled import source_of
 from uwflow.peel.geometry.planes import norm
-from uwflow.stages.peel.datasets import points_of
 from uwflow.stages.peel.parameters import (
     Array,
     Band,

@@ -8,8 +8,10 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
+from uwflow.arrays import Floats
 from uwflow.errors import InputError, warn
 from uwflow.graph.stages.decorator import Kind, Map, stage
+from uwflow.kinds.array import points_of
 from uwflow.kinds.arrivals import conform_arrivals
 from uwflow.kinds.labelled import labelled, source_of
 from uwflow.peel.geometry.cotans import SECTOR, maxima, unit_normals
@@ -19,7 +21,6 @@ from uwflow.peel.geometry.votes import Echoes, accumulate
 from uwflow.peel.responses import spread_out
 from uwflow.peel.verdicts import TRUSTED
 from uwflow.stages.peel import datasets
-from uwflow.stages.peel.datasets import points_of
 from uwflow.stages.peel.parameters import (
     Array,
     Boundaries,
@@ -253,10 +254,17 @@ def fitted_walls(spheroids: xr.Dataset, *, walls: Walls = "auto") -> xr.Dataset:
     if spreads[-1] < error and not level:
         warn("The emitters and receivers lie in one plane, so each wall may be its own mirror image in it.")
         verdicts = [MIRRORED] * len(found)
+    return mapped_walls(found, datasets.deviations(covariances), supports, verdicts, walls)
+
+
+def mapped_walls(
+    found: Planes, errors: Floats, supports: Floats, verdicts: list[str], walls: Walls
+) -> xr.Dataset:
+    """Walls with their support and verdicts, and a warning if there are fewer than were asked for."""
     if walls != "auto" and len(found) < walls:
         warn(f"`walls` is {walls}, but the echoes show only {len(found)}.")
     support = labelled("boundary", supports, "share of emitter-receiver pairs that hear it", "1")
-    return datasets.boundaries_dataset(found, datasets.deviations(covariances)).assign(
+    return datasets.boundaries_dataset(found, errors).assign(
         support=support, verdict=verdict_variable("boundary", verdicts)
     )
 

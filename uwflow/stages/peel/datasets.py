@@ -11,11 +11,6 @@ from uwflow.peel.geometry.planes import Planes, norm
 from uwflow.peel.responses import Responses
 
 
-def points_of(dataset: xr.Dataset) -> Floats:
-    """`x`, `y` and `z` by (..., axis)."""
-    return np.stack([dataset[axis].values for axis in AXES], axis=-1).astype(float)
-
-
 def position_variables(dim: str, points: Floats) -> dict[str, xr.Variable]:
     return {axis: labelled(dim, values, *AXES[axis]) for axis, values in zip(AXES, points.T, strict=True)}
 

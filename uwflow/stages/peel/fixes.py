@@ -9,6 +9,7 @@ from pydantic import Field
 from uwflow.dsp.compression import OVERSAMPLING
 from uwflow.dsp.correlation import gcc_phat
 from uwflow.graph.stages.decorator import stage
+from uwflow.kinds.array import points_of
 from uwflow.kinds.labelled import labelled
 from uwflow.peel.geometry.planes import norm
 from uwflow.peel.geometry.search import cube
@@ -19,7 +20,6 @@ from uwflow.stages.peel.datasets import (
     emission_offsets_of,
     margins_of,
     planes_of,
-    points_of,
     responses_of,
     trajectory_dataset,
 )

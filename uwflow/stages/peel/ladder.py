@@ -6,12 +6,12 @@ import xarray as xr
 from uwflow.arrays import Floats
 from uwflow.errors import InputError, warn
 from uwflow.graph.stages.decorator import stage
-from uwflow.kinds.array import AXES
+from uwflow.kinds.array import AXES, points_of
 from uwflow.kinds.labelled import labelled
 from uwflow.peel.direct.verdicts import AMBIGUOUS, OUTSIDE, USABLE, VAGUE
 from uwflow.peel.geometry.planes import norm
 from uwflow.peel.verdicts import TRUSTED
-from uwflow.stages.peel.datasets import level_variable, points_of
+from uwflow.stages.peel.datasets import level_variable
 from uwflow.stages.peel.parameters import Array, Boundaries, Region, Trajectory, Walls
 from uwflow.stages.peel.scenes import SCENE
 from uwflow.stages.peel.verdicts import warn_of_doubts

@@ -9,7 +9,7 @@ import xarray as xr
 from uwflow.arrays import Floats
 from uwflow.errors import warn
 from uwflow.graph.stages.decorator import Kind, stage
-from uwflow.kinds.array import AXES
+from uwflow.kinds.array import AXES, points_of
 from uwflow.kinds.clock import name_of, segment_periods
 from uwflow.kinds.labelled import SECOND, labelled
 from uwflow.peel.direct import fixes
@@ -19,7 +19,6 @@ from uwflow.peel.direct.verdicts import ECHO
 from uwflow.peel.geometry.planes import norm
 from uwflow.peel.verdicts import TRUSTED
 from uwflow.stages.peel.checks import box_of
-from uwflow.stages.peel.datasets import points_of
 from uwflow.stages.peel.parameters import (
     Array,
     Bound,

@@ -7,10 +7,10 @@ import xarray as xr
 from pydantic import Field
 
 from uwflow.graph.stages.decorator import Kind, stage
-from uwflow.kinds.array import AXES
+from uwflow.kinds.array import AXES, points_of
 from uwflow.kinds.labelled import labelled
 from uwflow.peel.occlusion import BLOCKED, CLEAR, UNSEEN, direct_levels, intersect, voxel_axes
-from uwflow.stages.peel.datasets import emission_offsets_of, level_variable, points_of, responses_of
+from uwflow.stages.peel.datasets import emission_offsets_of, level_variable, responses_of
 from uwflow.stages.peel.parameters import Array, Compressed, Trajectory
 
 

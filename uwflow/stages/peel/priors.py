@@ -11,6 +11,7 @@ from pydantic import Field
 from uwflow.arrays import Floats
 from uwflow.errors import InputError
 from uwflow.graph.stages.decorator import Kind, stage
+from uwflow.kinds.array import points_of
 from uwflow.peel.clock import Clock
 from uwflow.peel.geometry.planes import Planes
 from uwflow.peel.joint_fit.adjustment import Priors
@@ -23,7 +24,6 @@ from uwflow.stages.peel.datasets import (
     boundaries_dataset,
     margins_of,
     planes_of,
-    points_of,
     responses_of,
     trajectory_dataset,
 )

@@ -14,6 +14,7 @@ from uwflow.arrays import Floats
 from uwflow.dsp.pulse_train import waveform_band
 from uwflow.errors import InputError
 from uwflow.graph.stages.decorator import Kind, Map, stage
+from uwflow.kinds.array import points_of
 from uwflow.kinds.blocks import VALUES_PER_PIECE
 from uwflow.kinds.clock import (
     Times,
@@ -30,8 +31,8 @@ from uwflow.peel.direct.delays import Arrivals, first_arrivals
 from uwflow.peel.direct.detection import Listening
 from uwflow.peel.geometry.planes import norm
 from uwflow.stages.peel.checks import check_timing, waveform_of
-from uwflow.stages.peel.datasets import points_of
 from uwflow.stages.peel.parameters import Array, Band, Bound, Limits, OptionalPulse, Recording, SoundSpeed
+from uwflow.stages.peel.pings import samples
 
 Transit = Annotated[float, Field(ge=0, description="Time that sound takes to cross the array, s")]
 # A block shares this part of its length with each neighbour, so that it holds its own pulses whole.
@@ -163,7 +164,7 @@ def pulse_delays(
     for start, stop in _blocks(recording, transit):
         if stop - start < detection.FEWEST_SAMPLES:
             continue
-        sound = np.nan_to_num(recording["pressure"].variable[start:stop].values, posinf=0, neginf=0).T.copy()
+        sound = samples(recording, start, stop).T.copy()
         own = (
             (start not in firsts) * margin / rate,
             (length - margin) / rate if stop - start == length else np.inf,

@@ -9,6 +9,7 @@ from pydantic import Field, FiniteFloat
 from uwflow.arrays import Floats
 from uwflow.errors import InputError, warn
 from uwflow.graph.stages.decorator import Kind, stage
+from uwflow.kinds.array import points_of
 from uwflow.kinds.arrivals import conform_arrivals
 from uwflow.kinds.clock import name_of
 from uwflow.kinds.labelled import labelled, source_of
@@ -21,9 +22,8 @@ from uwflow.peel.rooms.verdicts import supported_walls
 from uwflow.peel.verdicts import TRUSTED
 from uwflow.stages.peel import datasets
 from uwflow.stages.peel.checks import THIN, recorded_hydrophones
-from uwflow.stages.peel.datasets import points_of
+from uwflow.stages.peel.cotans import mapped_walls
 from uwflow.stages.peel.parameters import Array, Positive, Recording, SoundSpeed, Walls
-from uwflow.stages.peel.verdicts import verdict_variable
 
 MaybeArrivals = Annotated[xr.Dataset | None, Kind("arrivals")]
 MaybeResponses = Annotated[xr.Dataset | None, Kind("recording")]
@@ -120,7 +120,8 @@ def response_peaks(
     responses_fit_array(array, arrivals, responses, source=source)
     array, place = recorded_hydrophones(responses, array), np.array(source, float)
     sound, channels = _live_sound(responses)
-    receivers = points_of(array)[np.isin(responses["channel"].values, channels)]
+    live = np.isin(responses["channel"].values, channels)
+    receivers = points_of(array)[live]
     _check_layout(receivers, f"{name_of(responses)} has an impulse on")
     bands, interval = band_traces(sound), 1 / (OVERSAMPLING * float(responses["sample_rate"]))
     directs = first_arrivals(bands[0])
@@ -151,11 +152,7 @@ def response_peaks(
             "error": labelled((), error, "least error of a path's length", "m"),
             "verdict": labelled((), np.array(agreement.verdict, object), "trusted, or why the layout is not"),
         },
-        {
-            "channel": labelled(
-                "channel", array["channel"].values[np.isin(responses["channel"], channels)][kept], "channel"
-            )
-        },
+        {"channel": labelled("channel", array["channel"].values[live][kept], "channel")},
     )
 
 
@@ -202,14 +199,8 @@ def room_walls(peaks: xr.Dataset, *, walls: Walls = "auto") -> xr.Dataset:
     found = (supported_walls(*best_room(bands)) if bands else [])[: None if walls == "auto" else walls]
     if layout != TRUSTED and not found:
         warn(layout)
-    if walls != "auto" and len(found) < walls:
-        warn(f"`walls` is {walls}, but the echoes show only {len(found)}.")
     planes = sum((wall.plane for wall in found), Planes.surface(None))
     errors = np.array([[wall.angle_error, wall.angle_error, wall.distance_error] for wall in found])
     supports = np.array([wall.support for wall in found])
-    return datasets.boundaries_dataset(planes, errors.reshape(-1, 3)).assign(
-        support=labelled("boundary", supports, "share of emitter-receiver pairs that hear it", "1"),
-        verdict=verdict_variable(
-            "boundary", (wall.verdict if layout == TRUSTED else layout for wall in found)
-        ),
-    )
+    verdicts = [wall.verdict if layout == TRUSTED else layout for wall in found]
+    return mapped_walls(planes, errors.reshape(-1, 3), supports, verdicts, walls)

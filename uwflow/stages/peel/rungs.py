@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from uwflow.graph.stages.decorator import Kind, stage
+from uwflow.kinds.array import points_of
 from uwflow.kinds.labelled import labelled
 from uwflow.peel.direct.verdicts import BEARING_ONLY, USABLE
 from uwflow.peel.joint_fit.adjustment import Fit, Priors
@@ -17,7 +18,7 @@ from uwflow.peel.joint_fit.survey import seek_first_pings
 from uwflow.peel.ladder import echo_delays, judgement, phases, shared_clock
 from uwflow.peel.verdicts import TRUSTED
 from uwflow.stages.peel.checks import FEWEST_FOR_TDOA
-from uwflow.stages.peel.datasets import points_of, responses_of
+from uwflow.stages.peel.datasets import responses_of
 from uwflow.stages.peel.parameters import (
     Array,
     Boundaries,

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from uwflow.arrays import Complexes
+from uwflow.kinds.array import points_of
 from uwflow.kinds.labelled import labelled
 from uwflow.peel.clock import Clock
 from uwflow.peel.geometry.planes import norm
@@ -14,7 +15,7 @@ from uwflow.peel.joint_fit.uncertainty import uncertainty
 from uwflow.peel.ladder.judgement import NOT_LOCATED
 from uwflow.peel.occlusion import fitted_levels
 from uwflow.stages.peel import datasets
-from uwflow.stages.peel.datasets import planes_of, points_of
+from uwflow.stages.peel.datasets import planes_of
 from uwflow.stages.peel.verdicts import verdict_variable
 
 SCENE: dict[str, str | None] = {"trajectory": "trajectory", "boundaries": "boundaries", "receivers": "array"}

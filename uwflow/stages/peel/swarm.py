@@ -8,6 +8,7 @@ from pydantic import Field
 
 from uwflow.errors import warn
 from uwflow.graph.stages.decorator import Kind, Scan, stage
+from uwflow.kinds.array import points_of
 from uwflow.kinds.labelled import labelled
 from uwflow.peel.geometry.planes import norm
 from uwflow.peel.paper.kalman import Motion
@@ -18,7 +19,6 @@ from uwflow.stages.peel.datasets import (
     emission_offsets_of,
     margins_of,
     planes_of,
-    points_of,
     responses_of,
     trajectory_dataset,
 )

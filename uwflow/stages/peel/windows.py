@@ -6,6 +6,7 @@ import xarray as xr
 from uwflow.dsp.pulse_train import pulse_band
 from uwflow.errors import InputError
 from uwflow.graph.stages.decorator import stage
+from uwflow.kinds.array import points_of
 from uwflow.kinds.clock import rate_of
 from uwflow.peel.direct.verdicts import USABLE
 from uwflow.peel.geometry.planes import norm
@@ -13,7 +14,7 @@ from uwflow.peel.ladder.judgement import NOT_HEARD, NOT_LOCATED
 from uwflow.peel.verdicts import TRUSTED
 from uwflow.stages.peel import pings
 from uwflow.stages.peel.checks import check_timing
-from uwflow.stages.peel.datasets import points_of, responses_of
+from uwflow.stages.peel.datasets import responses_of
 from uwflow.stages.peel.parameters import (
     Array,
     Band,

@@ -10,12 +10,12 @@ from scipy.optimize import linear_sum_assignment
 
 from uwflow.errors import InputError
 from uwflow.graph.stages.decorator import Kind, stage
-from uwflow.kinds.array import conform_array
+from uwflow.kinds.array import conform_array, points_of
 from uwflow.kinds.clock import make_recording
 from uwflow.kinds.labelled import labelled
 from uwflow.peel.geometry.planes import Planes, norm
 from uwflow.simulation.tank import PINGS, Tank, around, harbour, paper_tank, random_tank, sound
-from uwflow.stages.peel.datasets import boundaries_dataset, planes_of, points_of, position_variables
+from uwflow.stages.peel.datasets import boundaries_dataset, planes_of, position_variables
 from uwflow.stages.peel.parameters import Positive, Trajectory
 from uwflow.stages.peel.priors import NotNegative
 
