@@ -1,4 +1,4 @@
-"""A waveguide that does not change with range: fluid layers between a surface and a bottom."""
+"""A site: fluid layers between a surface and a bottom, and what is known of it away from the array."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -100,6 +100,9 @@ class Environment:
         interpolation: How the sound speed varies between a layer's depths.
         absorption: Loss by sea water. As in KRAKEN, it is added to every medium.
         phase_speeds: Only modes between these phase speeds (m/s) are kept.
+        deeper_water: Depths below the seabed and the water's sound speed at each, for where the sea deepens.
+        slope: Degrees by which the seabed falls away from the array, on every bearing.
+        farther: The site at other ranges (m), in rising order. All the above is the site at range 0.
     """
 
     layers: tuple[Layer, ...]
@@ -109,6 +112,9 @@ class Environment:
     interpolation: Interpolation = "linear"
     absorption: Absorption | None = None
     phase_speeds: tuple[float, float] = (0.0, np.inf)
+    deeper_water: tuple[Floats, Floats] | None = None
+    slope: float = 0.0
+    farther: tuple[tuple[float, "Environment"], ...] = ()
 
     def __post_init__(self) -> None:
         if not self.layers:
