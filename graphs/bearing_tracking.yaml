@@ -1,19 +1,11 @@
 # The sparse tracker of Forero, Baxley and Straatemeier, with plane waves for replicas.
 version: 1
 description: Track the bearings of sources of tones with an array that has horizontal aperture.
-
-inputs:
-  recording: recording
-  array: array
+include: tone_lines
 
 params:
-  frequencies: {description: "Tones that the source emits. With spectra supplied, all that they hold", units: Hz}
   sound_speed: {default: 1500, description: Speed of the waves across the array, units: m/s}
   azimuths: {default: null, description: "Azimuths to search; by default, all round", units: degrees}
-  block: {default: 13.65, description: Length of a block, units: s}
-  overlap: {default: 0, description: Share of a block that the next repeats}
-  sources: {default: 1, description: "How many sources, or auto"}
-  top_speed: {default: 10, description: The fastest that a source moves, units: m/s}
   top_turn: {default: 1, description: The fastest that a bearing changes, units: degrees/s}
   sparsity: {default: auto, description: "μ, as a share of the block's max ‖PᴴY‖"}
   persistence: {default: auto, description: "λ, as a share of the same"}
@@ -24,27 +16,11 @@ params:
   record_cost: {default: false, description: Keep the objective after each iteration}
 
 checks:
-  - stage: array_fits_sound
-    inputs: {array: array, recording: recording, spectra: spectra}
   - stage: array_has_aperture
     inputs: {array: array, spectra: spectra}
     params: {frequencies: {if_given: $frequencies}, sound_speed: $sound_speed}
 
 nodes:
-  # What the array heard: Y.
-  frequencies:
-    stage: frequency_list
-    inputs: {spectra: {if_supplied: spectra}}
-    params: {frequencies: {if_given: $frequencies}}
-  spectra:
-    stage: stft
-    inputs: {recording: recording}
-    params: {frequencies: $frequencies, block: $block, overlap: $overlap, top_speed: $top_speed}
-  lines:
-    stage: follow_doppler
-    inputs: {spectra: spectra, frequencies: frequencies}
-    params: {sources: $sources}
-
   # What it would hear from each bearing: P.
   grid:
     stage: bearing_grid

@@ -4,6 +4,7 @@ description: Simulate what an array hears of sources of tones on straight course
 inputs:
   array: {kind: array, default: swellex3_array}
   environment: {kind: environment, default: swellex3_environment}
+  bathymetry: {kind: bathymetry, optional: true, description: "Without it, the environment gives the seabed"}
 
 params:
   frequencies: {default: "53:197:16", description: Tones that the sources emit, units: Hz}
@@ -19,6 +20,8 @@ params:
   snr: {default: 10, description: "Of a tone at a hydrophone, in one bin of a 13.65 s block", units: dB}
   sample_rate: {default: null, description: "By default, enough for the tones", units: Hz}
   seed: {default: 0, description: Of the noise}
+  propagation: {default: auto, description: "auto, modes (a level seabed), adiabatic or pe"}
+  origin: {default: null, description: "The latitude and longitude of the array, for a chart", units: degrees}
 
 nodes:
   truth:
@@ -39,9 +42,13 @@ nodes:
   modes:
     stage: normal_modes
     inputs: {environment: environment, frequencies: frequencies}
+  seabed:
+    stage: lay_seabed
+    inputs: {environment: environment, frequencies: modes, bathymetry: bathymetry, places: truth}
+    params: {origin: $origin, propagation: $propagation}
   recording:
     stage: simulate_tow
-    inputs: {truth: truth, modes: modes, array: array}
+    inputs: {truth: truth, modes: modes, array: array, environment: environment, seabed: seabed}
     params: {snr: $snr, sample_rate: $sample_rate, seed: $seed}
 
 outputs:

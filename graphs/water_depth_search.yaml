@@ -7,6 +7,7 @@ inputs:
   frequencies: {description: The tracker's node of this name}
   grid: {description: The tracker's node of this name}
   lines: lines
+  seabed: {kind: seabed, optional: true, description: The tracker's node of this name}
 
 params:
   error: {description: How far off the water depth may be, units: m}
@@ -25,7 +26,7 @@ nodes:
     inputs: {environment: trial_site, frequencies: frequencies}
   trial_replicas:
     stage: modal_replicas
-    inputs: {modes: trial_modes, array: array, grid: grid}
+    inputs: {modes: trial_modes, array: array, grid: grid, environment: trial_site, seabed: seabed}
     store: false
   fit:
     stage: mean_match

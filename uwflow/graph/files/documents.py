@@ -11,6 +11,7 @@ from pydantic import (
     Field,
     PrivateAttr,
     ValidationError,
+    ValidationInfo,
     model_validator,
 )
 
@@ -43,6 +44,7 @@ class Part(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
     _source: Located = PrivateAttr(default_factory=Located)
+    _base: "Part | None" = PrivateAttr(default=None)
 
     @model_validator(mode="wrap")
     @classmethod
@@ -71,7 +73,15 @@ class Part(BaseModel):
         inner = self._source.get(section)
         if isinstance(inner, Located) and key in inner:
             return inner.where(key)
+        if self._base and isinstance(held := getattr(self._base, section or "", None), dict) and key in held:
+            return self._base.where(section, key)
         return self._source.where(section)
+
+    def added_to(self, base: Self, **sections: Any) -> Self:
+        """With these sections in place of its own. What they have from `base` is still located there."""
+        whole = self.model_copy(update=sections)
+        whole._base = base
+        return whole
 
 
 class InputSpec(Part):
@@ -121,8 +131,15 @@ class NodeSpec(Part):
     timeout: Any = None
     resources: Any = None
 
+    @property
+    def is_addition(self) -> bool:
+        """Whether it only adds to the node of its name in an included graph."""
+        return bool(self.model_fields_set) and self.model_fields_set <= {"inputs", "params"}
+
     @model_validator(mode="after")
-    def _is_one_thing(self) -> Self:
+    def _is_one_thing(self, info: ValidationInfo) -> Self:
+        if self.is_addition and (info.context or {}).get("includes"):
+            return self
         shared = {"inputs", "params", "sweep", "store", "search", "retries", "timeout", "resources"}
         allowed = {"stage": {*shared, "over"}, "graph": shared, "select": {"cases", "otherwise"}}
         forms = [form for form in allowed if getattr(self, form) is not None]
@@ -171,7 +188,7 @@ class Document(Part):
                     f"version {FORMAT_VERSION}. For a newer file, upgrade uwflow."
                 )
         try:
-            document = cls.model_validate(given)
+            document = cls.model_validate(given, context={"includes": "include" in map(str.lower, map(str, given))})
         except ValidationError as error:
             raise _located(error, given) from None
         document._path = path
@@ -179,6 +196,7 @@ class Document(Part):
 
 
 class GraphFile(Document):
+    include: str | None = None
     inputs: Section[InputSpec] = {}
     params: Section[ParamSpec] = {}
     checks: list[NodeSpec] = []
@@ -197,11 +215,32 @@ class GraphFile(Document):
                         f'{graph.where(section, name)}: the name "{name}" may hold only letters, digits, '
                         "_ and -, and at most 100 of them."
                     )
-        for name in sorted(graph.nodes.keys() & graph.inputs.keys()):
+        return graph._with_distinct_names()
+
+    def including(self, base: Self) -> Self:
+        """With the inputs, parameters, checks, nodes and aliases of `base` as its own, unless it has others."""
+        nodes = base.nodes | self.nodes
+        for name, node in self.nodes.items():
+            if node.is_addition:
+                if name not in base.nodes or base.nodes[name].select is not None:
+                    raise InputError(
+                        f'{self.where("nodes", name)}: "{self.include}" has no stage or graph "{name}" to add '
+                        f"to. {suggest(name, base.nodes)}"
+                    )
+                own = base.nodes[name]
+                fields = {field: getattr(own, field) for field in own.model_fields_set}
+                fields |= {"inputs": own.inputs | node.inputs, "params": own.params | node.params}
+                nodes[name] = node.added_to(own, **fields)
+        sections = {name: getattr(base, name) | getattr(self, name) for name in ("inputs", "params", "aliases")}
+        whole = self.added_to(base, nodes=nodes, checks=base.checks + self.checks, **sections)
+        return whole._with_distinct_names()
+
+    def _with_distinct_names(self) -> Self:
+        for name in sorted(self.nodes.keys() & self.inputs.keys()):
             raise InputError(
-                f'{graph.where("nodes", name)}: "{name}" names both an input and a node. Rename one.'
+                f'{self.where("nodes", name)}: "{name}" names both an input and a node. Rename one.'
             )
-        return graph
+        return self
 
 
 class CatalogEntry(Part):

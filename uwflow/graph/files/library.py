@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from uwflow.errors import InputError, suggest
+from uwflow.errors import InputError, placed, suggest
 from uwflow.graph.code_hash.imports import Module
 from uwflow.graph.files import yaml_file
 from uwflow.graph.files.documents import FORMAT_VERSION, CatalogEntry, CatalogFile, GraphFile
@@ -56,8 +56,8 @@ class Library:
             "texts": self._texts,
         }
 
-    def graph(self, name: str, folder: Path | None = None) -> GraphFile:
-        """A file relative to `folder`, or a bundled graph."""
+    def graph(self, name: str, folder: Path | None = None, includers: tuple[Path, ...] = ()) -> GraphFile:
+        """A file relative to `folder`, or a bundled graph, with all that it includes."""
         key = str((folder or self.folder) / name)
         if key not in self._graphs:
             path = Path(os.path.abspath(key))
@@ -72,8 +72,21 @@ class Library:
                 path = known[name]
             self._graphs[key] = {"path": str(path), "text": yaml_file.read_text(path)}
         if key not in self._parsed:
-            self._parsed[key] = GraphFile.parse(self._graphs[key]["text"], Path(self._graphs[key]["path"]))
+            graph = GraphFile.parse(self._graphs[key]["text"], Path(self._graphs[key]["path"]))
+            self._parsed[key] = graph.including(self._included(graph, includers)) if graph.include else graph
         return self._parsed[key]
+
+    def _included(self, graph: GraphFile, includers: tuple[Path, ...]) -> GraphFile:
+        name, where = graph.include or "", graph.where("include")
+        if graph.path in includers:
+            raise InputError(f"{where}: this graph includes itself, which is a cycle.")
+        # Its stages and files are looked for beside the graph that includes it.
+        if Path(name).name != name:
+            raise InputError(f"{where}: an included graph must be bundled, or lie beside this one.")
+        try:
+            return self.graph(name, graph.path.parent, (*includers, graph.path))
+        except InputError as error:
+            raise placed(where, error) from None
 
     def text(self, path: Path) -> str:
         """A small file that planning reads, such as a table of cases. The record keeps it."""

@@ -77,6 +77,7 @@ def _graph() -> Schema:
         "version nodes outputs",
         version=_VERSION,
         description=_PROSE,
+        include=_TEXT | {"description": "A graph whose inputs, parameters, checks and nodes this one takes in"},
         inputs=_named({"anyOf": [kind, given, {"type": "null"}]}, "The datasets that a run is given"),
         params=_named({"if": is_long, "then": long_form}, "Parameters, each with its default"),
         checks={"type": "array", "items": node, "description": "Stages that vet the inputs first"},

@@ -327,7 +327,7 @@ class Scope:
             policy = policy.given(key, self.values.of(getattr(spec, key)), spec.where(key))
         return policy
 
-    def _proposals(self, name: str, bindings: Bindings) -> dict[str, Proposed]:
+    def _proposals(self, name: str, bindings: Bindings) -> dict[str, Value]:
         """Bind the names that a node's `search:` varies."""
         spec, where = self.graph.nodes[name], self.graph.nodes[name].where("search")
         if "search" not in spec.model_fields_set:
@@ -340,9 +340,10 @@ class Scope:
         self.builder.sweep_order.setdefault(where, len(self.builder.sweep_order))
         return proposals
 
-    def _score(self, name: str, proposals: dict[str, Proposed]) -> None:
+    def _score(self, name: str, proposals: dict[str, Value]) -> None:
         """Tell a search, once its node can be referred to, which variable it goes by."""
-        for value in list(proposals.values())[:1]:
+        for value in list(variables_in(proposals))[:1]:
+            assert isinstance(value, Proposed)
             target = ".".join(filter(None, (name, value.search.by)))
             self.builder.score(value.axis, self._computed(target, value.search.where))
 

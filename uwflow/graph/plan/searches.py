@@ -16,6 +16,7 @@ KEYS = {
     "seed": "Of the optimiser's random numbers",
     "population": "Evaluations in a generation",
     "log": "The parameters to search on a log scale",
+    "into": "The one parameter that takes all the searched values, as a mapping",
     "as": "The name of the dimension",
 }
 EVALUATIONS_PER_PARAMETER = 100
@@ -31,8 +32,8 @@ class Settings(NamedTuple):
     population: int | None
 
 
-def parse_search(node: str, written: Value, where: str) -> dict[str, Proposed]:
-    """The value of each searched name. The search's `score` is set once its node is in the plan."""
+def parse_search(node: str, written: Value, where: str) -> dict[str, Value]:
+    """The value of each searched parameter. The search's `score` is set once its node is in the plan."""
     try:
         given = {str(key).lower(): value for key, value in written.items()}
         for key in given.keys() - set(KEYS):
@@ -40,18 +41,20 @@ def parse_search(node: str, written: Value, where: str) -> dict[str, Proposed]:
         if not isinstance(bounds := given.get("bounds"), dict) or not bounds:
             raise InputError("it needs `bounds`, such as {depth: [90, 110]}")
         by, dimension = given.pop("by", ""), given.pop("as", "evaluation")
+        into = given.pop("into", None)
         count = checked_count(
             "evaluations", given.get("evaluations", EVALUATIONS_PER_PARAMETER * len(bounds))
         )
-        if any(variables_in([by, dimension])):
-            raise InputError("`by` and `as` must be the same at every point")
+        if any(variables_in([by, dimension, into])):
+            raise InputError("`by`, `into` and `as` must be the same at every point")
     except InputError as error:
         raise placed(f'{where}: the search of node "{node}"', error) from None
     search = Search(node, where, coordinate_names(list(map(str, bounds))), given, str(by or ""))
     for settings in evaluate(given).rows.values() if is_known(given) else ():
         settings_of(search, settings)
     axis = Axis(str(dimension), where, tuple(range(count)), search=search)
-    return {name: Proposed(axis, name=name) for name in search.names}
+    proposals = {name: Proposed(axis, name=name) for name in search.names}
+    return {str(into): proposals} if into else dict(proposals)
 
 
 def settings_of(search: Search, given: dict[str, Any]) -> Settings:

@@ -12,6 +12,7 @@ from uwflow.errors import InputError, warn
 from uwflow.graph.stages.decorator import Kind, stage
 from uwflow.kinds.environment import fluid_part
 from uwflow.kinds.labelled import source_of
+from uwflow.kinds.seabed import range_dependent
 from uwflow.stages.dsp.frequencies import Frequencies, frequency_list
 from uwflow.stages.matched_field.labels import AXES, hydrophones_of
 
@@ -20,6 +21,8 @@ RANGE_STEP, FARTHEST, DEPTH_STEP = 50.0, 10_000.0, 2.0
 # Default azimuths are at the coarsest of these steps, in degrees, that turns the phase at a typical
 # hydrophone by no more than PHASE_STEP radians.
 AZIMUTH_STEPS, PHASE_STEP = (30, 20, 15, 10, 6, 5, 4, 3, 2, 1, 0.5, 0.25, 0.1), 0.7
+# Degrees between the azimuths on which a vertical array searches a chart. Positions are refined between them.
+CHART_STEP = 10.0
 # Hydrophones within this share of the shortest wavelength of a vertical line, or plane, lie in it.
 FLAT = 0.01
 # Near enough for any water, where it only turns a frequency into a wavelength.
@@ -38,6 +41,7 @@ def location_grid(
     environment: Annotated[xr.Dataset, Kind("environment")],
     array: Annotated[xr.Dataset, Kind("array")],
     frequencies: xr.Dataset,
+    seabed: Annotated[xr.Dataset | None, Kind("seabed")] = None,
     *,
     ranges: Annotated[
         Annotated[list[Annotated[float, Field(ge=0)]], Field(min_length=1)] | None,
@@ -50,10 +54,15 @@ def location_grid(
     azimuths: Azimuths = None,
     water_depth_error: Annotated[float, Field(ge=0, description="How much deeper the water may be, m")] = 0.0,
 ) -> xr.Dataset:
-    """The ranges, depths and azimuths to search. A vertical array has one azimuth."""
-    seabed = fluid_part(environment).water_depth + water_depth_error
+    """The ranges, depths and azimuths to search. A vertical array has one azimuth, unless on a chart."""
+    waveguide = range_dependent(environment, seabed)
+    deepest = (waveguide.deepest if waveguide else fluid_part(environment).water_depth) + water_depth_error
     spreads = _measure_aperture(array, frequencies, SOUND_SPEED)
-    if azimuths is None and spreads[0] < FLAT:
+    if azimuths is None and "source_azimuth" in array.attrs:
+        azimuths = [float(array.attrs["source_azimuth"])]
+    elif azimuths is None and spreads[0] < FLAT and waveguide and waveguide.radial_count > 1:
+        azimuths = np.arange(0, 360, CHART_STEP).tolist()
+    elif azimuths is None and spreads[0] < FLAT:
         azimuths, hydrophones = [0.0], hydrophones_of(array)
         if (offset := np.hypot(hydrophones.x[0], hydrophones.y[0])) > 1:
             warn(
@@ -63,12 +72,12 @@ def location_grid(
     axes = {
         "azimuth": _azimuths(azimuths, spreads, array),
         "range": np.unique(ranges or np.arange(1, FARTHEST / RANGE_STEP + 1) * RANGE_STEP),
-        "depth": np.unique(depths or np.arange(seabed // DEPTH_STEP + 1) * DEPTH_STEP),
+        "depth": np.unique(depths or np.arange(deepest // DEPTH_STEP + 1) * DEPTH_STEP),
     }
     if not (axes["range"].any() and axes["depth"].any()):
         raise InputError("ranges and depths must each hold a value above zero.")
-    if axes["depth"][0] > seabed:
-        warn(f"Every depth to search is below the seabed, which is at {seabed:g} m.")
+    if axes["depth"][0] > deepest:
+        warn(f"Every depth to search is below the seabed, which is at {deepest:g} m.")
     return _grid(axes, array, frequencies)
 
 

@@ -1,32 +1,64 @@
 """The replica tensor: what the array would hear from each location at each tone."""
 
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Annotated
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 from pydantic import Field
 
 from uwflow.arrays import Complexes64
 from uwflow.graph.stages.decorator import Kind, Map, stage
 from uwflow.kinds.modes import modes_at
+from uwflow.kinds.seabed import about_propagation, range_dependent
 from uwflow.matched_field.grid import Grid
 from uwflow.matched_field.plane_waves import plane_waves
-from uwflow.ocean.replicas import replicas
+from uwflow.ocean.replicas import Hydrophones, replicas
+from uwflow.ocean.waveguide import ArrayField, Waveguide
 from uwflow.stages.matched_field.labels import AXES, hydrophones_of, location_coordinates
+
+
+Replicas = Callable[[ArrayLike, ArrayLike, ArrayLike], Complexes64]
+"""One tone's unit replicas by (..., channel), for ranges, depths and azimuths that broadcast together."""
+
+# A source is not sought more than this far below the seabed, m. It allows for a grid's step in depth.
+BURIED = 2.0
 
 
 @stage(kind="replicas", pattern=Map("frequency"))
 def modal_replicas(
-    modes: Annotated[xr.Dataset, Kind("modes")], array: Annotated[xr.Dataset, Kind("array")], grid: xr.Dataset
+    modes: Annotated[xr.Dataset, Kind("modes")],
+    array: Annotated[xr.Dataset, Kind("array")],
+    grid: xr.Dataset,
+    environment: Annotated[xr.Dataset | None, Kind("environment")] = None,
+    seabed: Annotated[xr.Dataset | None, Kind("seabed")] = None,
 ) -> xr.Dataset:
-    """The sum of modes at the array from each grid point, scaled to unit norm. It is zero at the surface."""
-    locations, hydrophones = Grid(*(grid[name].values for name in AXES)), hydrophones_of(array)
+    """The field at the array from each grid point, scaled to unit norm. It is zero at the surface.
+
+    It is the sum of `modes`, unless `environment` and `seabed` call for a model that changes with range.
+    Then it is also zero within the seabed, and behind land.
+    """
+    locations, waveguide = Grid(*(grid[name].values for name in AXES)), range_dependent(environment, seabed)
     azimuths, ranges, depths = np.ix_(*locations.axes)
     tensor = np.empty((locations.size, array.sizes["channel"], modes.sizes["frequency"]), np.complex64)
-    for index in range(tensor.shape[2]):
-        found = replicas(modes_at(modes, index), hydrophones, ranges, depths, azimuths)
-        tensor[..., index] = found.reshape(locations.size, -1)
-    return _labelled(tensor, locations, array, modes)
+    for index, model in enumerate(tone_models(modes, hydrophones_of(array), waveguide, locations)):
+        tensor[..., index] = model(ranges, depths, azimuths).reshape(locations.size, -1)
+    if waveguide:
+        tensor[(depths > waveguide.water_depth(ranges, azimuths) + BURIED).ravel()] = 0
+    return _labelled(tensor, locations, array, modes).assign_attrs(about_propagation(waveguide))
+
+
+def tone_models(
+    modes: xr.Dataset, hydrophones: Hydrophones, waveguide: Waveguide | None, grid: Grid
+) -> Iterator[Replicas]:
+    """For each of the modes' frequencies, the replicas anywhere within a grid."""
+    for index, frequency in enumerate(modes["frequency"].values):
+        if waveguide:
+            yield ArrayField(waveguide.covering(grid.ranges[-1]), frequency, hydrophones, grid.depths[-1]).replicas
+        else:
+            yield partial(replicas, modes_at(modes, index), hydrophones)
 
 
 @stage(kind="replicas", pattern=Map("frequency", at_most=16))

@@ -10,7 +10,8 @@ from pydantic import Field
 from uwflow.arrays import Complexes64, Floats
 from uwflow.errors import InputError, warn
 from uwflow.graph.stages.decorator import Kind, stage
-from uwflow.kinds.modes import modes_by_frequency
+from uwflow.kinds.labelled import labelled
+from uwflow.kinds.seabed import about_propagation, range_dependent
 from uwflow.matched_field.beamformers import mvdr_match
 from uwflow.matched_field.grid import AZIMUTH, DEPTH, RANGE, Grid
 from uwflow.matched_field.linking.motion import Limits, Scores
@@ -18,7 +19,7 @@ from uwflow.matched_field.linking.paths import Observations, Search
 from uwflow.matched_field.linking.tracks import track_sources
 from uwflow.matched_field.plane_waves import plane_waves
 from uwflow.matched_field.refinement import Model, interpolate_replicas, model_gives_replicas
-from uwflow.ocean.replicas import replicas as modal_field
+from uwflow.ocean.waveguide import Waveguide
 from uwflow.stages.matched_field.labels import (
     AXES,
     LINE_DIMS,
@@ -31,6 +32,7 @@ from uwflow.stages.matched_field.labels import (
     replicas_for,
     variable,
 )
+from uwflow.stages.matched_field.replicas import tone_models
 
 
 @stage(kind="track")
@@ -40,6 +42,8 @@ def link_track(
     replicas: Annotated[xr.Dataset, Kind("replicas")],
     array: Annotated[xr.Dataset | None, Kind("array")] = None,
     modes: Annotated[xr.Dataset | None, Kind("modes")] = None,
+    environment: Annotated[xr.Dataset | None, Kind("environment")] = None,
+    seabed: Annotated[xr.Dataset | None, Kind("seabed")] = None,
     *,
     sources: Annotated[
         Annotated[int, Field(ge=1, le=20)] | Literal["auto"], Field(description="How many sources, or auto")
@@ -61,8 +65,8 @@ def link_track(
     """Each source's position in each block, between grid points, with its power, match and margin.
 
     `picture` is the sparse maps or the ambiguity surfaces. The path through it is the best over the whole
-    record. A source that is not heard in a block is NaN there. Between grid points, replicas come from
-    `modes` at `array`, or from plane waves. Those of any other model are interpolated.
+    record. A source that is not heard in a block is NaN there. Between grid points, replicas are made as
+    `modal_replicas` makes them, or from plane waves. Those of any other model are interpolated.
     """
     grid, times, sparse = grid_of(replicas), lines["time"].values, "magnitude" in picture
     heights = variable(picture, "magnitude" if sparse else "power", "time", "location")
@@ -89,9 +93,9 @@ def link_track(
         values = np.nan_to_num(read_heights(slab).astype(np.float32), copy=False)
         return mvdr_match(values, heights.attrs["loading"]) if "loading" in heights.attrs else values
 
-    tensor, model = replicas_for(lines, replicas), None
+    tensor, model, waveguide = replicas_for(lines, replicas), None, range_dependent(environment, seabed)
     if array is not None and array.sizes["channel"] == tensor.shape[1]:
-        model = _make_model(array, modes, lines["frequency"].values, sound_speed)
+        model = _make_model(array, modes, waveguide, grid, lines["frequency"].values, sound_speed)
     exact = model if model and model_gives_replicas(model, grid, tensor) else None
     observed = Observations(
         seconds=intervals(times, times[0]).cumsum(),
@@ -128,18 +132,40 @@ def link_track(
         "source": ("source", np.arange(positions.shape[1]), {"long_name": "source"}),
     }
     track = xr.Dataset({name: (("time", "source"), *column) for name, column in columns.items()}, coordinates)
-    return track if modes is None or not exact else track.assign(water_depth=modes.variables["water_depth"])
+    if modes is None or not exact:
+        return track
+    track = track.assign(water_depth=modes.variables["water_depth"]).assign_attrs(about_propagation(waveguide))
+    if waveguide is None:
+        return track.assign_attrs(comment=_about_the_mirage(float(modes["water_depth"])))
+    under = waveguide.water_depth(positions[..., RANGE], np.nan_to_num(positions[..., AZIMUTH]))
+    under = np.where(np.isfinite(positions[..., RANGE]), under, np.nan)
+    return track.assign(seabed_depth=labelled(("time", "source"), under, "water depth at the source", "m"))
 
 
-def _make_model(array: xr.Dataset, modes: xr.Dataset | None, tones: Floats, sound_speed: float) -> Model:
+def _about_the_mirage(water_depth: float) -> str:
+    return (
+        f"The seabed is taken as level, {water_depth:.4g} m deep. For each metre by which the water under a "
+        f"source is shallower, its range and depth come out up to {1 / water_depth:.2%} too great, and neither "
+        "match nor margin shows this mirage. If the depth changes, give the input `bathymetry`."
+    )
+
+
+def _make_model(
+    array: xr.Dataset,
+    modes: xr.Dataset | None,
+    waveguide: Waveguide | None,
+    grid: Grid,
+    tones: Floats,
+    sound_speed: float,
+) -> Model:
     hydrophones = hydrophones_of(array)
     if modes is None:
         return lambda at: plane_waves(hydrophones.x, hydrophones.y, at[..., AZIMUTH], tones, sound_speed)
-    solved = modes_by_frequency(modes)
+    models = list(tone_models(modes, hydrophones, waveguide, grid))
 
     def model(at: Floats) -> Complexes64:
         where = at[..., RANGE], at[..., DEPTH], at[..., AZIMUTH]
-        return np.stack([modal_field(tone_modes, hydrophones, *where) for tone_modes in solved], axis=-1)
+        return np.stack([tone(*where) for tone in models], axis=-1)
 
     return model
 

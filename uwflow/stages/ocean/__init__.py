@@ -1,1 +1,5 @@
-"""Stages for the waveguide: `cast` puts measured water in an environment, then come `modes` and `field`."""
+"""Stages for the waveguide.
+
+`cast` puts measured water in an environment, and `seabed` lays a bathymetry around the array.
+Then come `modes` and `field`.
+"""

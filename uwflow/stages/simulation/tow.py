@@ -1,5 +1,6 @@
 """A simulated tow: where its sources are, and what an array hears of them."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any
 
 import numpy as np
@@ -11,6 +12,9 @@ from uwflow.graph.stages.decorator import Kind, Map, stage
 from uwflow.kinds.clock import make_recording
 from uwflow.kinds.labelled import seconds
 from uwflow.kinds.modes import modes_by_frequency
+from uwflow.kinds.seabed import about_propagation, range_dependent
+from uwflow.ocean.modes import Modes
+from uwflow.ocean.waveguide import ArrayField, Waveguide
 from uwflow.simulation.tow import Passage, received_sound, tone_amplitude
 from uwflow.stages.matched_field.labels import AXES, hydrophones_of, variable
 
@@ -79,6 +83,8 @@ def simulate_tow(
     truth: xr.Dataset,
     modes: Annotated[xr.Dataset, Kind("modes")],
     array: Annotated[xr.Dataset, Kind("array")],
+    environment: Annotated[xr.Dataset | None, Kind("environment")] = None,
+    seabed: Annotated[xr.Dataset | None, Kind("seabed")] = None,
     *,
     snr: Annotated[
         float, Field(description="Of a tone at a hydrophone, in one bin of an untapered block, dB")
@@ -90,8 +96,15 @@ def simulate_tow(
     ] = None,
     seed: Annotated[int, Field(ge=0, description="Of the noise and of the tones' phases")] = 0,
 ) -> xr.Dataset:
-    """The sound of the sources in `truth`, at the modes' frequencies, in white noise of variance 1."""
-    tones, hydrophones = modes_by_frequency(modes), hydrophones_of(array)
+    """The sound of the sources in `truth`, at the modes' frequencies, in white noise of variance 1.
+
+    It is the sum of `modes`, unless `environment` and `seabed` call for a model that changes with range.
+    """
+    tones: Sequence[Modes | ArrayField] = modes_by_frequency(modes)
+    hydrophones = hydrophones_of(array)
+    if waveguide := range_dependent(environment, seabed):
+        _refuse_a_grounding(truth, waveguide)
+        tones = [ArrayField(waveguide, tone.frequency, hydrophones) for tone in tones]
     highest = max(tone.frequency for tone in tones)
     rate = sample_rate or 100 * int(np.ceil(OVERSAMPLING * highest / 100))
     if highest >= rate / 2:
@@ -112,7 +125,19 @@ def simulate_tow(
             phases = np.random.default_rng([seed, 1, source]).uniform(0, 2 * np.pi, len(tones))
             sound += received_sound(tones, phases, hydrophones, passage, rate)
     channels = np.sort(array["channel"].values)
-    return make_recording(sound.reshape(-1, len(channels)), rate, times[0], channels=channels)
+    recording = make_recording(sound.reshape(-1, len(channels)), rate, times[0], channels=channels)
+    return recording.assign_attrs(about_propagation(waveguide)) if waveguide else recording
+
+
+def _refuse_a_grounding(truth: xr.Dataset, waveguide: Waveguide) -> None:
+    names = "range", "azimuth", "depth", "level"
+    ranges, azimuths, depths, levels = (variable(truth, name, "time", "source").values for name in names)
+    water = waveguide.water_depth(ranges, azimuths)
+    if (aground := (depths > water) & np.isfinite(levels)).any():
+        raise InputError(
+            f"A source {depths[aground][0]:g} m deep runs into the seabed {ranges[aground][0]:,.0f} m from "
+            "the array. Make it shallower, or stop it sooner."
+        )
 
 
 def _toward(degrees: Any) -> Any:
