@@ -91,6 +91,17 @@ KINDS: list[KindSpec] = [
         describe="uwflow.kinds.profile:describe_profile",
     ),
     KindSpec(
+        "bathymetry",
+        "The seabed's depth along one radial, or by latitude and longitude",
+        read="uwflow.formats.ocean.bathymetry:read_bathymetry",
+        suffixes=(*TABLES, ".bty", ".xyz"),
+        recognise="uwflow.formats.ocean.bathymetry:is_bathymetry",
+        conform="uwflow.kinds.bathymetry:conform_bathymetry",
+        describe="uwflow.kinds.bathymetry:describe_bathymetry",
+        # A table of ranges and depths may as well be a track, which a stage of any dataset takes by row.
+        guess="in show",
+    ),
+    KindSpec(
         "table",
         "Every column of a table, by row",
         read="uwflow.formats.tables.rows:read_rows",
