@@ -62,7 +62,7 @@ class ModeLattice:
 
     def _water_depth(self, section: Section, ranges: Floats) -> Floats:
         # In water this shallow every mode is cut off.
-        return np.maximum(section.water_depth(ranges), 1 / np.sqrt(self._squared))
+        return np.asarray(np.maximum(section.water_depth(ranges), self._squared**-0.5))
 
     def _around(self, section: Section, ranges: Floats) -> Iterator[tuple[Integers, Floats, Modes | None]]:
         """For each node near these ranges: the ones that it counts at, by how much, and its modes."""

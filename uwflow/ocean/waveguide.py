@@ -63,7 +63,9 @@ class Waveguide:
         if self.radials:
             ranges, depths = self.radials.ranges, self.radials.depths[radial]
         else:
-            ranges, depths = np.array([(0, site.water_depth), *((r, s.water_depth) for r, s in site.farther)]).T
+            ranges, depths = np.array(
+                [(0, site.water_depth), *((r, s.water_depth) for r, s in site.farther)]
+            ).T
         ranges, depths = np.append(ranges, 2 * max(ranges[-1], self.reach)), np.append(depths, depths[-1])
         change = site.water_depth - depths[0] + ranges * np.tan(np.radians(site.slope))
         return Section(site, ranges, np.where(depths > 0, depths + change, depths))
@@ -90,7 +92,7 @@ class Waveguide:
 
     @cached_property
     def model(self) -> Propagation:
-        """`auto` takes modes where nothing changes with range, and otherwise the parabolic equation if it can."""
+        """`auto` takes modes where nothing changes with range, and else the parabolic equation if it can."""
         if self.propagation == "pe" and self.obstacle_to_pe:
             raise InputError(
                 f"The parabolic equation cannot be used: {self.obstacle_to_pe}. Try propagation=adiabatic."
@@ -117,7 +119,7 @@ class Waveguide:
             return self
         if self.radials and self.radial_count > 1:
             raise InputError(
-                f"The chart was cut to {self.reach:g} m, and the grid goes to {reach:g} m. Set ranges to suit."
+                f"The chart was cut to {self.reach:g} m, and the grid goes to {reach:g} m. Extend ranges."
             )
         return replace(self, reach=reach)
 

@@ -188,7 +188,9 @@ class Document(Part):
                     f"version {FORMAT_VERSION}. For a newer file, upgrade uwflow."
                 )
         try:
-            document = cls.model_validate(given, context={"includes": "include" in map(str.lower, map(str, given))})
+            document = cls.model_validate(
+                given, context={"includes": "include" in map(str.lower, map(str, given))}
+            )
         except ValidationError as error:
             raise _located(error, given) from None
         document._path = path
@@ -218,20 +220,22 @@ class GraphFile(Document):
         return graph._with_distinct_names()
 
     def including(self, base: Self) -> Self:
-        """With the inputs, parameters, checks, nodes and aliases of `base` as its own, unless it has others."""
+        """With the inputs, parameters, checks, nodes and aliases of `base`, but for those it redefines."""
         nodes = base.nodes | self.nodes
         for name, node in self.nodes.items():
             if node.is_addition:
                 if name not in base.nodes or base.nodes[name].select is not None:
                     raise InputError(
-                        f'{self.where("nodes", name)}: "{self.include}" has no stage or graph "{name}" to add '
-                        f"to. {suggest(name, base.nodes)}"
+                        f'{self.where("nodes", name)}: "{self.include}" has no stage or graph "{name}" '
+                        f"to add to. {suggest(name, base.nodes)}"
                     )
                 own = base.nodes[name]
                 fields = {field: getattr(own, field) for field in own.model_fields_set}
                 fields |= {"inputs": own.inputs | node.inputs, "params": own.params | node.params}
                 nodes[name] = node.added_to(own, **fields)
-        sections = {name: getattr(base, name) | getattr(self, name) for name in ("inputs", "params", "aliases")}
+        sections = {
+            name: getattr(base, name) | getattr(self, name) for name in ("inputs", "params", "aliases")
+        }
         whole = self.added_to(base, nodes=nodes, checks=base.checks + self.checks, **sections)
         return whole._with_distinct_names()
 

@@ -77,7 +77,8 @@ def _graph() -> Schema:
         "version nodes outputs",
         version=_VERSION,
         description=_PROSE,
-        include=_TEXT | {"description": "A graph whose inputs, parameters, checks and nodes this one takes in"},
+        include=_TEXT
+        | {"description": "A graph whose inputs, parameters, checks and nodes this one takes in"},
         inputs=_named({"anyOf": [kind, given, {"type": "null"}]}, "The datasets that a run is given"),
         params=_named({"if": is_long, "then": long_form}, "Parameters, each with its default"),
         checks={"type": "array", "items": node, "description": "Stages that vet the inputs first"},
@@ -124,7 +125,9 @@ def _node(graphs: Mapping[str, GraphFile]) -> Schema:
         )
         for name, stage in stages.items()
     ]
-    forms = [{"required": [form]} for form in ("stage", "graph", "select")]
+    # A node that has only inputs and parameters adds them to an included node.
+    addition = {"minProperties": 1, "propertyNames": {"enum": ["inputs", "params"]}}
+    forms = [*({"required": [form]} for form in ("stage", "graph", "select")), addition]
     return node | {"oneOf": forms, "allOf": rules + _graph_rules(graphs)}
 
 

@@ -63,7 +63,13 @@ class ParabolicField:
             section, steps = self._section, self.steps(zone)
             floor = max(steps.floor, self._deepest)
             medium = make_medium(
-                section.sites, self._seabeds, self._frequency, steps.reference, steps.depth, steps.water_depth, floor
+                section.sites,
+                self._seabeds,
+                self._frequency,
+                steps.reference,
+                steps.depth,
+                steps.water_depth,
+                floor,
             )
             self._marches[zone] = March(section, medium, steps, self._source_depths, self._edges[zone + 1])
         return self._marches[zone]
@@ -87,13 +93,13 @@ class March:
         See Collins, JASA 92, 1992. It excites every mode as a point source does, with no mode solved.
         """
         medium, (seabed, profile) = self._medium, self.media(0)
-        operator, mass = bands(medium, seabed[0], profile[0])
+        _, mass = bands(medium, seabed[0], profile[0])
         first, weights = self._depth_weights(source_depths, np.full(self._count, seabed[0]))
         u = np.zeros((medium.nodes, self._count), complex)
         u[first[:, None] + np.arange(DEPTH_POINTS), np.arange(self._count)[:, None]] = weights
         u[1:-1], u[0] = solve_banded((1, 1), mass, u[1:-1]), 0
         pade = pade_terms(self._steps.reference * self._steps.range, self._steps.terms, power=-0.25)
-        return plain_march(u, medium, pade, seabed[[0, 0]], profile[[0, 0]])[0]
+        return np.asarray(plain_march(u, medium, pade, seabed[[0, 0]], profile[[0, 0]])[0])
 
     def media(self, stretch: int) -> tuple[Floats, Floats]:
         """The water depth and profile number of the step before a stretch, and of each step in it."""
@@ -116,7 +122,9 @@ class March:
         for stretch in range(begins.min(), ends.max() + 1):
             if (wanted := np.flatnonzero((begins <= stretch) & (stretch <= ends))).size:
                 self._fill(stretch, table)
-                sample(table, wanted, first_row - stretch * STRETCH, along, order, starts, first_node, down, u)
+                sample(
+                    table, wanted, first_row - stretch * STRETCH, along, order, starts, first_node, down, u
+                )
         phases = steps.reference * distances
         carrier = (1j * np.sqrt(2j * np.pi / phases) * np.exp(-1j * phases)).astype(np.complex64)
         return np.asarray(from_lanes(u)[:, : self._count] * carrier[position])

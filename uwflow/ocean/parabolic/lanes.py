@@ -3,6 +3,7 @@
 In memory they are `[node, part, lane]` of a contiguous array of single precision.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
@@ -11,6 +12,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 LANES = 16
+# A kernel calls these without their first argument, which the type checker cannot follow.
+_instruction: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 
 
@@ -21,7 +24,7 @@ class _Part(types.Type):
 @register_model(_Part)  # type: ignore[untyped-decorator]
 class _PartModel(models.PrimitiveModel):
     def __init__(self, manager: Any, part: _Part) -> None:
-        super().__init__(manager, part, _VECTOR)
+        super().__init__(manager, part, _VECTOR)  # type: ignore[no-untyped-call]
 
 
 _LANES = types.UniTuple(_Part("lanes"), 2)
@@ -30,7 +33,9 @@ _LANES = types.UniTuple(_Part("lanes"), 2)
 def _spread(code: Any, number: Any) -> list[Any]:
     """A complex number's parts, each in every lane."""
     first, zeros = ir.IntType(32)(0), ir.VectorType(ir.IntType(32), LANES)(None)
-    parts = [code.insert_element(_VECTOR(None), part, first) for part in cgutils.unpack_tuple(code, number, 2)]
+    parts = [
+        code.insert_element(_VECTOR(None), part, first) for part in cgutils.unpack_tuple(code, number, 2)
+    ]
     return [code.shuffle_vector(part, part, zeros) for part in parts]
 
 
@@ -40,7 +45,7 @@ def _addresses(context: Any, code: Any, signature: Any, arguments: Any) -> list[
     return [code.gep(start, [code.add(code.add(node, node), node.type(part))]) for part in (0, 1)]
 
 
-@intrinsic
+@_instruction
 def filled(typing: Any, number: Any) -> Any:
     def build(context: Any, code: Any, signature: Any, arguments: Any) -> Any:
         return cgutils.pack_array(code, _spread(code, arguments[0]))
@@ -48,7 +53,7 @@ def filled(typing: Any, number: Any) -> Any:
     return _LANES(types.complex64), build
 
 
-@intrinsic
+@_instruction
 def load(typing: Any, array: Any, node: Any) -> Any:
     def build(context: Any, code: Any, signature: Any, arguments: Any) -> Any:
         addresses = _addresses(context, code, signature, arguments)
@@ -57,7 +62,7 @@ def load(typing: Any, array: Any, node: Any) -> Any:
     return _LANES(array, types.int64), build
 
 
-@intrinsic
+@_instruction
 def store(typing: Any, array: Any, node: Any, values: Any) -> Any:
     def build(context: Any, code: Any, signature: Any, arguments: Any) -> None:
         for part, address in enumerate(_addresses(context, code, signature, arguments)):
@@ -66,7 +71,7 @@ def store(typing: Any, array: Any, node: Any, values: Any) -> Any:
     return types.void(array, types.int64, _LANES), build
 
 
-@intrinsic
+@_instruction
 def add_product(typing: Any, total: Any, number: Any, values: Any) -> Any:
     """`total + number * values`."""
 
@@ -82,7 +87,7 @@ def add_product(typing: Any, total: Any, number: Any, values: Any) -> Any:
     return _LANES(_LANES, types.complex64, _LANES), build
 
 
-@intrinsic
+@_instruction
 def add_weighted(typing: Any, total: Any, weights: Any, row: Any, values: Any) -> Any:
     """`total + weights[row] * values`, with a real weight for each lane."""
 

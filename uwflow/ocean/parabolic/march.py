@@ -1,7 +1,7 @@
 """Steps of the parabolic equation, for several sources at once. `plain_march` is `march` in plain NumPy.
 
-Where the medium changes, each node keeps its flux of energy, |u|² ∫k/ρ dz. That is the correction of Collins and
-Westwood (JASA 89, 1991), without which a slope gains or loses sound.
+Where the medium changes, each node keeps its flux of energy, |u|² ∫k/ρ dz. That is the correction of Collins
+and Westwood (JASA 89, 1991), without which a slope gains or loses sound.
 """
 
 import numba
@@ -31,7 +31,7 @@ def bands(medium: Medium, water_depth: float, profile: float) -> Complexes:
 def plain_march(
     u: Complexes, medium: Medium, pade: Complexes, water_depths: Floats, profiles: Floats
 ) -> Complexes:
-    """u by (step, node, source), from u by (node, source). The first depth and profile are the last step's."""
+    """u by (step, node, source), from u by (node, source). The first medium is the one that u is in."""
     table = np.zeros((len(water_depths) - 1, *u.shape), complex)
     u, admittance = u[1:-1], _admittance(*bands(medium, water_depths[0], profiles[0]))
     for row, water_depth, profile in zip(table, water_depths[1:], profiles[1:], strict=True):

@@ -38,6 +38,7 @@ def results_html(outputs: Mapping[str, xr.Dataset]) -> str:
         try:
             facts |= {"numbers": numbers_of(dataset), "table": table_of(dataset)}
             facts |= {"sentences": sentences_of(dataset), "verdicts": verdict_rows(dataset)}
+            facts["comment"] = brief(str(dataset.attrs.get("comment", "")), 600)
             if "uwflow_kind" in dataset.attrs or not needs_no_figure(dataset):
                 pictures = _pictures(name, outputs) if drawn < MOST_DRAWN else {"has_no_room": True}
                 drawn += 1

@@ -19,7 +19,6 @@ from uwflow.ocean.replicas import Hydrophones, replicas
 from uwflow.ocean.waveguide import ArrayField, Waveguide
 from uwflow.stages.matched_field.labels import AXES, hydrophones_of, location_coordinates
 
-
 Replicas = Callable[[ArrayLike, ArrayLike, ArrayLike], Complexes64]
 """One tone's unit replicas by (..., channel), for ranges, depths and azimuths that broadcast together."""
 
@@ -56,7 +55,9 @@ def tone_models(
     """For each of the modes' frequencies, the replicas anywhere within a grid."""
     for index, frequency in enumerate(modes["frequency"].values):
         if waveguide:
-            yield ArrayField(waveguide.covering(grid.ranges[-1]), frequency, hydrophones, grid.depths[-1]).replicas
+            yield ArrayField(
+                waveguide.covering(grid.ranges[-1]), frequency, hydrophones, grid.depths[-1]
+            ).replicas
         else:
             yield partial(replicas, modes_at(modes, index), hydrophones)
 

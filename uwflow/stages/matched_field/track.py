@@ -134,7 +134,9 @@ def link_track(
     track = xr.Dataset({name: (("time", "source"), *column) for name, column in columns.items()}, coordinates)
     if modes is None or not exact:
         return track
-    track = track.assign(water_depth=modes.variables["water_depth"]).assign_attrs(about_propagation(waveguide))
+    track = track.assign(water_depth=modes.variables["water_depth"]).assign_attrs(
+        about_propagation(waveguide)
+    )
     if waveguide is None:
         return track.assign_attrs(comment=_about_the_mirage(float(modes["water_depth"])))
     under = waveguide.water_depth(positions[..., RANGE], np.nan_to_num(positions[..., AZIMUTH]))
@@ -145,7 +147,7 @@ def link_track(
 def _about_the_mirage(water_depth: float) -> str:
     return (
         f"The seabed is taken as level, {water_depth:.4g} m deep. For each metre by which the water under a "
-        f"source is shallower, its range and depth come out up to {1 / water_depth:.2%} too great, and neither "
+        f"source is shallower, its range and depth come out up to {1 / water_depth:.2%} too great. Neither "
         "match nor margin shows this mirage. If the depth changes, give the input `bathymetry`."
     )
 

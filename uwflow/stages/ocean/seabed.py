@@ -50,7 +50,9 @@ def lay_seabed(
     """
     if environment is None:
         if bathymetry is not None or propagation in ("adiabatic", "pe"):
-            raise InputError("Modes describe one water depth. For a seabed that changes, give the environment.")
+            raise InputError(
+                "Modes describe one water depth. For a seabed that changes, give the environment."
+            )
         return xr.Dataset()
     site = to_environment(environment)
     if places is not None:
@@ -101,7 +103,7 @@ def _warn_of_land(waveguide: Waveguide, name: str) -> None:
     shores = np.array([section.shore for section in waveguide.sections])
     if (count := np.count_nonzero(shores < waveguide.reach)) and waveguide.radials and len(shores) > 1:
         bearing = waveguide.radials.azimuths[shores.argmin()]
-        where = f"on {count / len(shores):.0%} of the bearings, and nearest at {shores.min():,.0f} m on {bearing:g}°"
+        where = f"on {count / len(shores):.0%} of bearings, first at {shores.min():,.0f} m on {bearing:g}°"
     else:
         where = f"at {shores.min():,.0f} m"
     if count:
