@@ -1,6 +1,6 @@
 """A site: fluid layers between a surface and a bottom, and what is known of it away from the array."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Literal, get_args
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from uwflow.arrays import Complexes, Floats
 from uwflow.errors import InputError, suggest
+from uwflow.ocean.cast import Extension, fill_column
 from uwflow.ocean.interpolation import Interpolation, interpolant
 from uwflow.ocean.loss import DECIBELS_PER_NEPER, Absorption, LossUnit, PowerLaw, nepers_per_metre
 
@@ -26,6 +27,12 @@ SAME_DEPTH = 1e-6
 # A layer is more water if it has the water's density to within this fraction. Since a file may leave a
 # sediment's density at 1, a step up in speed by more than 1% must also end within the speeds of water.
 WATER_DENSITY_STEP, WATER_SPEED_STEP, FASTEST_WATER = 0.05, 1.01, 1545.0
+# No sea is deeper (m), so a profile that is extended this far serves any bathymetry.
+DEEPEST_SEA = 11_000.0
+# Degrees. Propagation models that march outward mean nothing on a steeper seabed.
+STEEPEST_SLOPE = 45.0
+# `deeper_water` has one speed at each depth, so a step between two layers of water gets this height (m).
+STEP_HEIGHT = 1e-4
 
 
 def _check_medium(speed: ArrayLike, density: float, loss: ArrayLike) -> None:
@@ -101,6 +108,7 @@ class Environment:
         absorption: Loss by sea water. As in KRAKEN, it is added to every medium.
         phase_speeds: Only modes between these phase speeds (m/s) are kept.
         deeper_water: Depths below the seabed and the water's sound speed at each, for where the sea deepens.
+            The speed is linear from the seabed through these, and constant below the last.
         slope: Degrees by which the seabed falls away from the array, on every bearing.
         farther: The site at other ranges (m), in rising order. All the above is the site at range 0.
     """
@@ -136,6 +144,51 @@ class Environment:
         low, high = self.phase_speeds
         if not 0 <= low < high:
             raise InputError(f"The phase speed limits must rise from 0 or more, not {low:g} to {high:g} m/s.")
+        if not abs(self.slope) < STEEPEST_SLOPE:
+            raise InputError(f"A slope must be under {STEEPEST_SLOPE:g}° either way, not {self.slope:g}°.")
+        if self.deeper_water is not None:
+            self._check_deeper_water(*self.deeper_water)
+        self._check_farther()
+
+    def _check_deeper_water(self, depth: Floats, speed: Floats) -> None:
+        depth, speed = np.asarray(depth, float), np.asarray(speed, float)
+        if depth.ndim != 1 or not depth.size or depth.shape != speed.shape:
+            raise InputError("The deeper water needs one or more depths, and a sound speed at each.")
+        if not (depth[0] > self.water_depth and depth[-1] <= MAX_DEPTH and (depth[1:] > depth[:-1]).all()):
+            raise InputError(
+                "The depths of the deeper water must increase from below the seabed, at "
+                f"{self.water_depth:g} m."
+            )
+        _check_medium(speed, self.layers[0].density, 0.0)
+        object.__setattr__(self, "deeper_water", (depth, speed))
+
+    def _check_farther(self) -> None:
+        before = 0.0
+        for distance, site in self.farther:
+            if not before < distance < np.inf:
+                raise InputError(
+                    f"The ranges of farther profiles must be above 0 and rise, but {distance:g} m follows "
+                    f"{before:g} m."
+                )
+            if site.farther or site.slope:
+                raise InputError(
+                    f"The profile at {distance:g} m cannot have a slope or farther profiles of its own."
+                )
+            for name, own, first in (
+                ("surface", site.surface, self.surface),
+                ("loss unit", site.loss_unit, self.loss_unit),
+                ("bottom", site.kind_of_bottom, self.kind_of_bottom),
+            ):
+                if own != first:
+                    raise InputError(
+                        f'The {name} is "{first}" at range 0 but "{own}" at {distance:g} m. All profiles '
+                        "must share it."
+                    )
+            before = distance
+
+    @property
+    def kind_of_bottom(self) -> str:
+        return "half-space" if isinstance(self.bottom, HalfSpace) else self.bottom
 
     @property
     def water_layers(self) -> int:
@@ -177,10 +230,26 @@ class Environment:
         return lambda depth: (2 * np.pi * frequency / speed(depth)) ** 2
 
 
-def with_water_depth(environment: Environment, water_depth: float) -> Environment:
-    """The same site with its seabed at another depth.
+def with_profiles(ranges: Sequence[float], sites: Sequence[Environment]) -> Environment:
+    """One environment from the site at each of some rising ranges. The first holds back to range 0."""
+    farther = tuple(zip(map(float, ranges), sites, strict=True))
+    return replace(sites[0], farther=farther[1:] if ranges[0] == 0 else farther)
 
-    The water's profile is cut there, or continued at its last speed. The layers below keep their thickness.
+
+def water_below(
+    depth: Floats, speed: Floats, water_depth: float, below: Extension
+) -> tuple[Floats, Floats] | None:
+    """The `deeper_water` of a profile: its points below the seabed, and then its extension to any depth."""
+    depths, speeds = fill_column(depth, speed, max(DEEPEST_SEA, depth[-1]), below)
+    kept = (depths > water_depth + 2 * SAME_DEPTH) & ((depths <= depth[-1]) | (below != "constant"))
+    return (depths[kept], speeds[kept]) if kept.any() else None
+
+
+def with_water_depth(environment: Environment, water_depth: float) -> Environment:
+    """The same site with its seabed at another depth, and moved as much at every other range.
+
+    The water's profile goes on through `deeper_water`, and then at its last speed. What a shallower seabed
+    cuts off becomes `deeper_water`. The layers below keep their thickness.
     """
     shift = water_depth - environment.water_depth
     if shift == 0:
@@ -191,16 +260,34 @@ def with_water_depth(environment: Environment, water_depth: float) -> Environmen
         raise InputError(f"A water depth of {water_depth:g} m leaves no water.")
 
     last = water.pop()
-    kept = last.depth < water_depth - 2 * SAME_DEPTH
-    end = np.array([min(water_depth, last.depth[-1])])
-    speed = interpolant(last.depth, last.speed.astype(complex), environment.interpolation)(end).real
-    water.append(
-        replace(
-            last,
-            depth=np.append(last.depth[kept], water_depth),
-            speed=np.append(last.speed[kept], speed),
-            loss=np.append(last.loss[kept], np.interp(end, last.depth, last.loss)),
-        )
-    )
+    depth, speed = _whole_column(environment.layers[len(water) : count], environment.deeper_water)
+    kept, cut_off = depth < water_depth - 2 * SAME_DEPTH, depth > water_depth + 2 * SAME_DEPTH
+    end = np.array([water_depth])
+    if water_depth < last.depth[-1]:
+        end_speed = interpolant(last.depth, last.speed.astype(complex), environment.interpolation)(end).real
+    else:
+        end_speed = np.interp(end, depth, speed)
+    column = np.append(depth[kept], end)
+    loss = np.interp(column, last.depth, last.loss)
+    water.append(replace(last, depth=column, speed=np.append(speed[kept], end_speed), loss=loss))
     seabed = [replace(layer, depth=layer.depth + shift) for layer in environment.layers[count:]]
-    return replace(environment, layers=(*water, *seabed))
+
+    farther = []
+    for distance, site in environment.farther:
+        try:
+            farther.append((distance, with_water_depth(site, site.water_depth + shift)))
+        except InputError as error:
+            raise InputError(f"The seabed at {distance:g} m moves by {shift:g} m too. {error}") from None
+    deeper_water = (depth[cut_off], speed[cut_off]) if cut_off.any() else None
+    return replace(environment, layers=(*water, *seabed), deeper_water=deeper_water, farther=tuple(farther))
+
+
+def _whole_column(water: Sequence[Layer], deeper: tuple[Floats, Floats] | None) -> tuple[Floats, Floats]:
+    """Rising depths and their speeds, through these layers and the water below them."""
+    parts = [(water[0].depth, water[0].speed)]
+    for above, layer in pairwise(water):
+        depth, first = layer.depth.copy(), int(layer.speed[0] == above.speed[-1])
+        depth[0] += min(STEP_HEIGHT, (depth[1] - depth[0]) / 2)
+        parts.append((depth[first:], layer.speed[first:]))
+    depths, speeds = zip(*parts, *([deeper] if deeper else []), strict=True)
+    return np.concatenate(depths), np.concatenate(speeds)

@@ -1,5 +1,6 @@
 """Read a KRAKEN `.env` file or a YAML one as the kind `environment`."""
 
+import os.path
 from typing import Annotated
 
 import xarray as xr
@@ -7,7 +8,8 @@ from pydantic import Field
 
 from uwflow.errors import InputError
 from uwflow.formats.files import LOOKALIKES, base_name, only_file, read_text, shown
-from uwflow.formats.ocean.environment_yaml import looks_like_yaml_environment, parse_yaml_environment
+from uwflow.formats.ocean.environment_yaml import beside, looks_like_yaml_environment, parse_yaml_environment
+from uwflow.formats.ocean.fortran_list import ListReader
 from uwflow.formats.ocean.kraken_env import looks_like_env, parse_env
 from uwflow.formats.ocean.profile import is_profile
 from uwflow.graph.stages.kind_spec import Source
@@ -19,6 +21,7 @@ def read_environment(
     files: list[str],
     *,
     profile: Annotated[int | None, Field(ge=1, description="Which of a file's profiles, from 1")] = None,
+    ranges: Annotated[list[float] | None, Field(description="Of a .env file's profiles, m")] = None,
 ) -> xr.Dataset | Source:
     """Read layers of sound speed, density and loss over a half-space."""
     file = only_file(files, "An environment")
@@ -27,13 +30,30 @@ def read_environment(
     if len(text) > MAX_FILE_BYTES:
         raise InputError(f"{shown(file)} passes the limit of {MAX_FILE_BYTES >> 20} MB for an environment.")
     name = shown(file)
-    casts: list[str] = []
+    others: list[str] = []
+
+    def companion(suffix: str) -> ListReader | None:
+        stem, own = os.path.splitext(base_name(file))
+        other = beside(file, stem + (suffix.upper() if own.isupper() else suffix), name)
+        try:
+            content = read_text(other, MAX_FILE_BYTES)
+        except InputError:
+            if os.path.exists(other):
+                raise
+            return None
+        others.append(other)
+        return ListReader(content, shown(other))
+
+    if profile is not None and ranges is not None:
+        raise InputError(f"{name}: `profile` chooses one profile, and `ranges` places all. Keep one option.")
     if looks_like_env(text) or name.lower().endswith(".env"):
-        dataset = parse_env(text, name, profile)
+        dataset = parse_env(text, name, profile, ranges, companion)
     elif looks_like_yaml_environment(text) or name.lower().endswith((".yaml", ".yml")):
         if profile not in (None, 1):
-            raise InputError(f"{name} has no profile {profile}: a YAML environment holds one.")
-        dataset, casts = parse_yaml_environment(written, file)
+            raise InputError(f"{name} has no profile {profile} to choose: that option is for .env files.")
+        if ranges is not None:
+            raise InputError(f"{name}: `ranges` is for .env files. In YAML, each profile gives its range.")
+        dataset, others = parse_yaml_environment(written, file)
     elif is_profile(file):
         raise InputError(
             f"{name} is a sound speed profile, with nothing of the seabed. Point to it from a YAML file:\n"
@@ -43,7 +63,7 @@ def read_environment(
     else:
         raise InputError(f"{name} is neither a KRAKEN .env file nor a YAML environment.")
     dataset.encoding["source"] = name
-    return Source(dataset, (file, *casts)) if casts else dataset
+    return Source(dataset, (file, *others)) if others else dataset
 
 
 def is_environment(file: str) -> bool:

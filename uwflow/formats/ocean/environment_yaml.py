@@ -4,21 +4,25 @@ import os.path
 import posixpath
 import re
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Annotated, Any, Literal, TypeVar, get_args
 
 import numpy as np
 import xarray as xr
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
+from uwflow.arrays import Floats
 from uwflow.errors import InputError, suggest, warn
 from uwflow.formats.files import LOOKALIKES, shown
 from uwflow.formats.ocean.kraken_env import HEAVIEST, MAX_LAYERS, leaky_modes_warning
 from uwflow.formats.ocean.profile import Column, read_profile
+from uwflow.formats.ocean.range_files import MAX_PROFILES
 from uwflow.graph.files.yaml_file import Located, parse
 from uwflow.graph.remote.urls import Url
 from uwflow.kinds.environment import environment_dataset
 from uwflow.ocean.cast import Extension, fill_column
-from uwflow.ocean.environment import Boundary, Environment, HalfSpace, Layer
+from uwflow.ocean.environment import Boundary, Environment, HalfSpace, Layer, water_below, with_profiles
 from uwflow.ocean.interpolation import Interpolation
 from uwflow.ocean.loss import Absorption, FrancoisGarrison, LossUnit, Thorp
 
@@ -71,6 +75,20 @@ class _Water(_Section):
     extend: Annotated[Extension, AnyCase] | None = None
     density: Number = 1000
     loss: Number = 0
+    slope: Number = 0
+    profiles: Annotated[list[Any], Field(min_length=1, max_length=MAX_PROFILES)] | None = None
+
+
+class _Profile(_Section):
+    """The site at one range. What it leaves out is the site's."""
+
+    range: Annotated[Number, Field(ge=0)]
+    depth: Length | None = None
+    sound_speed: Any = None
+    cast: Any = None
+    extend: Annotated[Extension, AnyCase] | None = None
+    layers: Annotated[list[Any], Field(max_length=MAX_LAYERS)] | None = None
+    bottom: Any = None
 
 
 class _Cast(_Section):
@@ -115,11 +133,73 @@ def parse_yaml_environment(text: str, file: str) -> tuple[xr.Dataset, list[str]]
             f"{top.where('version')}: version {version} is newer than this uwflow reads. Upgrade."
         )
     site = _validated(_Site, top, "an environment")
-    water, files = _water(_mapping(site.water, top.where("water"), "water"), file)
-    layers = [water]
+    section = _mapping(site.water, top.where("water"), "water")
+    water = _validated(_Water, section, "water")
+    if water.profiles is None:
+        environment, files = _at_one_range(site, top, water, section, file)
+    else:
+        environment, files = _at_several_ranges(site, top, water, section, file)
+    environment = _at(section.where("slope"), partial(replace, environment, slope=water.slope))
+    if site.phase_speeds and site.phase_speeds[1] > environment.trapping_speed:
+        warn(
+            f"{top.where('phase_speeds')}: "
+            f"{leaky_modes_warning(site.phase_speeds[1], environment.trapping_speed)}"
+        )
+    return environment_dataset(environment).assign_attrs(title=str(site.description or "")[:200]), files
+
+
+def _at_several_ranges(
+    site: _Site, top: Located, water: _Water, section: Located, file: str
+) -> tuple[Environment, list[str]]:
+    where = section.where("profiles")
+    if water.sound_speed is not None or water.cast is not None:
+        raise InputError(
+            f'{where}: with "profiles", the water\'s own sound speed goes among them, at range 0.'
+        )
+    entries = [_mapping(entry, where, "a profile") for entry in water.profiles or []]
+    profiles = [(_validated(_Profile, entry, "a profile"), entry) for entry in entries]
+    sites: dict[float, Environment] = {}
+    files = []
+    for profile, entry in sorted(profiles, key=lambda pair: pair[0].range):
+        if profile.range in sites:
+            raise InputError(
+                f"{entry.where('range')}: there are two profiles at {profile.range:g} m. Keep one."
+            )
+        if not sites and profile.depth not in (None, water.depth):
+            raise InputError(
+                f"{entry.where('depth')}: the nearest profile is the one at the array, where the water's "
+                f"depth is {water.depth:g} m. Make the two depths equal."
+            )
+        own = {key: value for key, value in profile if value is not None}
+        sites[profile.range], casts = _at_one_range(
+            site.model_copy(update={key: own[key] for key in own.keys() & _Site.model_fields.keys()}),
+            top,
+            water.model_copy(update={key: own[key] for key in own.keys() & _Water.model_fields.keys()}),
+            entry,
+            file,
+        )
+        files += casts
+    if 0 < max(sites) < water.depth:
+        warn(
+            f"{where}: the farthest profile is only {max(sites):g} m away. Were km meant? Ranges are in "
+            "metres."
+        )
+    return _at(where, with_profiles, list(sites), list(sites.values())), list(dict.fromkeys(files))
+
+
+def _at_one_range(
+    site: _Site, top: Located, water: _Water, section: Located, file: str
+) -> tuple[Environment, list[str]]:
+    """`section` is where the water is written: under `water`, or in one of its profiles."""
+
+    def where(key: str) -> str:
+        return (section if key in section else top).where(key)
+
+    column, profile, files = _water(water, section, file)
+    layers = [column]
     for entry in site.layers or []:
-        layers.append(_layer(_mapping(entry, top.where("layers"), "a layer"), layers[-1].depth[-1]))
-    bottom = _bottom(site.bottom, top.where("bottom"))
+        layers.append(_layer(_mapping(entry, where("layers"), "a layer"), layers[-1].depth[-1]))
+    bottom = _bottom(site.bottom, where("bottom"))
 
     units = {_bare(unit): unit for unit in get_args(LossUnit)} | dict.fromkeys(
         ("dbλ", "dblambda"), "dB/wavelength"
@@ -127,8 +207,6 @@ def parse_yaml_environment(text: str, file: str) -> tuple[xr.Dataset, list[str]]
     if _bare(site.loss_unit) not in units:
         hint = suggest(site.loss_unit, get_args(LossUnit))
         raise InputError(f'{top.where("loss_unit")}: unknown loss_unit "{site.loss_unit}". {hint}')
-    if site.phase_speeds and isinstance(bottom, HalfSpace) and site.phase_speeds[1] > bottom.speed:
-        warn(f"{top.where('phase_speeds')}: {leaky_modes_warning(site.phase_speeds[1], bottom.speed)}")
     environment = _at(
         top.where("phase_speeds"),
         Environment,
@@ -137,14 +215,19 @@ def parse_yaml_environment(text: str, file: str) -> tuple[xr.Dataset, list[str]]
         site.surface,
         units[_bare(site.loss_unit)],
         site.interpolation,
-        _absorption(site.absorption, top.where("absorption"), water.depth[-1]),
+        _absorption(site.absorption, top.where("absorption"), water.depth),
         site.phase_speeds or (0.0, np.inf),
     )
-    return environment_dataset(environment).assign_attrs(title=str(site.description or "")[:200]), files
+    if profile:
+        deeper_water = water_below(*profile, environment.water_depth, water.extend or "isothermal")
+        environment = _at(section.where(), partial(replace, environment, deeper_water=deeper_water))
+    return environment, files
 
 
-def _water(section: Located, file: str) -> tuple[Layer, list[str]]:
-    water = _validated(_Water, section, "water")
+def _water(
+    water: _Water, section: Located, file: str
+) -> tuple[Layer, tuple[Floats, Floats] | None, list[str]]:
+    """The layer, the profile from which deeper water follows, and the files that were read."""
     if (water.sound_speed is None) == (water.cast is None):
         raise InputError(f'{section.where()}: water needs either "sound_speed" or "cast".')
     files = []
@@ -157,7 +240,7 @@ def _water(section: Located, file: str) -> tuple[Layer, list[str]]:
             cast = _Cast(path=water.cast)
         else:
             cast = _validated(_Cast, _mapping(water.cast, where, "cast"), "cast")
-        files = [_beside(file, cast.path, where)]
+        files = [beside(file, cast.path, where)]
         try:
             profile = read_profile(files, **cast.model_dump(exclude={"path"}))
         except InputError as error:
@@ -180,7 +263,9 @@ def _water(section: Located, file: str) -> tuple[Layer, list[str]]:
         if water.depth - depth[-1] > notable:
             warn(f'{covers} The water below is taken as isothermal. Add "extend: isothermal" to accept that.')
     column = fill_column(depth, speed, water.depth, water.extend or "isothermal")
-    return _at(section.where(), Layer, *column, _density(water.density), water.loss), files
+    layer = _at(section.where(), Layer, *column, _density(water.density), water.loss)
+    # A profile that was written to end on the seabed, as one speed is, says nothing of deeper water.
+    return layer, (depth, speed) if water.extend or depth[-1] != water.depth else None, files
 
 
 def _layer(section: Located, top: float) -> Layer:
@@ -250,7 +335,7 @@ def _bare(unit: str) -> str:
     return re.sub(r"\W|_", "", unit.lower())
 
 
-def _beside(file: str, path: str, where: str) -> str:
+def beside(file: str, path: str, where: str) -> str:
     """A path from the folder of `file`, which may be a URL."""
     if "\0" in path or not path:
         raise InputError(f"{where}: the cast needs a file's name.")

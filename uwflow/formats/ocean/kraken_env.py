@@ -3,6 +3,8 @@
 What the solver cannot model is noted with its line. The file can then be described, but not solved.
 """
 
+import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,22 +13,31 @@ import xarray as xr
 
 from uwflow.errors import InputError, warn
 from uwflow.formats.ocean.fortran_list import ListReader
+from uwflow.formats.ocean.range_files import MAX_PROFILES, read_flp, read_ssp
 from uwflow.kinds.environment import UNMODELLED, environment_dataset
-from uwflow.ocean.environment import Boundary, Environment, HalfSpace, Layer
+from uwflow.ocean.environment import Boundary, Environment, HalfSpace, Layer, with_profiles
 from uwflow.ocean.interpolation import Interpolation
 from uwflow.ocean.loss import Absorption, FrancoisGarrison, LossUnit, PowerLaw, Thorp
+
+Companion = Callable[[str], ListReader | None]
+"""Opens the file that has the same name and this suffix, if there is one."""
 
 # KRAKEN itself takes 500 layers and 20,001 points.
 MAX_LAYERS = 500
 MAX_POINTS = 100_000
 MAX_LIST = 100_000
-MAX_PROFILES = 2_000
 # A row this near its layer's stated depth ends the layer, as in KRAKEN.
 DEPTH_TOLERANCE = 1.2e-5
 # No rock comes near this, in g/cm³.
 HEAVIEST = 30.0
 
-INTERPOLATIONS: dict[str, Interpolation] = {"C": "linear", "N": "n2-linear", "S": "spline", "P": "pchip"}
+INTERPOLATIONS: dict[str, Interpolation] = {
+    "C": "linear",
+    "N": "n2-linear",
+    "S": "spline",
+    "P": "pchip",
+    "Q": "linear",
+}
 BOUNDARIES: dict[str, Boundary] = {"V": "vacuum", "R": "rigid"}
 LOSS_UNITS: dict[str, LossUnit] = {
     "W": "dB/wavelength",
@@ -39,8 +50,10 @@ LOSS_UNITS: dict[str, LossUnit] = {
 }
 _TABULATED = dict.fromkeys("FWP", "a reflection coefficient kept in another file")
 _LACKING = {
-    "interpolation": {"A": "an analytic profile, which is compiled into KRAKEN"}
-    | dict.fromkeys("QH", "a range-dependent profile"),
+    "interpolation": {
+        "A": "an analytic profile, which is compiled into KRAKEN",
+        "H": "a range-dependent profile in three dimensions",
+    },
     "surface": {"A": "a half-space above the surface", **_TABULATED},
     "bottom": {"G": "a seabed given by its grain size", **_TABULATED},
 }
@@ -52,8 +65,14 @@ _LISTS = {
 }
 
 
-def parse_env(text: str, file: str, profile: int | None = None) -> xr.Dataset:
-    """The environment in a file's text. `profile`, counted from 1, chooses among several."""
+def parse_env(
+    text: str,
+    file: str,
+    profile: int | None = None,
+    ranges: Sequence[float] | None = None,
+    companion: Companion = lambda _: None,
+) -> xr.Dataset:
+    """The environment in a file's text. Several profiles stand at `ranges` (m), or `profile` chooses one."""
     reader = ListReader(text, file)
     profiles = [_Profile(reader)]
     environments = [profiles[0].read()]
@@ -71,24 +90,64 @@ def parse_env(text: str, file: str, profile: int | None = None) -> xr.Dataset:
             break
         profiles.append(following)
 
-    if profile is None and len(profiles) > 1:
-        raise reader.fault(
-            f"a second of {len(profiles)} profiles starts here, and range dependence is not modelled. "
-            "Choose one with `profile` in the catalog entry, counting from 1.",
-            profiles[1].first_line,
-        )
     if (profile or 1) > len(profiles):
         raise InputError(f"{file} has no profile {profile}: it holds {len(profiles)}.")
-    chosen = profiles[(profile or 1) - 1]
-    for message in chosen.warnings:
+    if profile is not None:
+        profiles, environments = [profiles[profile - 1]], [environments[profile - 1]]
+    environment = _along_range(profiles, environments, ranges, companion)
+
+    # Profiles mostly repeat one another's faults, so each is reported at its first line only.
+    causes: dict[str, str] = {}
+    for message in (message for part in profiles for message in part.warnings):
+        causes.setdefault(re.sub(r"[\d.]+", "", message) if len(profiles) > 1 else message, message)
+    for message in causes.values():
         warn(f"{file}:{message}")
-    dataset = environment_dataset(environments[(profile or 1) - 1]).assign_attrs(title=chosen.title)
-    for name, values in chosen.lists.items():
+    dataset = environment_dataset(environment).assign_attrs(title=profiles[0].title)
+    for name, values in profiles[0].lists.items():
         long_name, units = _LISTS[name]
         dataset[name] = (f"{name}_entry", values, {"long_name": long_name, "units": units})
-    if chosen.unmodelled:
-        dataset.attrs[UNMODELLED] = "\n".join(chosen.unmodelled.values())
+    unmodelled: dict[str, str] = {}
+    for part in profiles:
+        unmodelled |= part.unmodelled | unmodelled
+    if unmodelled:
+        dataset.attrs[UNMODELLED] = "\n".join(unmodelled.values())
     return dataset
+
+
+def _along_range(
+    profiles: list["_Profile"], sites: list[Environment], ranges: Sequence[float] | None, companion: Companion
+) -> Environment:
+    """The profiles at their ranges, or the one profile with the speeds of its `.ssp` file."""
+    reader, first = profiles[0].reader, profiles[0]
+    if ranges is not None and len(ranges) != len(sites):
+        raise InputError(
+            f"{reader.file}: `ranges` lists {len(ranges):,}, but the profiles number {len(sites):,}. Give "
+            "one range for each."
+        )
+    if first.options[0] == "Q":
+        if (table := companion(".ssp")) is None:
+            raise reader.fault(
+                "option 'Q' asks for a range-dependent profile, but no .ssp file of the same name lies "
+                "beside this one. Add it, or use 'C'.",
+                first.options_line,
+            )
+        ranges, sites = read_ssp(table, sites[0])
+    elif len(sites) == 1:
+        return sites[0]
+    elif ranges is None:
+        if (field_parameters := companion(".flp")) is None:
+            raise reader.fault(
+                f"a second of {len(sites)} profiles starts here, and nothing gives their ranges. Put the "
+                ".flp file of the same name beside this one, or "
+                "list them in metres as `ranges` in the catalog entry. Or choose one with `profile: N` "
+                "there, counting from 1.",
+                profiles[1].first_line,
+            )
+        ranges = read_flp(field_parameters, len(sites))
+    try:
+        return with_profiles(ranges, sites)
+    except InputError as error:
+        raise InputError(f"{reader.file}: {error} To use one profile alone, set `profile: N`.") from None
 
 
 def looks_like_env(text: str) -> bool:
@@ -106,6 +165,7 @@ class _Profile:
 
     reader: ListReader
     first_line: int = 0
+    options_line: int = 0
     title: str = ""
     frequency: float = 0.0
     options: str = ""
@@ -137,7 +197,7 @@ class _Profile:
     def read(self) -> Environment:
         reader = self.reader
         count = self.read_heading()
-        options_line = reader.line
+        self.options_line = reader.line
         interpolation = self.choose(self.options[0], "interpolation", INTERPOLATIONS)
         surface = self.choose(self.options[1], "surface", BOUNDARIES)
         loss_unit = self.choose(self.options[2], "unit of loss", LOSS_UNITS)
@@ -149,7 +209,7 @@ class _Profile:
 
         self.bellhop = self.has_bellhop_tail()
         for letter, line, name in (
-            (self.options[4], options_line, "surface"),
+            (self.options[4], self.options_line, "surface"),
             (bottom_options[1], bottom_line, "bottom"),
         ):
             if letter in "*~" and self.bellhop:

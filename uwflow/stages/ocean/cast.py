@@ -9,7 +9,7 @@ from pydantic import Field
 from uwflow.graph.stages.decorator import Kind, stage
 from uwflow.kinds.environment import environment_dataset, to_environment
 from uwflow.ocean.cast import Extension, fill_column
-from uwflow.ocean.environment import Layer
+from uwflow.ocean.environment import Layer, water_below
 
 
 @stage(kind="environment")
@@ -21,9 +21,16 @@ def apply_cast(
         Extension, Field(description="How the speed goes on below the cast's last point")
     ] = "isothermal",
 ) -> xr.Dataset:
-    """The environment with the water's sound speed taken from a cast. The water keeps its mean loss."""
+    """The environment with the water's sound speed taken from a cast. The water keeps its mean loss.
+
+    What the cast holds below the seabed is kept, for where the sea deepens. Profiles at other ranges stay.
+    """
     site = to_environment(environment)
     water, *seabed = site.layers
-    column = fill_column(cast["depth"].values, cast["sound_speed"].values, water.depth[-1], extend)
+    depth, speed = cast["depth"].values, cast["sound_speed"].values
+    column = fill_column(depth, speed, water.depth[-1], extend)
     measured = Layer(*column, water.density, water.loss.mean(), water.power_law)
-    return environment_dataset(replace(site, layers=(measured, *seabed)))
+    site = replace(site, layers=(measured, *seabed), deeper_water=None)
+    return environment_dataset(
+        replace(site, deeper_water=water_below(depth, speed, site.water_depth, extend))
+    )
