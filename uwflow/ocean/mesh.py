@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.polynomial import legendre
+from scipy.special import legendre_p_all
 
 from uwflow.arrays import Complexes, Floats
 from uwflow.errors import InputError
@@ -29,6 +30,11 @@ MAX_KINKS = 2_000
 _PROBE_DEGREE = 2 * MAX_PROFILE_DEGREE
 
 _GAUSS_POINTS, _GAUSS_WEIGHTS = legendre.leggauss(8)
+
+
+def polynomials_at(points: Floats, degree: int) -> Floats:
+    """The Legendre polynomials up to this degree, by (point, degree)."""
+    return np.asarray(legendre_p_all(degree, points)[0].T)
 
 
 @dataclass(frozen=True)
@@ -151,7 +157,7 @@ def _profile_degree(element: Element, highest: float) -> int | None:
     points, weights, squared = replace(element, order=_PROBE_DEGREE // 2).quadrature()
     variation = squared.real - squared.real.mean()
     norms = 2 * np.arange(_PROBE_DEGREE + 1) + 1
-    series = norms / 2 * ((weights * variation) @ legendre.legvander(points, _PROBE_DEGREE))
+    series = norms / 2 * ((weights * variation) @ polynomials_at(points, _PROBE_DEGREE))
     # ∫P_n dx = (P_{n+1} − P_{n−1}) / (2n + 1)
     integral = series[:-2] / norms[:-2] - series[2:] / norms[2:]
     left_over = np.cumsum((integral**2 / norms[1:-1])[::-1])[::-1] * ((element.bottom - element.top) / 2) ** 2

@@ -7,7 +7,6 @@ Im k ≤ 0, and ∫φ²/ρ dz = 1 with ρ in g/cm³ and the half-space included.
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.polynomial import legendre
 from numpy.typing import ArrayLike
 from scipy.linalg import solve_triangular
 
@@ -15,7 +14,7 @@ from uwflow.arrays import Complexes, Floats
 from uwflow.errors import InputError
 from uwflow.ocean.environment import Environment, HalfSpace
 from uwflow.ocean.half_space import EPSILON, couple_to_half_space, decay_rate
-from uwflow.ocean.mesh import Element, Mesh, build_mesh
+from uwflow.ocean.mesh import Element, Mesh, build_mesh, polynomials_at
 
 # kg/m³ in one g/cm³, the unit in which modes are normalised.
 REFERENCE_DENSITY = 1000.0
@@ -64,7 +63,7 @@ class Modes:
             if (inside := element == index).any():
                 top, bottom = self.edges[index : index + 2]
                 points = 2 * (flat[inside] - top) / (bottom - top) - 1
-                values[inside] = legendre.legvander(points, len(series) - 1) @ series
+                values[inside] = polynomials_at(points, len(series) - 1) @ series
         if (below := flat > self.edges[-1]).any():
             distance = flat[below, None] - self.edges[-1]
             values[below] = self.series[-1].sum(axis=0) * np.exp(-self.tail_decay * distance)
@@ -152,7 +151,7 @@ def _integrate(element: Element) -> _Block:
     mass = to_legendre.T * (2 / (2 * np.arange(order + 1) + 1)) @ to_legendre
 
     points, weights, squared = element.quadrature()
-    polynomials = legendre.legvander(points, order)
+    polynomials = polynomials_at(points, order)
     # Only the departure from a constant is left to the quadrature, so a uniform layer is exact.
     medium = squared[0] * mass
     departure = weights * (squared - squared[0])
@@ -198,7 +197,7 @@ def _solve_without_half_space(
 def _signs(series: list[Floats]) -> Floats:
     """The signs that make each mode's uppermost lobe positive."""
     samples = np.concatenate(
-        [legendre.legvander(-np.cos(np.linspace(0, np.pi, 2 * len(c))), len(c) - 1) @ c for c in series]
+        [polynomials_at(-np.cos(np.linspace(0, np.pi, 2 * len(c))), len(c) - 1) @ c for c in series]
     )
     first = np.argmax(np.abs(samples) > 0.01 * np.abs(samples).max(axis=0), axis=0)
     signs: Floats = np.sign(samples[first, np.arange(samples.shape[1])])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from uwflow.arrays import Floats, Integers
+from uwflow.arrays import Complexes64, Floats, Floats32, Integers
 from uwflow.ocean.field import batches, range_terms
 from uwflow.ocean.modes import Modes
 
@@ -59,6 +59,29 @@ def replicas(
         parts *= np.where(power > 1e-250, power, np.inf)[:, None] ** -0.5
         result.real[locations], result.imag[locations] = parts
     return result.reshape(*shape, result.shape[1])
+
+
+def bartlett_on_grid(
+    modes: Modes, hydrophones: Hydrophones, spectra: Complexes64, azimuths: Floats, ranges: Floats, depths: Floats
+) -> Floats32:
+    """|pᴴy|² for each unit replica p of a grid, by (spectrum, azimuth × range, depth).
+
+    `spectra` are by (spectrum, hydrophone). They meet the modes first, so the replicas are never kept.
+    """
+    positions = (1j * np.exp(-1j * np.radians(azimuths))[:, None] * ranges).reshape(-1, 1)
+    offsets = np.asarray(hydrophones.x) + 1j * np.asarray(hydrophones.y)
+    offsets = offsets[:1] if np.all(offsets == offsets[0]) else offsets
+    at_hydrophones, at_sources = modes.shapes(hydrophones.depth), modes.shapes(depths).T.astype(np.float32)
+    power = np.empty((len(spectra), len(positions), len(depths)), np.float32)
+    for batch in batches(len(positions), len(at_hydrophones) * max(at_sources.shape)):
+        terms = range_terms(modes, np.abs(positions[batch] - offsets))
+        terms /= np.abs(terms).max(axis=(0, 2, 3), keepdims=True)
+        terms = np.where(np.abs(terms) > 1e-12, terms, 0).astype(np.float32) * at_hydrophones.astype(np.float32)
+        parts = (terms.reshape(-1, len(at_sources)) @ at_sources).reshape(*terms.shape[:3], -1)
+        heard = (spectra.conj() @ (terms[0] + 1j * terms[1])).swapaxes(0, 1)
+        power[:, batch] = (heard.real @ at_sources) ** 2 + (heard.imag @ at_sources) ** 2
+        power[:, batch] /= np.einsum("prnz,prnz->rz", parts, parts) + 1e-30
+    return power
 
 
 def _pressures(

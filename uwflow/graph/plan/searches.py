@@ -42,9 +42,8 @@ def parse_search(node: str, written: Value, where: str) -> dict[str, Value]:
             raise InputError("it needs `bounds`, such as {depth: [90, 110]}")
         by, dimension = given.pop("by", ""), given.pop("as", "evaluation")
         into = given.pop("into", None)
-        count = checked_count(
-            "evaluations", given.get("evaluations", EVALUATIONS_PER_PARAMETER * len(bounds))
-        )
+        count = given.get("evaluations")
+        count = checked_count("evaluations", EVALUATIONS_PER_PARAMETER * len(bounds) if count is None else count)
         if any(variables_in([by, dimension, into])):
             raise InputError("`by`, `into` and `as` must be the same at every point")
     except InputError as error:

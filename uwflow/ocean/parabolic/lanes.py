@@ -24,7 +24,7 @@ class _Part(types.Type):
 @register_model(_Part)  # type: ignore[untyped-decorator]
 class _PartModel(models.PrimitiveModel):
     def __init__(self, manager: Any, part: _Part) -> None:
-        super().__init__(manager, part, _VECTOR)  # type: ignore[no-untyped-call]
+        super().__init__(manager, part, _VECTOR)
 
 
 _LANES = types.UniTuple(_Part("lanes"), 2)

@@ -1,0 +1,2 @@
+def doubts_about(problem, best, intervals, inflation):
+    return []

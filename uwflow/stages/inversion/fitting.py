@@ -1,0 +1,112 @@
+"""The search's score, the fits that finish it, and samples of the posterior."""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+
+from uwflow.graph.stages.decorator import Kind, Map, Reduce, stage
+from uwflow.inversion.least_squares import Fit
+from uwflow.inversion.model_error import inflation_of
+from uwflow.inversion.posterior import climb, draw_samples, separate_starts
+from uwflow.inversion.problem import Problem
+from uwflow.kinds.labelled import labelled
+from uwflow.matched_field.grid import DEPTH, RANGE
+from uwflow.stages.inversion.problem import to_problem
+from uwflow.stages.matched_field.labels import AXES
+
+Posed = Annotated[xr.Dataset, Kind("problem")]
+# A peak of the likelihood is sampled if its χ² is within this of the best's: odds of 1 to 20.
+PLAUSIBLE = 6.0
+
+
+@stage
+def inversion_trial(
+    problem: Posed, *, values: Annotated[dict[str, float], Field(description="Of the unknowns")]
+) -> xr.Dataset:
+    """How well these values explain the sound, with the source at its best place in each block."""
+    posed = to_problem(problem)
+    model = posed.replicas(values)
+    positions = posed.locate(model)
+    found = model(positions)
+    return xr.Dataset(
+        {
+            "misfit": labelled((), posed.misfit(found), "mean of log(1 − Bartlett power)", "1"),
+            "match": labelled((), posed.match(found), "mean Bartlett power", "1"),
+            "range": ((), np.median(positions[:, RANGE]), AXES["range"]),
+            "depth": ((), np.median(positions[:, DEPTH]), AXES["depth"]),
+        }
+    )
+
+
+@stage(pattern=Reduce())
+def choose_starts(
+    trials: xr.Dataset,
+    problem: Posed,
+    *,
+    count: Annotated[int, Field(ge=1, description="The most to choose")] = 6,
+) -> xr.Dataset:
+    """The search's best evaluations that are far apart, since there may be several peaks."""
+    posed = to_problem(problem)
+    shares = posed.shares({name: trials[name].values for name in posed.bounds})
+    chosen = separate_starts(shares, trials["misfit"].values, count)
+    return xr.Dataset({"shares": (("fit", "unknown"), shares[chosen])}, {"fit": np.arange(len(chosen))})
+
+
+@stage(pattern=Map("fit", inputs=("starts",)))
+def finish_fits(starts: xr.Dataset, problem: Posed) -> xr.Dataset:
+    """The peak of the likelihood that each start leads to."""
+    posed = to_problem(problem)
+    fits = [climb(posed, shares) for shares in starts["shares"].values]
+    return _fits_dataset(posed, fits).assign_coords(fit=starts["fit"])
+
+
+@stage
+def plan_draws(
+    fits: xr.Dataset,
+    problem: Posed,
+    *,
+    draws: Annotated[int, Field(ge=40, le=100_000, description="Samples of the posterior")] = 48,
+) -> xr.Dataset:
+    """The peak that each sample starts from, and by how much the model's errors inflate the noise."""
+    posed, order = to_problem(problem), np.argsort(fits["misfit"].values, kind="stable")
+    inflation = inflation_of(posed, fits_of(fits)[order[0]])
+    excess = chi_squared(posed, fits["misfit"].values[order] - fits["misfit"].values.min(), inflation)
+    peaks = np.sort(np.resize(order[excess < PLAUSIBLE], draws))
+    plan = fits.isel(fit=peaks).assign_coords(peak=("fit", peaks), fit=np.arange(draws))
+    return plan.assign(inflation=inflation)
+
+
+@stage(pattern=Map("fit", size=4, inputs=("plan",)))
+def sample_posterior(
+    plan: xr.Dataset, problem: Posed, *, seed: Annotated[int, Field(ge=0, description="Of the draws")] = 0
+) -> xr.Dataset:
+    """Fits to the sound with noise added, each of which is a sample of the posterior."""
+    posed, starts, peaks, samples = to_problem(problem), fits_of(plan), plan["peak"].values, []
+    for peak, first in zip(*np.unique(peaks, return_index=True), strict=True):
+        seeds = [[seed, number] for number in plan["fit"].values[peaks == peak]]
+        samples += draw_samples(posed, starts[first], float(plan["inflation"]), seeds)
+    return _fits_dataset(posed, samples).assign(inflation=plan["inflation"]).assign_coords(fit=plan["fit"].values)
+
+
+def chi_squared(posed: Problem, misfit: np.ndarray, inflation: float) -> np.ndarray:
+    """A difference in misfit, as twice the log likelihood ratio."""
+    return np.asarray(2 * (posed.spectra.shape[1] - 1) * posed.heard.sum() * misfit / inflation)
+
+
+def fits_of(fits: xr.Dataset) -> list[Fit]:
+    return list(map(Fit, fits["shares"].values, fits["positions"].values))
+
+
+def _fits_dataset(posed: Problem, fits: Sequence[Fit]) -> xr.Dataset:
+    found = [posed.replicas(posed.values(fit.shares))(fit.positions) for fit in fits]
+    return xr.Dataset(
+        {
+            "shares": (("fit", "unknown"), [fit.shares for fit in fits]),
+            "positions": (("fit", "block", "axis"), [fit.positions for fit in fits]),
+            "misfit": ("fit", list(map(posed.misfit, found))),
+            "match": ("fit", list(map(posed.match, found))),
+        }
+    )
