@@ -90,6 +90,15 @@ KINDS: list[KindSpec] = [
         conform="uwflow.kinds.profile:conform_profile",
         describe="uwflow.kinds.profile:describe_profile",
     ),
+    # It is never guessed, since each of its files may as well be a profile.
+    KindSpec(
+        "casts",
+        "Sound speed by cast and depth, from a set of casts",
+        read="uwflow.formats.ocean.casts:read_casts",
+        suffixes=(".cnv", ".prn", *TABLES),
+        conform="uwflow.kinds.casts:conform_casts",
+        describe="uwflow.kinds.casts:describe_casts",
+    ),
     KindSpec(
         "bathymetry",
         "The seabed's depth along one radial, or by latitude and longitude",

@@ -17,6 +17,9 @@ from uwflow.ocean import cast
 
 Quantities = dict[str, tuple[Floats, str]]
 Column = Literal["depth", "pressure", "speed", "temperature", "salinity", "conductivity", "ignore"]
+Latitude = Annotated[float | None, Field(ge=-90, le=90, description="For depth from pressure")]
+Sensor = Annotated[Literal[1, 2] | None, Field(description="Which of a Sea-Bird's two sensors")]
+Columns = Annotated[list[Column] | None, Field(description="Columns of a table with no header")]
 
 COLUMNS = {
     "depth": ("depth", "depsm", "depfm", "dep", "z", "d"),
@@ -71,22 +74,40 @@ MOST_POINTS = 5_000
 def read_profile(
     files: list[str],
     *,
-    latitude: Annotated[float | None, Field(ge=-90, le=90, description="For depth from pressure")] = None,
-    sensor: Annotated[Literal[1, 2] | None, Field(description="Which of a Sea-Bird's two sensors")] = None,
-    columns: Annotated[list[Column] | None, Field(description="Columns of a table with no header")] = None,
+    latitude: Latitude = None,
+    sensor: Sensor = None,
+    columns: Columns = None,
     decimal: Decimal = None,
 ) -> xr.Dataset:
     """Read the sound speed by depth. Of a raw cast, only the good samples of the descent are kept."""
     file = only_file(files, "A profile")
     name = shown(file)
-    if measured := name.lower().endswith(".cnv") or looks_like_cnv(read_text(file, 2**16)):
-        depth, speed = _from_cnv(file, latitude, sensor)
+    if is_cnv(file):
+        depth, speed = _cleaned(*_from_cnv(file, latitude, sensor), name, measured=True)
     else:
-        table = read_table(file, COLUMNS, decimal=decimal)
-        quantities = _quantities(table, columns)
-        depth, speed = _depth_and_speed(quantities, latitude, name)
-        if (empty := np.isnan([values for values, _ in quantities.values()]).any(axis=0)).any():
-            warn(f"{table.where(int(empty.argmax()))}: a value is missing. Rows left out: {empty.sum():,}.")
+        depth, speed = from_table(read_table(file, COLUMNS, decimal=decimal), latitude, columns)
+    dataset = xr.Dataset(
+        {"sound_speed": ("depth", speed, {"long_name": "sound speed", "units": "m s-1"})},
+        {"depth": ("depth", depth, {"long_name": "depth", "units": "m", "positive": "down"})},
+    )
+    dataset.encoding["source"] = name
+    return dataset
+
+
+def is_cnv(file: str) -> bool:
+    return shown(file).lower().endswith(".cnv") or looks_like_cnv(read_text(file, 2**16))
+
+
+def from_table(table: Table, latitude: float | None, columns: list[Column] | None) -> tuple[Floats, Floats]:
+    """Rising depths and their sound speeds, from the rows of one cast."""
+    quantities = _quantities(table, columns)
+    depth, speed = _depth_and_speed(quantities, latitude, table.file)
+    if (empty := np.isnan([values for values, _ in quantities.values()]).any(axis=0)).any():
+        warn(f"{table.where(int(empty.argmax()))}: a value is missing. Rows left out: {empty.sum():,}.")
+    return _cleaned(depth, speed, table.file, measured=False)
+
+
+def _cleaned(depth: Floats, speed: Floats, name: str, *, measured: bool) -> tuple[Floats, Floats]:
     good = np.isfinite(depth) & np.isfinite(speed)
     depth, speed = np.maximum(depth[good], 0), speed[good]
 
@@ -107,13 +128,7 @@ def read_profile(
     if measured and (spikes := cast.spikes(depth, speed)).any():
         warn(f"{name}: spikes left out: {spikes.sum()}, the first at {depth[spikes][0]:.1f} m.")
         depth, speed = depth[~spikes], speed[~spikes]
-
-    dataset = xr.Dataset(
-        {"sound_speed": ("depth", speed, {"long_name": "sound speed", "units": "m s-1"})},
-        {"depth": ("depth", depth, {"long_name": "depth", "units": "m", "positive": "down"})},
-    )
-    dataset.encoding["source"] = name
-    return dataset
+    return depth, speed
 
 
 def is_profile(file: str) -> bool:
@@ -158,7 +173,7 @@ def _quantities(table: Table, columns: list[Column] | None) -> Quantities:
     is_speed = "speed" in table and (
         "salinity" not in table
         or _symbols(table.unit("speed")) in ("ft/s", "km/s")
-        or _share_of_speeds(table.numbers("speed", allow="anything")) > 0.5
+        or share_of_speeds(table.numbers("speed", allow="anything")) > 0.5
     )
     wanted += (
         ["speed"] if is_speed else ["temperature", "salinity" if "salinity" in table else "conductivity"]
@@ -166,7 +181,7 @@ def _quantities(table: Table, columns: list[Column] | None) -> Quantities:
     return {name: (table.numbers(name, allow="empty"), table.unit(name)) for name in wanted if name in table}
 
 
-def _share_of_speeds(values: Floats) -> float:
+def share_of_speeds(values: Floats) -> float:
     low, high = PLAUSIBLE["speed"]
     return float(np.mean((values >= low) & (values <= high)))
 
@@ -182,7 +197,7 @@ def _guess_columns(table: Table) -> list[str]:
 
     names = [str(position) for position in range(table.width)]
     values = [table.named(names).numbers(name, allow="anything") for name in names]
-    shares = np.array([_share_of_speeds(column) for column in values])
+    shares = np.array([share_of_speeds(column) for column in values])
     if table.width < 2 or shares.max() <= 0.5 or np.count_nonzero(shares == shares.max()) > 1:
         raise unclear("sound speed in m/s")
     speed = int(shares.argmax())
