@@ -14,7 +14,7 @@ import xarray as xr
 from uwflow.arrays import Floats
 from uwflow.errors import InputError
 from uwflow.kinds.labelled import source_of
-from uwflow.ocean.environment import SAME_DEPTH, Environment, HalfSpace, Layer
+from uwflow.ocean.environment import DEEPEST_SEA, SAME_DEPTH, Environment, HalfSpace, Layer
 from uwflow.ocean.interpolation import Interpolation
 from uwflow.ocean.loss import Absorption, FrancoisGarrison, PowerLaw, Thorp
 
@@ -97,7 +97,7 @@ def _absorption_attrs(absorption: Absorption | None) -> dict[str, Any]:
 
 def _farther_variables(environment: Environment) -> Variables:
     """The variables of every other range, as the rows of tables that are filled out with NaN."""
-    rows = []
+    rows: list[Variables] = []
     for distance, site in environment.farther:
         row = {"range": ((), distance, {"long_name": "range", "units": "m"})} | _variables(site)
         if (site.interpolation, site.absorption) != (environment.interpolation, environment.absorption):
@@ -193,11 +193,10 @@ def describe_environment(dataset: xr.Dataset) -> dict[str, Any]:
         "phase_speeds": [speed if np.isfinite(speed) else None for speed in environment.phase_speeds],
     }
     if environment.deeper_water:
-        depth, speed = environment.deeper_water
+        depth = environment.deeper_water[0]
         facts["deeper_water"] = {
-            "bottom": float(depth[-1]),
-            "points": depth.size,
-            "last_speed": round(float(speed[-1]), 3),
+            "known_to": float(depth[depth != DEEPEST_SEA].max(initial=environment.water_depth)),
+            "extend": "isothermal" if depth[-1] == DEEPEST_SEA else "constant",
         }
     if environment.slope:
         facts["slope"] = environment.slope

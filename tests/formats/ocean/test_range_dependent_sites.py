@@ -9,7 +9,7 @@ import xarray as xr
 
 import uwflow
 from tests.formats.ocean.test_kraken_env import BELLHOP, SITE, edited
-from uwflow.errors import InputError, UwflowWarning, collect_warnings
+from uwflow.errors import InputError, UwflowWarning
 from uwflow.kinds.environment import conform_environment, environment_dataset, to_environment
 from uwflow.ocean.environment import Environment, HalfSpace, Layer, with_water_depth
 from uwflow.ocean.loss import FrancoisGarrison, PowerLaw, Thorp
@@ -141,6 +141,7 @@ def test_a_level_site_is_stored_as_it_always_was():
     }
 
 
+@pytest.mark.filterwarnings("ignore:.*edge of what was tried")
 @pytest.mark.parametrize("winner", [0, 1, 2])
 def test_the_best_of_a_sweep_over_unlike_sites_is_that_site(study, winner):
     study.write(
@@ -163,8 +164,7 @@ def test_the_best_of_a_sweep_over_unlike_sites_is_that_site(study, winner):
         outputs: {{won: won}}
         """
     )
-    with collect_warnings():
-        won = study.run().outputs["won"]
+    won = study.run().outputs["won"]
     assert plain(to_environment(conform_environment(won))) == plain(SWEPT[winner])
 
 
@@ -187,7 +187,7 @@ def test_each_yaml_profile_has_its_own_water_and_may_have_its_own_seabed(study, 
         "fastest": 1512,
         "layers": 1,
     }
-    assert shown["deeper_water"]["points"] == 2
+    assert shown["deeper_water"] == {"known_to": 200, "extend": "isothermal"}
     assert "8000" in command("show", "site.yaml").out
 
 

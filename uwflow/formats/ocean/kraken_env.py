@@ -138,9 +138,8 @@ def _along_range(
         if (field_parameters := companion(".flp")) is None:
             raise reader.fault(
                 f"a second of {len(sites)} profiles starts here, and nothing gives their ranges. Put the "
-                ".flp file of the same name beside this one, or "
-                "list them in metres as `ranges` in the catalog entry. Or choose one with `profile: N` "
-                "there, counting from 1.",
+                ".flp file of the same name beside this one, or list them in metres as `ranges` in the "
+                "catalog entry. Or choose one there with `profile`, as in `profile: N`, counting from 1.",
                 profiles[1].first_line,
             )
         ranges = read_flp(field_parameters, len(sites))
@@ -213,7 +212,8 @@ class _Profile:
             (bottom_options[1], bottom_line, "bottom"),
         ):
             if letter in "*~" and self.bellhop:
-                self.lack(f"a range-dependent {name}", f"Remove the {letter} for a flat one.", line)
+                other = ", or remove it and give the .bty file as the bathymetry" * (name == "bottom")
+                self.lack(f"a range-dependent {name}", f"Remove the {letter} for a flat one{other}.", line)
             elif letter in "*~":
                 self.warnings.append(
                     f"{line}: the {letter} is for BELLHOP. As in KRAKEN, the {name} is flat."
