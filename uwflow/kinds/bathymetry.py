@@ -157,8 +157,10 @@ def radials(
     depths, inside = np.empty((azimuths.size, ranges.size)), np.empty((azimuths.size, ranges.size), bool)
     count = max(POINTS_AT_ONCE // ranges.size, 1)
     for rows in (slice(start, start + count) for start in range(0, azimuths.size, count)):
-        starts = np.broadcast_arrays(longitude, latitude, azimuths[rows, np.newaxis], ranges)
-        longitudes, latitudes, _ = WGS84.fwd(*map(np.array, starts))
+        east, north, bearings, distances = np.broadcast_arrays(
+            longitude, latitude, azimuths[rows, None], ranges
+        )
+        longitudes, latitudes, _ = WGS84.fwd(east.copy(), north.copy(), bearings.copy(), distances.copy())
         depths[rows], inside[rows] = chart.depths(latitudes, longitudes), chart.covers(latitudes, longitudes)
 
     is_lacking = np.isnan(depths) & ~np.logical_or.accumulate(depths <= 0, axis=1)

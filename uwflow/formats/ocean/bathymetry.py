@@ -1,5 +1,6 @@
 """Read a table or a `.bty` file as the kind `bathymetry`. NetCDF charts need no reader."""
 
+import re
 from typing import Annotated, Literal
 
 import numpy as np
@@ -11,7 +12,7 @@ from uwflow.errors import InputError, warn
 from uwflow.formats.files import only_file, read_text, shown
 from uwflow.formats.ocean.bty import looks_like_bty, parse_bty
 from uwflow.formats.ocean.soundings import on_a_grid
-from uwflow.formats.tables.table import METRES, Decimal, Table, head_layout, read_table
+from uwflow.formats.tables.table import HEAD_BYTES, METRES, Decimal, Table, head_layout, read_table
 from uwflow.kinds.bathymetry import conform_bathymetry
 from uwflow.kinds.chart import DEEPEST
 
@@ -54,7 +55,7 @@ def read_bathymetry(
         ranges, depths = parse_bty(read_text(file), name)
         dataset = xr.Dataset({"depth": ("range", depths)}, {"range": ranges})
     else:
-        table = _named(read_table(file, COLUMNS, decimal=decimal), columns)
+        table = _named(read_table(file, COLUMNS, decimal=decimal), file, columns)
         if "range" in table or not ("latitude" in table or "y" in table):
             dataset = _radial(table, range_unit)
         else:
@@ -79,7 +80,7 @@ def _is_bty(file: str) -> bool:
     return shown(file).lower().endswith(".bty") or looks_like_bty(read_text(file, 2**10))
 
 
-def _named(table: Table, columns: list[Column] | None) -> Table:
+def _named(table: Table, file: str, columns: list[Column] | None) -> Table:
     """With no header, two columns are range and depth, and three are longitude, latitude and depth."""
     if table.has_header:
         if columns:
@@ -87,8 +88,11 @@ def _named(table: Table, columns: list[Column] | None) -> Table:
         return table
     if columns:
         return table.named(columns)
-    first, second = (table.named("ab").numbers(name) for name in "ab") if table.width > 1 else (None, None)
-    if first is not None and second is not None:
+    above = "\n".join(read_text(file, HEAD_BYTES).split("\n")[: table.layout.first_row])
+    # Words above the numbers may be headings that are not understood, and may give a unit.
+    is_bare = not re.search(r"^[^#%/\w]*[^\W\d]|(?<![a-z])(km|ft|feet|fathoms?|nmi)\b", above, re.I | re.M)
+    if is_bare and table.width > 1:
+        first, second = (table.named("ab").numbers(name) for name in "ab")
         steps = np.diff(first)
         # Depths may rise steadily too, but it is ranges that start from 0.
         is_range = first.min() == 0 or (((steps >= 0).all() or (steps <= 0).all()) and second[0] != 0)
@@ -103,9 +107,9 @@ def _named(table: Table, columns: list[Column] | None) -> Table:
                 )
             return table.named(["y", "x", "z"] if widest[1] > 90 else ["x", "y", "z"])
     raise InputError(
-        f"{table.file} has no header, and its columns are not clearly range and depth, or longitude, "
-        "latitude "
-        'and depth. Add a header such as "range (m),depth (m)", or list them in the option `columns`.'
+        f"{table.file} has no header that is understood, and its columns are not clearly range and depth, "
+        'or longitude, latitude and depth. Give it a header such as "range (m),depth (m)", or list them in '
+        "the option `columns`."
     )
 
 

@@ -10,6 +10,7 @@ from pydantic import Field
 from uwflow.errors import InputError, suggest
 from uwflow.formats.dates import ClockOffset, TimeFormat, Timezone, Year
 from uwflow.formats.files import read_utf8, shown_together
+from uwflow.formats.ocean.bathymetry import is_bathymetry
 from uwflow.formats.ships.gpx import is_gpx, read_gpx
 from uwflow.formats.ships.nmea import is_nmea, read_nmea
 from uwflow.formats.ships.ship_table import is_ship_table, read_ship_table
@@ -22,7 +23,7 @@ HEAD_BYTES = 2**16
 
 def is_ship_log(file: str) -> bool:
     head = read_utf8(file, HEAD_BYTES)
-    return is_gpx(head) or is_nmea(head) or is_ship_table(file)
+    return is_gpx(head) or is_nmea(head) or (is_ship_table(file) and not is_bathymetry(file))
 
 
 def read_ship(
