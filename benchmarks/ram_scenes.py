@@ -35,7 +35,10 @@ class Sea:
             layers.append(Layer(depths[0] + below[:-1], speed[:-1], 1000 * density[0], loss[:-1]))
         site = Environment(tuple(layers), HalfSpace(speed[-1], 1000 * density[-1], loss[-1]))
         bathymetry = xr.Dataset({"depth": ("range", depths)}, {"range": ranges})
-        return {"environment": environment_dataset(with_water_depth(site, depths[0])), "bathymetry": bathymetry}
+        return {
+            "environment": environment_dataset(with_water_depth(site, depths[0])),
+            "bathymetry": bathymetry,
+        }
 
     def field(self, frequency, source_depth, ranges, depths, range_step, depth_step, terms=6, floor=20):
         """The pressure by (depth, range) in KRAKEN's convention. Both lists are multiples of their first."""

@@ -1,2 +1,74 @@
-def doubts_about(problem, best, intervals, inflation):
-    return []
+"""Reasons not to trust an inversion, whose intervals hold only if its model and its bounds do."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import ndimage
+from scipy.special import gammainccinv
+
+from uwflow.arrays import Floats
+from uwflow.inversion.least_squares import Fit
+from uwflow.inversion.problem import Problem, Replicas
+from uwflow.matched_field.grid import AZIMUTH, DEPTH, RANGE, wrap_degrees
+from uwflow.matched_field.linking.tracks import DISTANT
+
+# The chance that noise, or a wrong model, passes for a source. Each unknown counts as this many more tries.
+FALSE_ALARM, VALUES_OF_AN_UNKNOWN = 1e-3, 30
+# The least odds of the source's position against the best distant one.
+LEAST_ODDS = 20.0
+# The truth is probably beyond a bound if this share of the samples lie on it.
+ON_A_BOUND = 0.8
+
+
+def doubts_about(problem: Problem, best: Fit, samples: Floats, inflation: float) -> Iterator[str]:
+    """A sentence for each. `samples` are the posterior's shares, by (sample, unknown)."""
+    model, grid = problem.replicas(problem.values(best.shares)), problem.grid
+
+    def log_odds(positions: Floats) -> Floats:
+        """Against noise, by block. For noise each tone's part is a standard exponential variable."""
+        logs = np.log(problem.unexplained(model(positions))).sum(axis=-1)
+        return np.asarray(-(problem.spectra.shape[1] - 1) * logs / inflation)
+
+    own = log_odds(best.positions)
+    log_tries = len(own) * np.log(grid.size) + len(problem.bounds) * np.log(VALUES_OF_AN_UNKNOWN)
+    if own.sum() < gammainccinv(problem.heard.sum(), FALSE_ALARM * np.exp(-min(log_tries, 690))):
+        yield (
+            f"A match of {problem.match(model(best.positions)):.2f} is no more than noise or a wrong model "
+            "can give in a search this wide. Check the sound speed and the bounds, or use more tones."
+        )
+    elif np.median(own - log_odds(rivals := _rivals(problem, model, best.positions))) < np.log(LEAST_ODDS):
+        azimuth, range_, depth = rivals[len(rivals) // 2]
+        bearing = f" on {azimuth % 360:.1f}°" * (len(grid.azimuths) > 1)
+        yield f"A source {range_:,.0f} m away{bearing} and {depth:.1f} m deep fits nearly as well."
+    for axis, name in (RANGE, "ranges"), (DEPTH, "depths"):
+        if (
+            len(grid.axes[axis]) > 1
+            and np.isin(best.positions[:, axis], grid.axes[axis][[0, -1]]).mean() >= 0.5
+        ):
+            yield f"The source lies on the edge of the grid. Widen {name}."
+    for (name, bounds), shares in zip(problem.bounds.items(), samples.T, strict=True):
+        for end, bound in enumerate(bounds):
+            if np.isclose(shares, end).mean() >= ON_A_BOUND and not (name.endswith("loss") and bound == 0):
+                yield f"{name} presses on its bound of {bound:g}, so the truth may lie beyond. Widen it."
+
+
+def _rivals(problem: Problem, model: Replicas, positions: Floats) -> Floats:
+    """For each block, the best separate peak that is distant from its position. The surface, if none is."""
+    grid = problem.grid
+    surfaces = model.surfaces(grid, problem.spectra)
+    heights = surfaces.reshape(-1, *grid.shape)
+    is_peak = (heights == ndimage.maximum_filter(heights, (1, 3, 3, 3))).reshape(surfaces.shape)
+    rivals, is_found = np.empty_like(positions), np.empty(len(positions), bool)
+    for block, position in enumerate(positions):
+        peaks = np.flatnonzero(is_peak[block])
+        places = grid.positions(peaks)
+        apart = places - position
+        apart[:, AZIMUTH] = wrap_degrees(apart[:, AZIMUTH])
+        is_distant = (np.abs(apart) > np.maximum(DISTANT, 2 * grid.steps)).any(axis=1)
+        rivals[block], is_found[block] = (
+            places[(surfaces[block, peaks] * is_distant).argmax()],
+            is_distant.any(),
+        )
+    rivals = problem.refined(model, rivals)
+    rivals[~is_found, DEPTH] = 0
+    return rivals

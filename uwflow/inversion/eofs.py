@@ -38,7 +38,11 @@ def find_shapes(depth: Floats, speeds: Floats) -> Shapes:
         spanned[:] = (even[1:] > own[0]) & (even[:-1] < own[-1])
     steps = np.diff(sampled)
     steps = np.where(known, steps, (steps * known).sum(axis=0) / np.maximum(known.sum(axis=0), 1))
-    filled, rows, first = np.cumsum(np.pad(steps, [(0, 0), (1, 0)]), axis=1), range(len(known)), known.argmax(1)
+    filled, rows, first = (
+        np.cumsum(np.pad(steps, [(0, 0), (1, 0)]), axis=1),
+        range(len(known)),
+        known.argmax(1),
+    )
     filled += (sampled - filled)[rows, first, None]
 
     _, singular, directions = np.linalg.svd(filled - filled.mean(axis=0), full_matrices=False)

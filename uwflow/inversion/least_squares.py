@@ -33,7 +33,7 @@ class Fit:
 class LeastSquares:
     """χ² near one fit, whose residuals give each block and tone its level of noise.
 
-    A point is the unknowns' shares, and then each block's position in grid steps, along the axes that have any.
+    A point is the unknowns' shares, and then each block's position in grid steps, on the axes that have any.
     `inflation` multiplies the noise's variance.
     """
 
@@ -77,7 +77,13 @@ class LeastSquares:
         ]
         return np.concatenate([by_unknown, by_position.reshape(-1, *residuals.shape)])
 
-    def minimise(self, centre: Floats, noise: Floats | float = 0.0, jacobian: Floats | None = None) -> Floats:
+    def minimise(
+        self,
+        centre: Floats,
+        noise: Floats | float = 0.0,
+        jacobian: Floats | None = None,
+        settled: float = SETTLED,
+    ) -> Floats:
         """Levenberg and Marquardt's method within the bounds, for a prior at `centre` and this added noise.
 
         A Jacobian costs a model for each unknown, so it serves for several steps. That also lets a long step
@@ -85,7 +91,9 @@ class LeastSquares:
         """
 
         def cost(point: Floats, residuals: Floats) -> float:
-            return float(np.sum((residuals + noise) ** 2) + np.sum(((point[:count] - centre) / PRIOR_WIDTH) ** 2))
+            return float(
+                np.sum((residuals + noise) ** 2) + np.sum(((point[:count] - centre) / PRIOR_WIDTH) ** 2)
+            )
 
         count, point, damping = self._count, self.start, 1.0
         residuals = self.residuals(point)
@@ -94,12 +102,12 @@ class LeastSquares:
             trial, left, best, jacobian = point, residuals, (cost(point, residuals), point, residuals), None
             for number in range(STEPS):
                 step, promise = self._step(rows, trial, left + noise, centre, damping * 30**number)
-                if promise < SETTLED:
+                if promise < settled:
                     break
                 trial = trial + step
                 left = self.residuals(trial)
                 best = min(best, (cost(trial, left), trial, left), key=lambda tried: tried[0])
-            if best[1] is point and promise < SETTLED and not number:
+            if best[1] is point and promise < settled and not number:
                 break
             damping = damping * 30 if best[1] is point else max(damping / 5, 1.0)
             _, point, residuals = best

@@ -30,7 +30,9 @@ def modal_excess(problem: Problem, fit: Fit) -> float:
     others = model(problem.grid.clip(places)).reshape(-1, *own.shape)
     matched, shared = (np.abs((others.conj() * vector).sum(axis=-2)) ** 2 for vector in (left, own))
     distinct = (others.any(axis=-2) - shared).mean(axis=0) * problem.heard
-    excess = (matched.mean(axis=0) / problem.unexplained(own)).sum() * (channels - 1) / max(distinct.sum(), 1e-6)
+    excess = (
+        (matched.mean(axis=0) / problem.unexplained(own)).sum() * (channels - 1) / max(distinct.sum(), 1e-6)
+    )
     # The fit has absorbed a part of the errors, which is larger the fewer independent ones there are.
     return float(excess * (1 + (excess - 1) * len(fit.shares) / (2 * (channels - 1) * problem.heard.sum())))
 

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from uwflow.arrays import Floats, Integers
-from uwflow.inversion.least_squares import Fit, LeastSquares
+from uwflow.inversion.least_squares import SETTLED, Fit, LeastSquares
 from uwflow.inversion.problem import Problem
 
 # Evaluations are separate starts if some unknown differs by this share of its bounds.
@@ -29,10 +29,11 @@ def separate_starts(shares: Floats, misfits: Floats, count: int) -> Integers:
 
 
 def climb(problem: Problem, shares: Floats) -> Fit:
-    """The nearest peak of the likelihood. The fit is made twice, since the first finds the levels of noise."""
+    """The nearest peak of the likelihood. The fit is made twice, as the first finds the levels of noise."""
     fit = Fit(shares, problem.locate(problem.replicas(problem.values(shares))))
     for _ in range(2):
-        fit = most_probable(problem, fit)
+        squares = LeastSquares(problem, fit)
+        fit = squares.fit_at(squares.minimise(np.full(len(shares), 0.5)))
         model = problem.replicas(problem.values(fit.shares))
         # A better site may move a block to another peak.
         rivals = np.stack([fit.positions, problem.locate(model)])
@@ -41,10 +42,10 @@ def climb(problem: Problem, shares: Floats) -> Fit:
     return fit
 
 
-def most_probable(problem: Problem, fit: Fit, inflation: float = 1.0) -> Fit:
+def most_probable(problem: Problem, fit: Fit, inflation: float) -> Fit:
     """The middle of the posterior near a fit. What the sound leaves open goes to the middle of its bounds."""
     squares = LeastSquares(problem, fit, inflation)
-    return squares.fit_at(squares.minimise(np.full(len(fit.shares), 0.5)))
+    return squares.fit_at(squares.minimise(np.full(len(fit.shares), 0.5), settled=SETTLED / 100))
 
 
 def draw_samples(problem: Problem, fit: Fit, inflation: float, seeds: list[list[int]]) -> Iterator[Fit]:

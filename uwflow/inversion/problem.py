@@ -56,8 +56,11 @@ class Replicas:
             if isinstance(tone, Modes):
                 total += bartlett_on_grid(tone, self.hydrophones, heard, *grid.axes).reshape(total.shape)
             elif tone:
-                total += np.abs(heard.conj() @ tone.replicas(ranges, depths, azimuths).reshape(grid.size, -1).T) ** 2
-        return total / len(self.tones)
+                total += (
+                    np.abs(heard.conj() @ tone.replicas(ranges, depths, azimuths).reshape(grid.size, -1).T)
+                    ** 2
+                )
+        return np.asarray(total / len(self.tones), np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +86,9 @@ class Problem:
         return {name: float(low + share * (high - low)) for (name, (low, high)), share in pairs}
 
     def shares(self, values: dict[str, Floats]) -> Floats:
-        return np.stack([(values[name] - low) / (high - low) for name, (low, high) in self.bounds.items()], -1)
+        return np.stack(
+            [(values[name] - low) / (high - low) for name, (low, high) in self.bounds.items()], -1
+        )
 
     def site(self, values: dict[str, float]) -> Environment:
         site = self.waveguide.environment
@@ -110,14 +115,18 @@ class Problem:
         @lru_cache(2)
         def solve(values: tuple[tuple[str, float], ...]) -> tuple[Waveguide, list[Modes | None]]:
             waveguide = replace(self.waveguide, environment=self.site(dict(values)))
-            level = self.frequencies if waveguide.model == "modes" else []
+            level = self.frequencies.tolist() if waveguide.model == "modes" else []
             return waveguide, [_unless_cut_off(partial(solve_modes, waveguide.environment), f) for f in level]
 
         return solve
 
     def locate(self, model: Replicas) -> Floats:
         """Each block's best position, between grid points."""
-        peaks = self.grid.positions(model.surfaces(self.grid, self.spectra).argmax(axis=1))
+        return self.refined(
+            model, self.grid.positions(model.surfaces(self.grid, self.spectra).argmax(axis=1))
+        )
+
+    def refined(self, model: Replicas, peaks: Floats) -> Floats:
         nothing = np.empty((len(peaks), 0, *self.spectra.shape[1:]), np.complex64)
         return refine(model, self.grid, peaks, self.spectra, nothing)
 

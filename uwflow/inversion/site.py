@@ -39,7 +39,7 @@ def _with_sediment(
     density: float | None = None,
     loss: float | None = None,
 ) -> Environment:
-    """The sediment is the first layer under the water. Its profile keeps its shape unless it is given a rise."""
+    """The sediment is the first layer under the water. Its profile keeps its shape, unless a rise is set."""
     count, top, bottom = site.water_layers, site.water_depth, site.bottom
     if count < len(site.layers):
         old = site.layers[count]

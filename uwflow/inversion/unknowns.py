@@ -29,7 +29,9 @@ UNKNOWNS = {
     "tilt": Unknown("tilt toward the source", "degree", "array"),
     "bow": Unknown("bow toward the source", "m", "array"),
     "array_shift": Unknown("downward shift of the array", "m", "array"),
-    **{f"eof_{n}": Unknown(f"weight of sound speed shape {n}", "1", "water") for n in range(1, MOST_EOFS + 1)},
+    **{
+        f"eof_{n}": Unknown(f"weight of sound speed shape {n}", "1", "water") for n in range(1, MOST_EOFS + 1)
+    },
 }
 
 

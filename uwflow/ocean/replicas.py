@@ -62,7 +62,12 @@ def replicas(
 
 
 def bartlett_on_grid(
-    modes: Modes, hydrophones: Hydrophones, spectra: Complexes64, azimuths: Floats, ranges: Floats, depths: Floats
+    modes: Modes,
+    hydrophones: Hydrophones,
+    spectra: Complexes64,
+    azimuths: Floats,
+    ranges: Floats,
+    depths: Floats,
 ) -> Floats32:
     """|pᴴy|² for each unit replica p of a grid, by (spectrum, azimuth × range, depth).
 
@@ -74,9 +79,10 @@ def bartlett_on_grid(
     at_hydrophones, at_sources = modes.shapes(hydrophones.depth), modes.shapes(depths).T.astype(np.float32)
     power = np.empty((len(spectra), len(positions), len(depths)), np.float32)
     for batch in batches(len(positions), len(at_hydrophones) * max(at_sources.shape)):
-        terms = range_terms(modes, np.abs(positions[batch] - offsets))
-        terms /= np.abs(terms).max(axis=(0, 2, 3), keepdims=True)
-        terms = np.where(np.abs(terms) > 1e-12, terms, 0).astype(np.float32) * at_hydrophones.astype(np.float32)
+        exact = range_terms(modes, np.abs(positions[batch] - offsets))
+        # Scaled, and without the modes that have died, they are safe in single precision.
+        exact /= np.abs(exact).max(axis=(0, 2, 3), keepdims=True)
+        terms = (exact * (np.abs(exact) > 1e-12)).astype(np.float32) * at_hydrophones.astype(np.float32)
         parts = (terms.reshape(-1, len(at_sources)) @ at_sources).reshape(*terms.shape[:3], -1)
         heard = (spectra.conj() @ (terms[0] + 1j * terms[1])).swapaxes(0, 1)
         power[:, batch] = (heard.real @ at_sources) ** 2 + (heard.imag @ at_sources) ** 2

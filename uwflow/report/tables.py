@@ -25,12 +25,26 @@ class Table:
 
 
 def numbers_of(dataset: xr.Dataset) -> list[tuple[str, str, str]]:
-    """The name, value and units of each variable that is a single value."""
-    return [
-        (name_of(variable), text_of(variable.values.flat[0], units_of(variable)), units_of(variable))
-        for variable in _single_values(dataset)
-        if not _is_sentence(variable)
-    ]
+    """The name, value and units of each variable that is a single value. An interval goes by the name."""
+
+    def shown(variable: xr.DataArray) -> str:
+        return text_of(variable.values.flat[0], units_of(variable))
+
+    numbers = []
+    for variable in _single_values(dataset):
+        ends = " to ".join(shown(dataset[name]) for name in _interval_of(variable, dataset)[:2])
+        if not _is_sentence(variable):
+            numbers.append(
+                (name_of(variable) + f" ({ends})" * bool(ends), shown(variable), units_of(variable))
+            )
+    return numbers
+
+
+def _interval_of(variable: xr.DataArray, dataset: xr.Dataset) -> list[str]:
+    """A value's ancillary variables, if they start with the two ends of its interval."""
+    names = str(variable.attrs.get("ancillary_variables", "")).split()
+    is_interval = names[:2] == [f"{variable.name}_low", f"{variable.name}_high"]
+    return names if is_interval and all(name in dataset and dataset[name].size == 1 for name in names) else []
 
 
 def sentences_of(dataset: xr.Dataset) -> list[tuple[str, str]]:
@@ -43,7 +57,9 @@ def sentences_of(dataset: xr.Dataset) -> list[tuple[str, str]]:
 
 
 def _single_values(dataset: xr.Dataset) -> list[xr.DataArray]:
-    return [variable for variable in dataset.data_vars.values() if variable.size == 1][:MOST_NUMBERS]
+    singles = [variable for variable in dataset.data_vars.values() if variable.size == 1]
+    folded = {name for variable in singles for name in _interval_of(variable, dataset)}
+    return [variable for variable in singles if variable.name not in folded][:MOST_NUMBERS]
 
 
 def _is_sentence(variable: xr.DataArray) -> bool:

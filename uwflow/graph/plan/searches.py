@@ -43,7 +43,9 @@ def parse_search(node: str, written: Value, where: str) -> dict[str, Value]:
         by, dimension = given.pop("by", ""), given.pop("as", "evaluation")
         into = given.pop("into", None)
         count = given.get("evaluations")
-        count = checked_count("evaluations", EVALUATIONS_PER_PARAMETER * len(bounds) if count is None else count)
+        count = checked_count(
+            "evaluations", EVALUATIONS_PER_PARAMETER * len(bounds) if count is None else count
+        )
         if any(variables_in([by, dimension, into])):
             raise InputError("`by`, `into` and `as` must be the same at every point")
     except InputError as error:

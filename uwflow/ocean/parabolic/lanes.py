@@ -21,10 +21,10 @@ class _Part(types.Type):
     """The real or the imaginary parts."""
 
 
-@register_model(_Part)  # type: ignore[untyped-decorator]
+@register_model(_Part)
 class _PartModel(models.PrimitiveModel):
     def __init__(self, manager: Any, part: _Part) -> None:
-        super().__init__(manager, part, _VECTOR)
+        super().__init__(manager, part, _VECTOR)  # type: ignore[no-untyped-call]
 
 
 _LANES = types.UniTuple(_Part("lanes"), 2)

@@ -6,18 +6,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from uwflow.arrays import Floats
+from uwflow.ocean.environment import with_water_depth
 from uwflow.ocean.modes import REFERENCE_DENSITY
 from uwflow.ocean.parabolic.medium import Seabed
 from uwflow.ocean.parabolic.pade import pade_error
 from uwflow.ocean.section import Section
 
-# Grazing angles in the water, up to the steepest that a few Padé terms can follow. The first is always kept.
-ANGLES = np.radians(np.arange(15, 73))
-# A ray matters while it may have kept this share of its amplitude.
+# Grazing angles in the slowest water, up to the steepest that a few Padé terms can follow.
+# Sound up to the angle ALWAYS is kept, whatever it loses.
+ANGLES, ALWAYS = np.radians(np.arange(1, 73)), np.radians(15)
+# A ray matters while it may have this share of the amplitude of the flattest.
 AUDIBLE = 0.01
+# A slope makes new steep sound within the range over which the depth changes by this share.
+RENEWING_CHANGE = 0.1
 # Radians of phase by which each of the depth step and the Padé terms may put the worst ray out.
 # Most sound is far from that ray, so a field's error is several times smaller.
-PHASE_ERROR = 0.02
+PHASE_ERROR = 0.03
 # To interpolate well, the vertical phase changes by at most this much in a depth step, and the phase of u
 # by at most these in a range step: for the flattest sound, which is the loudest, and for the steepest.
 DEPTH_PHASE, FLAT_PHASE, STEEP_PHASE = 0.5, 1.0, 2.0
@@ -46,23 +50,26 @@ def choose_steps(
 ) -> Steps:
     """Steps that serve the ranges from `nearest` to `farthest`."""
     omega, water_depth = 2 * np.pi * frequency, section.deepest(farthest)
-    speeds = [layer.speed.min() for site in section.sites for layer in site.layers[: site.water_layers]]
-    speeds += [site.deeper_water[1].min() for site in section.sites if site.deeper_water]
-    in_seabed = np.sqrt(np.concatenate([seabed.squared_wavenumber for seabed in seabeds])).real
-    in_water, floor = omega / min(speeds), water_depth + max(seabed.thickness for seabed in seabeds)
-    highest = max(in_water, in_seabed.max())
+    sites = [with_water_depth(site, water_depth) for site in section.sites]
+    waters = [site.layers[: site.water_layers] for site in sites]
+    in_water = omega / min(layer.speed.min() for water in waters for layer in water)
+    highest = max(in_water, *(np.sqrt(seabed.squared_wavenumber).real.max() for seabed in seabeds))
+    horizontal, slope = in_water * np.cos(ANGLES), section.steepest(farthest)
 
-    # No ray loses less than if it met the fastest and densest of the seabed, and only at the grid's floor.
-    density = max(seabed.density.max() for seabed in seabeds) * REFERENCE_DENSITY
-    kept = _reflection(in_seabed.min() / in_water, density / section.environment.layers[0].density)
+    # No ray is taken to lose more than a steeper one does, in nepers a metre.
+    rays = (
+        _loss_rate(horizontal, omega / water[-1].speed[-1], water[-1].density, water_depth, seabed)
+        for water, seabed in zip(waters, seabeds, strict=True)
+    )
+    rates = np.minimum.accumulate(np.min(list(rays), axis=0)[::-1])[::-1]
+    rates = np.where(ANGLES > ALWAYS, rates - rates[0], 0)
     ranges = np.geomspace(max(nearest, water_depth), max(farthest, water_depth), 5)[:, None]
-    amplitudes = kept ** (ranges * np.tan(ANGLES) / (2 * floor))
-    amplitudes[:, 0] = 1
-    count = np.flatnonzero(amplitudes[0] > AUDIBLE)[-1] + 1
-    horizontal = in_water * np.cos(ANGLES[:count])
-    vertical = np.sqrt(highest**2 - horizontal**2)
+    age = min(ranges[0, 0], RENEWING_CHANGE * water_depth / slope if slope else np.inf)
+    count = np.count_nonzero(np.exp(-rates * age) > AUDIBLE)
+    horizontal, vertical = horizontal[:count], np.sqrt(highest**2 - horizontal[:count] ** 2)
     # The range over which each ray gathers error, weighted by how much of the ray is left there.
-    travel = (amplitudes * ranges).max(axis=0)[:count]
+    ranges = np.append(ranges, [[age]], axis=0)
+    travel = np.maximum((np.exp(-rates[:count] * ranges) * ranges).max(axis=0), 1e-9)
 
     # Numerov's scheme puts k² out by k_z² (k_z Δz)⁴ / 240.
     depth_step = ((480 * PHASE_ERROR * horizontal / (travel * vertical**6)) ** 0.25).min()
@@ -70,15 +77,32 @@ def choose_steps(
 
     spread = (highest - horizontal[-1]) / (FLAT_PHASE + STEEP_PHASE)
     reference = highest - FLAT_PHASE * spread
-    slope = min(section.steepest(farthest), STEEPEST)
-    range_step = 1 / max(spread, slope * in_water / (2 * np.pi * RISE))
+    range_step = 1 / max(spread, min(slope, STEEPEST) * in_water / (2 * np.pi * RISE))
     x = (np.append(horizontal, highest) / reference) ** 2 - 1
     allowed = PHASE_ERROR * range_step / np.append(travel, farthest)
     enough = (terms for terms in TERMS if np.all(pade_error(reference * range_step, terms, x) < allowed))
+    floor = water_depth + max(seabed.thickness for seabed in seabeds)
     return Steps(reference, range_step, depth_step, next(enough, TERMS[-1]), water_depth, floor)
 
 
-def _reflection(index: float, density: float) -> Floats:
-    """The modulus of Rayleigh's coefficient at `ANGLES`, for these ratios of wavenumber and of density."""
-    into, along = np.sqrt(index**2 - np.cos(ANGLES) ** 2 + 0j), density * np.sin(ANGLES)
-    return np.asarray(np.abs((along - into) / (along + into)))
+def _loss_rate(horizontal: Floats, in_water: float, density: float, depth: float, seabed: Seabed) -> Floats:
+    """The loss at each bounce of a plane wave, over the range between bounces, for these wavenumbers."""
+    kept = np.ones(len(horizontal))
+    meets = horizontal < in_water
+    vertical = np.sqrt(
+        np.append(in_water**2, seabed.squared_wavenumber)[:, None] - horizontal[meets] ** 2 - 1e-30j
+    )
+    thickness = np.diff(seabed.bottoms[:-1], prepend=0)[:, None]
+    admittance = vertical / np.append(density / REFERENCE_DENSITY, seabed.density)[:, None]
+    steps = (admittance[:-1] - admittance[1:]) / (admittance[:-1] + admittance[1:])
+    reflection = steps[-1]
+    for step, delay in zip(steps[-2::-1], np.exp(-2j * vertical[1:-1] * thickness)[::-1], strict=True):
+        reflection = (step + reflection * delay) / (1 + step * reflection * delay)
+    kept[meets] = np.clip(np.abs(reflection), 1e-9, 1)
+
+    # A ray goes down to where it turns. Where it is nearly level, it is really a wave, and does not linger.
+    is_reached = np.logical_and.accumulate(vertical[:-1].real > -vertical[:-1].imag, axis=0)
+    runs = np.append(depth, thickness)[:, None] / np.maximum(vertical[:-1].real / horizontal[meets], 0.05)
+    cycle = np.ones(len(horizontal))
+    cycle[meets] = 2 * (runs * is_reached).sum(axis=0)
+    return np.asarray(-np.log(kept) / cycle)

@@ -1,7 +1,7 @@
 """Figures of datasets. `choice` picks them for an output by its kind, and `generic` draws any other.
 
-The kinds' own are in `sound`, `spectrograms`, `soundscape`, `waveguide`, `maps`, `tracks`, `ranging` and
-`peel`. `pictures` reads large maps for `maps` and `tracks`, and `pings` draws pings for `peel`.
+The kinds' own are in `sound`, `spectrograms`, `soundscape`, `waveguide`, `maps`, `tracks`, `inversion`,
+`ranging` and `peel`. `pictures` reads large maps for `maps` and `tracks`, and `pings` draws pings for `peel`.
 """
 
 from uwflow.report.figures.choice import draw

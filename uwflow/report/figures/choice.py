@@ -37,6 +37,7 @@ FIGURES = {
     "maps": "uwflow.report.figures.maps:map_at",
     "surfaces": "uwflow.report.figures.maps:map_at",
     "track": "uwflow.report.figures.tracks:track_over_time",
+    "posterior": "uwflow.report.figures.inversion:posterior_figures",
     "striations": "uwflow.report.figures.ranging:striation_picture",
     "beta": "uwflow.report.figures.ranging:beta_curve",
     "ranges": "uwflow.report.figures.ranging:range_history",

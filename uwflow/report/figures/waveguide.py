@@ -1,17 +1,20 @@
 """Normal modes and transmission loss."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
 from uwflow.kinds.modes import modes_at
 from uwflow.report.axes import edges_of, spread, title_of
-from uwflow.report.style import COLOURS, QUIET, new_figure, styled
+from uwflow.report.style import COLOURS, INK, QUIET, new_figure, styled
 
 MOST_SHAPES, MOST_FREQUENCIES = 10, 3
 MOST_RANGES, MOST_DEPTHS = 1200, 400
 LOSS_SPAN = 50.0
 """Decibels, at most, from one end of the colour bar to the other."""
+SEABED: dict[str, Any] = {"facecolor": (1, 1, 1, 0.45), "edgecolor": INK, "linewidth": 1}
 
 
 @styled
@@ -52,7 +55,7 @@ def mode_shapes(modes: xr.Dataset) -> Figure:
 
 @styled
 def transmission_loss(field: xr.Dataset) -> Figure:
-    """Transmission loss by range and depth at up to three frequencies, or as curves along a line."""
+    """Transmission loss and the seabed at up to three frequencies, or the loss as curves along a line."""
     loss = field["transmission_loss"].transpose("frequency", "depth", "range")
     most = {"frequency": MOST_FREQUENCIES, "depth": MOST_DEPTHS, "range": MOST_RANGES}
     chosen = {
@@ -71,7 +74,9 @@ def transmission_loss(field: xr.Dataset) -> Figure:
             *edges, section.values, cmap="viridis_r", vmin=low, vmax=min(high, low + LOSS_SPAN)
         )
         panel.set(ylabel=title_of(loss["depth"]), title=f"{section['frequency'].item():g} Hz")
-        panel.invert_yaxis()
+        if "seabed_depth" in loss.coords:
+            panel.fill_between(loss["range"], loss["seabed_depth"], edges[1][-1], **SEABED)
+        panel.set_ylim(edges[1][[-1, 0]])
     panels[-1].set_xlabel(title_of(loss["range"]))
     figure.colorbar(mesh, ax=panels, label=title_of(loss), aspect=35, pad=0.015).ax.invert_yaxis()
     return figure

@@ -1,11 +1,8 @@
 """What an inversion found: each unknown with its interval, and the site and array that they describe."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
-from uwflow.arrays import Floats
 from uwflow.errors import warn
 from uwflow.graph.stages.decorator import stage
 from uwflow.inversion.diagnostics import doubts_about
@@ -39,45 +36,52 @@ def summarise_inversion(problem: Posed, fits: xr.Dataset, draws: xr.Dataset) -> 
     best = most_probable(posed, fits_of(fits)[chosen], inflation)
     match = posed.match(posed.replicas(posed.values(best.shares))(best.positions))
     values, samples = _figures(posed, best, best), [_figures(posed, fit, best) for fit in fits_of(draws)]
-    estimate: dict[str, Any] = {"match": labelled((), match, "mean Bartlett power", "1")}
-    posterior, intervals = {}, {}
-    for name, value in values.items():
-        long_name, units = _meaning(posed, name)
-        column = np.array([sample[name] for sample in samples])
-        # With these quantiles one more sample falls inside with a chance of 95%, however few there are.
-        low, high = np.quantile(column, [0.025, 0.975], method="weibull")
-        intervals[name] = min(low, value), max(high, value)
-        posterior[name] = labelled("draw", column, long_name, units)
-        estimate[name] = labelled((), value, long_name, units)
-        for end, bound in zip(("low", "high"), intervals[name], strict=True):
-            estimate[f"{name}_{end}"] = labelled((), bound, f"{long_name}: {end} end of 95%", units)
-        if name in posed.bounds:
-            is_determined = np.ptp(intervals[name]) < DETERMINED * np.ptp(posed.bounds[name])
-            estimate[f"{name}_determined"] = labelled((), is_determined, f"{long_name}: determined")
-            posterior[name].attrs["prior_range"] = list(posed.bounds[name])
-
-    doubts = doubts_about(posed, best, intervals, inflation)
+    doubts = list(doubts_about(posed, best, draws["shares"].values, inflation))
     for doubt in doubts:
         warn(f"The inversion cannot be trusted. {doubt}")
-    estimate["inflation"] = labelled((), inflation, "factor on the noise's variance, for model error", "1")
-    estimate["verdict"] = labelled((), " ".join(doubts) or TRUSTED, "verdict")
+    estimate = {"verdict": labelled((), " ".join(doubts) or TRUSTED, "verdict")}
+    posterior = {}
+    for name, value in values.items():
+        posterior[name] = labelled("draw", [sample[name] for sample in samples], *_meaning(posed, name))
+        if name in posed.bounds:
+            posterior[name].attrs["prior_range"] = list(posed.bounds[name])
+        estimate |= _with_interval(name, value, posterior[name])
+    estimate["match"] = labelled((), match, "mean Bartlett power", "1")
+    estimate["inflation"] = labelled((), inflation, "inflation of the noise's variance for model error", "1")
     loose = [name for name in posed.bounds if not estimate[f"{name}_determined"]]
     comment = f"The sound does not determine {', '.join(loose)}." if loose else "Every unknown is determined."
     unknowns = posed.values(best.shares)
-    array = shape_array(part_of(problem, "array"), **of_part(unknowns, "array"), toward=posed.grid.azimuths[0])
+    array = shape_array(
+        part_of(problem, "array"), **of_part(unknowns, "array"), toward=posed.grid.azimuths[0]
+    )
     return {
-        "estimate": xr.Dataset(estimate, attrs={"comment": comment, "undetermined": " ".join(loose)}),
+        "estimate": xr.Dataset(estimate, attrs={"comment": comment}),
         "posterior": xr.Dataset(posterior, {"draw": labelled("draw", np.arange(len(samples)), "draw", "1")}),
         "environment": environment_dataset(posed.site(unknowns)),
         "array": array,
     }
 
 
+def _with_interval(name: str, value: float, samples: xr.Variable) -> dict[str, xr.Variable]:
+    long_name, units = samples.attrs["long_name"], samples.attrs["units"]
+    # With these quantiles one more sample falls inside with a chance of 95%, however few there are.
+    low, high = np.quantile(samples.values, [0.025, 0.975], method="weibull")
+    about = {
+        f"{name}_low": labelled((), min(low, value), f"{long_name}, low end of its 95% interval", units),
+        f"{name}_high": labelled((), max(high, value), f"{long_name}, high end of its 95% interval", units),
+    }
+    if bounds := samples.attrs.get("prior_range"):
+        is_determined = high - low < DETERMINED * np.ptp(bounds)
+        about[f"{name}_determined"] = labelled((), is_determined, f"whether the sound determines {long_name}")
+    attrs = {"long_name": long_name, "units": units, "ancillary_variables": " ".join(about)}
+    return {name: xr.Variable((), value, attrs), **about}
+
+
 def _figures(posed: Problem, fit: Fit, best: Fit) -> dict[str, float]:
     """The source's place, and then the unknowns."""
     place = {"range": np.median(fit.positions[:, RANGE]), "depth": np.median(fit.positions[:, DEPTH])}
     if len(posed.grid.azimuths) > 1:
-        near: Floats = best.positions[len(best.positions) // 2, AZIMUTH] % 360
+        near = best.positions[len(best.positions) // 2, AZIMUTH] % 360
         place["azimuth"] = near + np.median(wrap_degrees(fit.positions[:, AZIMUTH] - near))
     return {name: float(value) for name, value in place.items()} | posed.values(fit.shares)
 

@@ -73,8 +73,8 @@ def plan_draws(
     """The peak that each sample starts from, and by how much the model's errors inflate the noise."""
     posed, order = to_problem(problem), np.argsort(fits["misfit"].values, kind="stable")
     inflation = inflation_of(posed, fits_of(fits)[order[0]])
-    excess = chi_squared(posed, fits["misfit"].values[order] - fits["misfit"].values.min(), inflation)
-    peaks = np.sort(np.resize(order[excess < PLAUSIBLE], draws))
+    squares = 2 * (posed.spectra.shape[1] - 1) * posed.heard.sum() * fits["misfit"].values[order] / inflation
+    peaks = np.sort(np.resize(order[squares - squares[0] < PLAUSIBLE], draws))
     plan = fits.isel(fit=peaks).assign_coords(peak=("fit", peaks), fit=np.arange(draws))
     return plan.assign(inflation=inflation)
 
@@ -84,16 +84,15 @@ def sample_posterior(
     plan: xr.Dataset, problem: Posed, *, seed: Annotated[int, Field(ge=0, description="Of the draws")] = 0
 ) -> xr.Dataset:
     """Fits to the sound with noise added, each of which is a sample of the posterior."""
-    posed, starts, peaks, samples = to_problem(problem), fits_of(plan), plan["peak"].values, []
+    posed, starts, peaks, samples = to_problem(problem), fits_of(plan), plan["peak"].values, list[Fit]()
     for peak, first in zip(*np.unique(peaks, return_index=True), strict=True):
         seeds = [[seed, number] for number in plan["fit"].values[peaks == peak]]
         samples += draw_samples(posed, starts[first], float(plan["inflation"]), seeds)
-    return _fits_dataset(posed, samples).assign(inflation=plan["inflation"]).assign_coords(fit=plan["fit"].values)
-
-
-def chi_squared(posed: Problem, misfit: np.ndarray, inflation: float) -> np.ndarray:
-    """A difference in misfit, as twice the log likelihood ratio."""
-    return np.asarray(2 * (posed.spectra.shape[1] - 1) * posed.heard.sum() * misfit / inflation)
+    return (
+        _fits_dataset(posed, samples)
+        .assign(inflation=plan["inflation"])
+        .assign_coords(fit=plan["fit"].values)
+    )
 
 
 def fits_of(fits: xr.Dataset) -> list[Fit]:

@@ -46,7 +46,9 @@ def unknowns_fit_site(
     if weights and casts is None:
         raise InputError(f"The unknown {min(weights)} needs a set of casts. Give it with -i casts=SOURCE.")
     if casts is not None and not weights:
-        raise InputError("The casts would not be used. Add eof_1: [-3, 3] to the unknowns, or leave them out.")
+        raise InputError(
+            "The casts would not be used. Add eof_1: [-3, 3] to the unknowns, or leave them out."
+        )
     if "slope" in unknowns and propagation == "modes":
         raise InputError("propagation=modes takes the seabed as level, so it cannot find a slope. Use auto.")
     site = to_environment(environment)
@@ -83,7 +85,7 @@ def pose_inversion(
     leaning = sorted(unknowns.keys() & {"tilt", "bow"})
     if leaning and is_upright(hydrophones_of(array)) and grid.sizes["azimuth"] > 1:
         raise InputError(
-            f"A vertical array's {leaning[0]} is found in the plane of the source, so that needs one azimuth. "
+            f"A vertical array's {leaning[0]} is found in the plane of the source, which needs one azimuth. "
             'Give the source\'s, as in -p "azimuths=[90]".'
         )
     if (size := np.prod([grid.sizes[name] for name in AXES]) * array.sizes["channel"]) > MOST_VALUES:

@@ -26,7 +26,9 @@ def set_seabed(
     *,
     water_depth: Annotated[Positive, Field(description="At range 0, m")] = None,
     slope: Annotated[float | None, Field(description="Degrees, positive where it deepens away")] = None,
-    sediment_thickness: Annotated[Positive, Field(description="Of the first layer under the water, m")] = None,
+    sediment_thickness: Annotated[
+        Positive, Field(description="Of the first layer under the water, m")
+    ] = None,
     sediment_speed: Annotated[Positive, Field(description="At its top, m/s")] = None,
     sediment_speed_rise: Annotated[float | None, Field(description="From its top to its foot, m/s")] = None,
     sediment_density: Annotated[Positive, Field(description="kg/m³, or g/cm³")] = None,
