@@ -19,12 +19,14 @@ class Sea:
     """Water by (depth, speed) over a seabed by (range, depth).
 
     `seabed` is by (depth, speed, density in g/cm³, dB a wavelength). pyram's layers do not follow a slope, so
-    one of more than one row must be level, at the profile's last depth.
+    one of more than one row must be level, at the profile's last depth. With a `front`, each depth has a
+    second speed, which the water reaches at that range.
     """
 
     bathymetry: tuple
     water: tuple = ((0, 1522), (12, 1520), (35, 1499), (260, 1492))
     seabed: tuple = ((0, 1680, 1.75, 0.4),)
+    front: float = 0.0
 
     def inputs(self):
         """The same sea, as uwflow takes it."""
@@ -43,8 +45,12 @@ class Sea:
     def field(self, frequency, source_depth, ranges, depths, range_step, depth_step, terms=6, floor=20):
         """The pressure by (depth, range) in KRAKEN's convention. Both lists are multiples of their first."""
         water, seabed = np.array(self.water, float), np.array(self.seabed, float)
+        # pyram changes its profile in steps.
+        starts = np.arange(0, self.front + 1, 5.0 * range_step)
+        shares = np.minimum((starts + 2.5 * range_step) / (self.front or 1), 1)
+        speeds = np.outer(water[:, 1], 1 - shares) + np.outer(water[:, -1], shares)
         found = PyRAM(
-            frequency, source_depth, source_depth, water[:, 0], np.zeros(1), water[:, 1:],
+            frequency, source_depth, source_depth, water[:, 0], starts, speeds,
             seabed[:, 0].copy(), np.zeros(1), seabed[:, 1:2], seabed[:, 2:3], seabed[:, 3:],
             np.array([*self.bathymetry, (1e7, self.bathymetry[-1][1])], float),
             np=terms, c0=REFERENCE_SPEED, dr=range_step, dz=depth_step, lyrw=floor,

@@ -212,3 +212,28 @@ def test_best_follows_the_search_even_where_a_result_has_a_parameters_name(troub
     """)
     best = trouble.run().outputs["best"]
     assert best["searched_a"].item() == -best["a"].item() == pytest.approx(0.3, abs=0.05)
+
+
+def test_a_search_can_hand_all_its_values_to_one_parameter(study):
+    study.write(
+        "mapped.py",
+        """
+        import xarray as xr
+        from uwflow import stage
+
+        @stage
+        def bowl(*, point: dict[str, float]) -> xr.Dataset:
+            return xr.Dataset({"misfit": (point["a"] - 0.25) ** 2 + (point["b"] + 2) ** 2})
+        """,
+    )
+    study.graph(
+        """
+        params: {bounds: {description: Of each unknown}}
+        nodes:
+          fit: {stage: "mapped:bowl", search: {bounds: $bounds, into: point}}
+          best: {stage: best, inputs: {values: fit}, over: evaluation}
+        outputs: {best: best}
+        """
+    )
+    best = study.run(params={"bounds": {"a": [0, 1], "b": [-5, 5]}}).outputs["best"]
+    assert (best["a"].item(), best["b"].item()) == pytest.approx((0.25, -2), abs=0.02)

@@ -182,6 +182,7 @@ def best(
         by = search["search_by"]
     if by is None and len(values.data_vars) == 1:
         by = str(next(iter(values.data_vars)))
+        search = search and search | {"search_by": by}
     scores = [
         name
         for name, variable in values.data_vars.items()
@@ -199,7 +200,9 @@ def best(
     labels = [name for name, variable in values.coords.items() if set(over) & set(variable.dims)]
     winners = values.isel((score == score.fillna(-np.inf).max(over)).argmax(over)).reset_coords(labels)
     for name in labels:
-        _warn_of_an_edge(values, name, winners[name], has_winner)
+        # A coordinate of the results themselves, such as a profile's depths, was not tried.
+        if set(values[name].dims) <= set(score.dims):
+            _warn_of_an_edge(values, name, winners[name], has_winner)
     if has_winner.all():
         return winners
     return winners.assign({name: winners[name].where(has_winner) for name in labels})

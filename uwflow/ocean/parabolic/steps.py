@@ -56,20 +56,23 @@ def choose_steps(
     highest = max(in_water, *(np.sqrt(seabed.squared_wavenumber).real.max() for seabed in seabeds))
     horizontal, slope = in_water * np.cos(ANGLES), section.steepest(farthest)
 
-    # No ray is taken to lose more than a steeper one does, in nepers a metre.
-    rays = (
-        _loss_rate(horizontal, omega / water[-1].speed[-1], water[-1].density, water_depth, seabed)
-        for water, seabed in zip(waters, seabeds, strict=True)
-    )
-    rates = np.minimum.accumulate(np.min(list(rays), axis=0)[::-1])[::-1]
-    rates = np.where(ANGLES > ALWAYS, rates - rates[0], 0)
-    ranges = np.geomspace(max(nearest, water_depth), max(farthest, water_depth), 5)[:, None]
-    age = min(ranges[0, 0], RENEWING_CHANGE * water_depth / slope if slope else np.inf)
-    count = np.count_nonzero(np.exp(-rates * age) > AUDIBLE)
+    # The ranges over which rays have been losing sound, from the least on.
+    ages = np.geomspace(max(nearest, water_depth), max(farthest, water_depth), 5)
+    ages = np.append(min(ages[0], RENEWING_CHANGE * water_depth / slope if slope else np.inf), ages)[:, None]
+    amplitudes = np.zeros((len(ages), len(ANGLES)))
+    for water, seabed in zip(waters, seabeds, strict=True):
+        kept, cycle = _bounces(
+            horizontal, omega / water[-1].speed[-1], water[-1].density, water_depth, seabed
+        )
+        # A ray may go one cycle, by way of the surface, before it first meets the seabed.
+        left = kept ** np.maximum(ages / cycle - 1, 0)
+        amplitudes = np.maximum(amplitudes, left / np.maximum(left[:, :1], 1e-100))
+    # No ray is taken to lose more than a steeper one does.
+    amplitudes = np.where(ANGLES > ALWAYS, np.maximum.accumulate(amplitudes[:, ::-1], axis=1)[:, ::-1], 1)
+    count = np.count_nonzero(amplitudes[0] > AUDIBLE)
     horizontal, vertical = horizontal[:count], np.sqrt(highest**2 - horizontal[:count] ** 2)
     # The range over which each ray gathers error, weighted by how much of the ray is left there.
-    ranges = np.append(ranges, [[age]], axis=0)
-    travel = np.maximum((np.exp(-rates[:count] * ranges) * ranges).max(axis=0), 1e-9)
+    travel = (np.minimum(amplitudes, 1) * ages).max(axis=0)[:count]
 
     # Numerov's scheme puts k² out by k_z² (k_z Δz)⁴ / 240.
     depth_step = ((480 * PHASE_ERROR * horizontal / (travel * vertical**6)) ** 0.25).min()
@@ -85,8 +88,10 @@ def choose_steps(
     return Steps(reference, range_step, depth_step, next(enough, TERMS[-1]), water_depth, floor)
 
 
-def _loss_rate(horizontal: Floats, in_water: float, density: float, depth: float, seabed: Seabed) -> Floats:
-    """The loss at each bounce of a plane wave, over the range between bounces, for these wavenumbers."""
+def _bounces(
+    horizontal: Floats, in_water: float, density: float, depth: float, seabed: Seabed
+) -> tuple[Floats, Floats]:
+    """For rays of these wavenumbers: the amplitude that a bounce leaves, and the range between bounces."""
     kept = np.ones(len(horizontal))
     meets = horizontal < in_water
     vertical = np.sqrt(
@@ -105,4 +110,4 @@ def _loss_rate(horizontal: Floats, in_water: float, density: float, depth: float
     runs = np.append(depth, thickness)[:, None] / np.maximum(vertical[:-1].real / horizontal[meets], 0.05)
     cycle = np.ones(len(horizontal))
     cycle[meets] = 2 * (runs * is_reached).sum(axis=0)
-    return np.asarray(-np.log(kept) / cycle)
+    return kept, cycle
