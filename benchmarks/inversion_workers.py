@@ -1,4 +1,4 @@
-"""An inversion with seven unknowns on two worker processes against one, from the command line and an empty store."""
+"""An inversion of seven unknowns on two workers against one, from the command line and an empty store."""
 
 import json
 import tempfile

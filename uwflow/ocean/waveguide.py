@@ -12,14 +12,12 @@ from uwflow.errors import InputError
 from uwflow.ocean.adiabatic import AdiabaticField, ModeLattice
 from uwflow.ocean.environment import Environment, HalfSpace
 from uwflow.ocean.field import batches
-from uwflow.ocean.parabolic.field import ParabolicField
+from uwflow.ocean.parabolic.field import MOST_WORK, ParabolicField
 from uwflow.ocean.replicas import Hydrophones
 from uwflow.ocean.section import Section
 
 Propagation = Literal["auto", "modes", "adiabatic", "pe"]
 
-# Grid points times Padé terms in one march: about a minute.
-MOST_WORK = 1e10
 # Radials whose marches are kept for later calls.
 RADIALS_KEPT = 4
 
@@ -106,10 +104,10 @@ class Waveguide:
     @cached_property
     def obstacle_to_pe(self) -> str:
         site = self.environment
-        if site.surface != "vacuum" or not isinstance(site.bottom, HalfSpace):
-            return "it needs a pressure-release surface, and a half-space at the bottom"
+        if site.surface != "vacuum" or site.layers[0].depth[0] or not isinstance(site.bottom, HalfSpace):
+            return "it needs a pressure-release surface at depth 0, and a half-space at the bottom"
         section = max(self.sections, key=lambda section: section.deepest(self.reach))
-        if ParabolicField(section, self.frequency, np.zeros(1), self.reach).work > MOST_WORK:
+        if ParabolicField(section, self.frequency, np.zeros(1), self.reach).work() > MOST_WORK:
             return f"its grid would be too large for {self.reach:,.0f} m at {self.frequency:g} Hz"
         return ""
 

@@ -87,7 +87,10 @@ def test_a_property_can_be_swept_alone(study):
         inputs: {environment: environment}
         nodes:
           site: {stage: set_seabed, inputs: {environment: environment}, sweep: {bottom_speed: [1650, 2200]}}
-          field: {graph: acoustic_field, inputs: {environment: site}, params: {frequencies: 50, source_depth: 9}}
+          field:
+            graph: acoustic_field
+            inputs: {environment: site}
+            params: {frequencies: 50, source_depth: 9}
         outputs: {modes: field.modes}
         """
     )

@@ -1,11 +1,12 @@
 """The fields of several point sources along one radial, at any points."""
 
-from functools import cached_property
+from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import solve_banded
 
 from uwflow.arrays import Complexes, Complexes64, Floats, Floats32, Integers
+from uwflow.errors import InputError
 from uwflow.ocean.field import NEAREST_RANGE
 from uwflow.ocean.parabolic.lanes import LANES
 from uwflow.ocean.parabolic.march import bands, from_lanes, march, plain_march, to_lanes
@@ -20,6 +21,8 @@ STRETCH, STATES_KEPT = 32, 16
 # Steep sound needs short steps but dies out early, so each zone of ranges has a march of its own.
 # A zone ends this many times farther than it starts, and the first ends within so many water depths.
 ZONE_RATIO, FIRST_ZONE = 4.0, 8.0
+# A march of this much `work` takes about a minute, and a stretch of this many nodes 400 MB.
+MOST_WORK, MOST_NODES = 1e10, 1e5
 
 
 class ParabolicField:
@@ -30,20 +33,24 @@ class ParabolicField:
     ) -> None:
         self._section, self._frequency, self._source_depths = section, frequency, source_depths
         self._marches: dict[int, March] = {}
+        self._steps: dict[int, Steps] = {}
         self._seabeds = [seabed_slabs(site, frequency) for site in section.sites]
         reach = min(reach, section.shore)
         self._deepest = max(deepest, source_depths.max(), section.deepest(reach))
         count = max(int(np.ceil(np.log(reach / FIRST_ZONE / section.depths[0]) / np.log(ZONE_RATIO))), 0)
         self._edges = np.append(0, reach / ZONE_RATIO ** np.arange(count, -1, -1))
 
-    @cached_property
-    def work(self) -> float:
-        """The grid points of the farthest zone's march, times its Padé terms."""
-        steps = self.steps(len(self._edges) - 2)
-        return float(self._edges[-1] / steps.range * steps.floor / steps.depth * steps.terms)
+    def work(self, zone: int = -1) -> float:
+        """The grid points of a zone's march, times its Padé terms."""
+        steps = self.steps(zone)
+        return float(self._edges[1:][zone] / steps.range * steps.floor / steps.depth * steps.terms)
 
     def steps(self, zone: int) -> Steps:
-        return choose_steps(self._section, self._seabeds, self._frequency, *self._edges[zone : zone + 2])
+        if zone not in self._steps:
+            edges = self._edges[:-1][zone], self._edges[1:][zone]
+            steps = choose_steps(self._section, self._seabeds, self._frequency, *edges)
+            self._steps[zone] = replace(steps, floor=max(steps.floor, self._deepest))
+        return self._steps[zone]
 
     def pressure(self, distances: Floats, position: Integers, depths: Floats) -> Complexes64:
         """By point and source. A point is `distances[position]` from the sources, and `depths` deep."""
@@ -61,16 +68,13 @@ class ParabolicField:
     def _march(self, zone: int) -> "March":
         if zone not in self._marches:
             section, steps = self._section, self.steps(zone)
-            floor = max(steps.floor, self._deepest)
-            medium = make_medium(
-                section.sites,
-                self._seabeds,
-                self._frequency,
-                steps.reference,
-                steps.depth,
-                steps.water_depth,
-                floor,
-            )
+            if self.work(zone) > MOST_WORK or steps.floor / steps.depth > MOST_NODES:
+                raise InputError(
+                    f"The parabolic equation's grid would be too large, down to {steps.floor:,.0f} m at "
+                    f"{self._frequency:g} Hz. Ask for shallower depths, or try propagation=adiabatic."
+                )
+            grid = steps.reference, steps.depth, steps.water_depth, steps.floor
+            medium = make_medium(section.sites, self._seabeds, self._frequency, *grid)
             self._marches[zone] = March(section, medium, steps, self._source_depths, self._edges[zone + 1])
         return self._marches[zone]
 

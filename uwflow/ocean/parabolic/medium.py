@@ -61,7 +61,7 @@ def seabed_slabs(site: Environment, frequency: float) -> Seabed:
 class Medium(NamedTuple):
     """What `assemble` needs, by profile and slab. The water's slabs are half a step thick.
 
-    `water` and `seabed` are k² − k₀², where k₀ is `reference`.
+    `water` is 1/k, which is linear between profiles. `seabed` is k² − k₀², where k₀ is `reference`.
     """
 
     step: float
@@ -100,7 +100,7 @@ def make_medium(
         reference=reference,
         nodes=int(floor / step) + 4 + len(ABSORBING_CELLS),
         water_density=sites[0].layers[0].density / REFERENCE_DENSITY,
-        water=water.reshape(len(sites), slabs, -1).mean(axis=2) - reference**2,
+        water=water.reshape(len(sites), slabs, -1).mean(axis=2) ** -0.5,
         bottoms=padded("bottoms"),
         density=padded("density"),
         seabed=padded("squared_wavenumber") - reference**2,
@@ -124,7 +124,8 @@ def assemble(medium: Medium, water_depth: float, profile: float, first: int, cel
         while top < (cell + 1) * step:
             if top < water_depth:
                 bottom, density = min((half + 1) * step / 2, water_depth), medium.water_density
-                excess = (1 - share) * medium.water[before, half] + share * medium.water[after, half]
+                inverse = (1 - share) * medium.water[before, half] + share * medium.water[after, half]
+                excess = 1 / (inverse * inverse) - medium.reference**2
                 half += 1
             else:
                 while water_depth + medium.bottoms[nearest, slab] <= top:
