@@ -8,6 +8,7 @@ from scipy.special import gammainccinv
 
 from uwflow.arrays import Floats
 from uwflow.inversion.least_squares import Fit
+from uwflow.inversion.motion import RUN
 from uwflow.inversion.problem import Problem, Replicas
 from uwflow.matched_field.grid import AZIMUTH, DEPTH, RANGE, wrap_degrees
 from uwflow.matched_field.linking.tracks import DISTANT
@@ -37,7 +38,7 @@ def doubts_about(problem: Problem, best: Fit, samples: Floats, inflation: float)
             "can give in a search this wide. Check the sound speed and the bounds, or use more tones."
         )
     elif np.median(own - log_odds(rivals := _rivals(problem, model, best.positions))) < np.log(LEAST_ODDS):
-        azimuth, range_, depth = rivals[len(rivals) // 2]
+        azimuth, range_, depth = rivals[len(rivals) // 2, :RUN]
         bearing = f" on {azimuth % 360:.1f}°" * (len(grid.azimuths) > 1)
         yield f"A source {range_:,.0f} m away{bearing} and {depth:.1f} m deep fits nearly as well."
     for axis, name in (RANGE, "ranges"), (DEPTH, "depths"):
@@ -58,17 +59,17 @@ def _rivals(problem: Problem, model: Replicas, positions: Floats) -> Floats:
     surfaces = model.surfaces(grid, problem.spectra)
     heights = surfaces.reshape(-1, *grid.shape)
     is_peak = (heights == ndimage.maximum_filter(heights, (1, 3, 3, 3))).reshape(surfaces.shape)
-    rivals, is_found = np.empty_like(positions), np.empty(len(positions), bool)
-    for block, position in enumerate(positions):
+    rivals, is_found = positions.copy(), np.empty(len(positions), bool)
+    for block, position in enumerate(positions[:, :RUN]):
         peaks = np.flatnonzero(is_peak[block])
         places = grid.positions(peaks)
         apart = places - position
         apart[:, AZIMUTH] = wrap_degrees(apart[:, AZIMUTH])
         is_distant = (np.abs(apart) > np.maximum(DISTANT, 2 * grid.steps)).any(axis=1)
-        rivals[block], is_found[block] = (
+        rivals[block, :RUN], is_found[block] = (
             places[(surfaces[block, peaks] * is_distant).argmax()],
             is_distant.any(),
         )
-    rivals = problem.refined(model, rivals)
+    rivals[:, :RUN] = problem.refined(model, rivals[:, :RUN])
     rivals[~is_found, DEPTH] = 0
     return rivals

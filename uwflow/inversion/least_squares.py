@@ -12,9 +12,9 @@ from uwflow.inversion.problem import Problem, Replicas
 
 # A uniform prior on (0, 1) stands in the least squares as a Gaussian of its own standard deviation.
 PRIOR_WIDTH = 12**-0.5
-# A position has no prior. This one, in grid steps, only keeps the steps finite in a block that is silent.
+# A position has no prior. This one, in its own steps, only keeps the steps finite in a block that is silent.
 POSITION_WIDTH = 10.0
-# Steps of the finite differences, as shares of an unknown's bounds and of a grid step.
+# Steps of the finite differences, as shares of an unknown's bounds and of a position's step.
 UNKNOWN_STEP, POSITION_STEP = 1e-3, 0.02
 # A fit has settled when a step promises less than this in χ².
 SETTLED = 0.3
@@ -24,7 +24,7 @@ JACOBIANS, STEPS = 6, 5
 
 @dataclass(frozen=True)
 class Fit:
-    """`shares` place the unknowns between their bounds. `positions` are by (block, 3)."""
+    """`shares` place the unknowns between their bounds. `positions` are by (block, number)."""
 
     shares: Floats
     positions: Floats
@@ -33,13 +33,13 @@ class Fit:
 class LeastSquares:
     """χ² near one fit, whose residuals give each block and tone its level of noise.
 
-    A point is the unknowns' shares, and then each block's position in grid steps, on the axes that have any.
+    A point is the unknowns' shares, and then each block's position in `Problem.steps`, where it has any.
     `inflation` multiplies the noise's variance.
     """
 
     def __init__(self, problem: Problem, fit: Fit, inflation: float = 1.0) -> None:
         self.problem, self._start, self._count = problem, fit.positions, len(fit.shares)
-        self._axes = np.diag(problem.grid.steps)[problem.grid.steps > 0]
+        self._axes = np.diag(problem.steps)[problem.steps > 0]
         self._model = lru_cache(2)(lambda *shares: problem.replicas(problem.values(np.array(shares))))
         self.start = np.append(fit.shares, np.zeros(len(fit.positions) * len(self._axes)))
         self.is_unknown = np.arange(len(self.start)) < self._count
@@ -53,7 +53,7 @@ class LeastSquares:
 
     def fit_at(self, point: Floats) -> Fit:
         moves = point[self._count :].reshape(len(self._start), -1) @ self._axes
-        return Fit(point[: self._count], self.problem.grid.clip(self._start + moves))
+        return Fit(point[: self._count], self.problem.clip(self._start + moves))
 
     def residuals(self, point: Floats) -> Floats:
         """By (block, channel, frequency, part), in standard deviations."""

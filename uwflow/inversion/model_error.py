@@ -27,7 +27,7 @@ def modal_excess(problem: Problem, fit: Fit) -> float:
     places = np.tile(fit.positions, (len(NEARBY_RANGES), len(NEARBY_DEPTHS), 1, 1))
     places[..., RANGE] *= NEARBY_RANGES[:, None, None]
     places[..., DEPTH] = NEARBY_DEPTHS[:, None] * problem.grid.depths[-1]
-    others = model(problem.grid.clip(places)).reshape(-1, *own.shape)
+    others = model(problem.clip(places)).reshape(-1, *own.shape)
     matched, shared = (np.abs((others.conj() * vector).sum(axis=-2)) ** 2 for vector in (left, own))
     distinct = (others.any(axis=-2) - shared).mean(axis=0) * problem.heard
     excess = (

@@ -12,6 +12,7 @@ import numpy as np
 
 from uwflow.arrays import Floats, Integers
 from uwflow.inversion.least_squares import SETTLED, Fit, LeastSquares
+from uwflow.inversion.motion import RUN
 from uwflow.inversion.problem import Problem
 
 # Evaluations are separate starts if some unknown differs by this share of its bounds.
@@ -30,13 +31,17 @@ def separate_starts(shares: Floats, misfits: Floats, count: int) -> Integers:
 
 def climb(problem: Problem, shares: Floats) -> Fit:
     """The nearest peak of the likelihood. The fit is made twice, as the first finds the levels of noise."""
-    fit = Fit(shares, problem.locate(problem.replicas(problem.values(shares))))
+    positions = problem.locate(problem.replicas(problem.values(shares)))
+    if problem.motion:
+        positions = np.column_stack([positions, problem.motion.runs, np.zeros(len(positions))])
+    fit = Fit(shares, positions)
     for _ in range(2):
         squares = LeastSquares(problem, fit)
         fit = squares.fit_at(squares.minimise(np.full(len(shares), 0.5)))
         model = problem.replicas(problem.values(fit.shares))
         # A better site may move a block to another peak.
-        rivals = np.stack([fit.positions, problem.locate(model)])
+        rivals = np.stack([fit.positions, fit.positions])
+        rivals[1, :, :RUN] = problem.locate(model)
         better = np.log(problem.unexplained(model(rivals))).sum(axis=-1).argmin(axis=0)
         fit = Fit(fit.shares, rivals[better, np.arange(len(better))])
     return fit

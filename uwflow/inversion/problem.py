@@ -15,13 +15,15 @@ import numpy as np
 from uwflow.arrays import Complexes64, Floats, Floats32
 from uwflow.inversion.array_shape import reshaped
 from uwflow.inversion.eofs import Shapes, with_water
+from uwflow.inversion.motion import RUN, Motion
 from uwflow.inversion.site import with_seabed
 from uwflow.inversion.unknowns import of_part
+from uwflow.matched_field.beamformers import unit
 from uwflow.matched_field.grid import AZIMUTH, DEPTH, RANGE, Grid
 from uwflow.matched_field.refinement import refine
 from uwflow.ocean.environment import Environment
 from uwflow.ocean.modes import Modes, NoModesError, solve_modes
-from uwflow.ocean.replicas import Hydrophones, bartlett_on_grid, replicas
+from uwflow.ocean.replicas import Hydrophones, array_pressure, bartlett_on_grid
 from uwflow.ocean.waveguide import ArrayField, Waveguide
 
 # No model is better than this share of the power, so no tone can count for more than if it were.
@@ -36,17 +38,27 @@ class Replicas:
 
     tones: list[Modes | ArrayField | None]
     hydrophones: Hydrophones
+    frequencies: Floats
+    motion: Motion | None
 
     def __call__(self, positions: Floats) -> Complexes64:
-        """As a `refinement.Model`."""
-        where = positions[..., RANGE], positions[..., DEPTH], positions[..., AZIMUTH]
-        found = np.zeros((*positions.shape[:-1], len(self.hydrophones.depth), len(self.tones)), np.complex64)
+        """As a `refinement.Model`. Positions may also have the two numbers of a source in `motion`."""
+        ranges, depths, azimuths = (positions[..., axis, None] for axis in (RANGE, DEPTH, AZIMUTH))
+        weights: np.ndarray = np.ones((1, len(self.tones)))
+        if self.motion and positions.shape[-1] > RUN:
+            ranges, weights = self.motion.along_run(positions, self.frequencies)
+        found = np.zeros((*positions.shape[:-1], len(self.hydrophones.depth), len(self.tones)), complex)
         for index, tone in enumerate(self.tones):
-            if isinstance(tone, Modes):
-                found[..., index] = replicas(tone, self.hydrophones, *where)
-            elif tone:
-                found[..., index] = tone.replicas(*where)
-        return found
+            if tone:
+                field = (
+                    partial(array_pressure, tone, self.hydrophones)
+                    if isinstance(tone, Modes)
+                    else tone.pressure
+                )
+                found[..., index] = (weights[..., None, :, index] @ field(ranges, depths, azimuths))[
+                    ..., 0, :
+                ]
+        return unit(found)
 
     def surfaces(self, grid: Grid, spectra: Complexes64) -> Floats32:
         """The mean over tones of the Bartlett power, by (block, location)."""
@@ -74,6 +86,16 @@ class Problem:
     grid: Grid
     shapes: Shapes | None
     bounds: dict[str, tuple[float, float]]
+    motion: Motion | None = None
+
+    @cached_property
+    def steps(self) -> Floats:
+        """For each number of a position, a change that the sound can just about tell. Zero if it is fixed."""
+        wavelength = self.motion.wavelength if self.motion else 0
+        return np.append(self.grid.steps, [wavelength, wavelength / 2]) if wavelength else self.grid.steps
+
+    def clip(self, positions: Floats) -> Floats:
+        return np.concatenate([self.grid.clip(positions[..., :RUN]), positions[..., RUN:]], axis=-1)
 
     @cached_property
     def heard(self) -> np.ndarray:
@@ -103,10 +125,11 @@ class Problem:
     def replicas(self, values: dict[str, float]) -> Replicas:
         of_site = of_part(values, "seabed") | of_part(values, "water")
         (waveguide, solved), hydrophones = self._solved(tuple(of_site.items())), self.array(values)
-        if waveguide.model == "modes":
-            return Replicas(list(solved), hydrophones)
-        field = partial(ArrayField, waveguide, hydrophones=hydrophones, deepest=self.grid.depths[-1])
-        return Replicas([_unless_cut_off(field, frequency) for frequency in self.frequencies], hydrophones)
+        tones: list[Modes | ArrayField | None] = list(solved)
+        if waveguide.model != "modes":
+            field = partial(ArrayField, waveguide, hydrophones=hydrophones, deepest=self.grid.depths[-1])
+            tones = [_unless_cut_off(field, frequency) for frequency in self.frequencies]
+        return Replicas(tones, hydrophones, self.frequencies, self.motion)
 
     @cached_property
     def _solved(self) -> Callable[[tuple[tuple[str, float], ...]], tuple[Waveguide, list[Modes | None]]]:
@@ -121,7 +144,7 @@ class Problem:
         return solve
 
     def locate(self, model: Replicas) -> Floats:
-        """Each block's best position, between grid points."""
+        """Each block's best position between grid points, for a source that is still."""
         return self.refined(
             model, self.grid.positions(model.surfaces(self.grid, self.spectra).argmax(axis=1))
         )

@@ -12,6 +12,8 @@ from uwflow.arrays import Complexes, Complexes64, Floats, Floats32
 from uwflow.ocean.parabolic.lanes import LANES, add_product, filled, load, store
 from uwflow.ocean.parabolic.medium import ABSORBING_CELLS, Medium, assemble
 
+# numba's cache sees only this file, so it holds the checksum of lanes.py and medium.py: 9724712e
+
 # Added to every value, to keep it clear of subnormal numbers, which are slow.
 FLOOR = np.complex64(1e-20 + 1e-20j)
 

@@ -8,6 +8,8 @@ import numpy as np
 from uwflow.arrays import Floats, Floats32, Integers
 from uwflow.ocean.parabolic.lanes import LANES, add_product, add_weighted, load, store
 
+# numba's cache sees only this file, so it holds the checksum of lanes.py: 8ee2b4b0
+
 RANGE_POINTS, DEPTH_POINTS = 10, 4
 
 

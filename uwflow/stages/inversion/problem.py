@@ -7,10 +7,12 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
+from uwflow.dsp.doppler import NOMINAL_SPEED
 from uwflow.errors import InputError, suggest
 from uwflow.graph.stages.decorator import Kind, stage
 from uwflow.inversion.array_shape import is_upright, reshaped
 from uwflow.inversion.eofs import with_water
+from uwflow.inversion.motion import STILL, Motion
 from uwflow.inversion.problem import Problem
 from uwflow.inversion.site import with_seabed
 from uwflow.inversion.unknowns import UNKNOWNS, of_part
@@ -97,7 +99,10 @@ def pose_inversion(
     if not (sounding := np.flatnonzero(spectra.any(axis=(1, 2)))).size:
         raise InputError("The sound is silent at these frequencies, so there is nothing to fit.")
     chosen = np.unique(sounding[((np.arange(blocks) + 0.5) / blocks * len(sounding)).astype(int)])
+    rates = variable(lines, "range_rate", *LINE_DIMS[:2])
+    runs = np.nan_to_num(rates.values[chosen, 0]) * rates.attrs.get("block", 0)
     variables = {
+        "run": labelled("time", runs, "change of range within the block, from Doppler", "m"),
         "spectrum": labelled(("time", "channel", "frequency"), unit(spectra[chosen]), "unit spectrum", "1"),
         "bounds": labelled(("unknown", "end"), list(unknowns.values()), "bounds", "1"),
         "unknown": labelled("unknown", list(unknowns), "unknown"),
@@ -136,6 +141,7 @@ def to_problem(problem: xr.Dataset) -> Problem:
     else:
         site = to_environment(part_of(problem, "environment"))
         waveguide = Waveguide(site, None, grid.ranges[-1], tones.max(), problem.attrs["propagation"])
+    motion = Motion(held["run"].values, NOMINAL_SPEED / tones.max())
     return Problem(
         spectra=held["spectrum"].values,
         frequencies=tones,
@@ -144,4 +150,5 @@ def to_problem(problem: xr.Dataset) -> Problem:
         grid=grid,
         shapes=to_shapes(part_of(problem, "shapes")) if "shapes.shape" in held else None,
         bounds=dict(zip(held["unknown"].values.tolist(), map(tuple, held["bounds"].values), strict=True)),
+        motion=motion if motion.phase > STILL else None,
     )
