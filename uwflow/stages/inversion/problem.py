@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
-from uwflow.dsp.doppler import NOMINAL_SPEED
+from uwflow.dsp.doppler import NOMINAL_SPEED, shifted
 from uwflow.errors import InputError, suggest
 from uwflow.graph.stages.decorator import Kind, stage
 from uwflow.inversion.array_shape import is_upright, reshaped
@@ -100,14 +100,17 @@ def pose_inversion(
         raise InputError("The sound is silent at these frequencies, so there is nothing to fit.")
     chosen = np.unique(sounding[((np.arange(blocks) + 0.5) / blocks * len(sounding)).astype(int)])
     rates = variable(lines, "range_rate", *LINE_DIMS[:2])
-    runs = np.nan_to_num(rates.values[chosen, 0]) * rates.attrs.get("block", 0)
+    opening = np.nan_to_num(rates.values[chosen, 0])
+    runs = opening * rates.attrs.get("block", 0)
+    # The modes travel at the frequency that is heard. At the source's, every length would be off by v/c.
+    heard = shifted(lines["frequency"].values, np.median(opening, keepdims=True))[0]
     variables = {
         "run": labelled("time", runs, "change of range within the block, from Doppler", "m"),
         "spectrum": labelled(("time", "channel", "frequency"), unit(spectra[chosen]), "unit spectrum", "1"),
         "bounds": labelled(("unknown", "end"), list(unknowns.values()), "bounds", "1"),
         "unknown": labelled("unknown", list(unknowns), "unknown"),
         "time": lines.variables["time"][chosen],
-        "frequency": lines.variables["frequency"],
+        "frequency": labelled("frequency", heard, "frequency as heard", "Hz"),
     }
     attrs: dict[str, Any] = {"propagation": propagation}
     parts = {"environment": environment, "array": array, "grid": grid, "seabed": seabed}
