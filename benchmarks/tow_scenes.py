@@ -7,12 +7,17 @@ import numpy as np
 import xarray as xr
 
 import uwflow
-from uwflow.kinds.environment import environment_dataset
+from uwflow.kinds.clock import make_recording
+from uwflow.kinds.environment import environment_dataset, to_environment
 from uwflow.ocean.environment import Environment, HalfSpace, Layer
+from uwflow.ocean.modes import solve_modes
+from uwflow.ocean.replicas import replicas
+from uwflow.stages.matched_field.labels import hydrophones_of
 from uwflow.stages.matched_field.score import score_track
 from uwflow.stages.matched_field.water_depth import move_seabed
 
 MAPS_GRAPH = Path(__file__).with_name("tracker_maps.yaml")
+SWELLEX96_TONES = (49, 64, 79, 94, 112, 130, 148, 166, 201, 235, 283, 338, 388)
 
 
 def array_of(depth, x=0.0, y=0.0):
@@ -53,6 +58,23 @@ def scattered_array(site, seed=0, radius=15.0, count=10):
     """An irregular horizontal array near the seabed."""
     east, north = np.random.default_rng(seed).uniform(-radius, radius, (2, count))
     return replace(site, array=array_of(site.water_depth - 3, east, north))
+
+
+def seabed_line(bow=15.0, height=0.0, heading=35.0, frequencies=SWELLEX96_TONES):
+    """27 hydrophones over 240 m of the SWellEx-3 seabed, unevenly spaced. The first is the origin."""
+    middle = np.sinh(np.linspace(-1.5, 1.5, 27)) / np.sinh(1.5)
+    places = (120 * (1 + middle) + 1j * bow * (1 - middle**2)) * 1j * np.exp(-1j * np.radians(heading))
+    array = array_of(198 - height, places.real, places.imag)
+    return replace(SITES["swellex3"], array=array, frequencies=frequencies)
+
+
+def errors_of(track, truth):
+    """By (time, source), the track less the truth, for a scene of one source."""
+    truth = truth.load().isel(source=0, drop=True)
+    truth["azimuth"] = ("time", np.unwrap(truth["azimuth"], period=360))
+    names = [name for name in ("range", "depth", "azimuth") if name in track]
+    errors = track[names] - truth[names].interp(time=track["time"])
+    return errors.assign(azimuth=(errors["azimuth"] + 180) % 360 - 180)
 
 
 def random_tow(site, seed, duration=600, top_speed=8.0):
@@ -105,6 +127,23 @@ class Trials:
         if isinstance(environment, str):
             environment = uwflow.read(environment)
         return replace(site, environment=move_seabed(environment, water_depth=site.water_depth + metres))
+
+
+def broadband_sound(site, band, sources, snr, duration, sample_rate=500, seed=0):
+    """A recording of still sources of noise. Each is (range, depth, azimuth), and `snr` is that in the band."""
+    random, count = np.random.default_rng(seed), duration * sample_rate
+    bins, hydrophones = np.fft.rfftfreq(count, 1 / sample_rate), hydrophones_of(site.array)
+    inside = np.flatnonzero((band[0] <= bins) & (bins <= band[1]))
+    spectrum = np.zeros((len(bins), site.array.sizes["channel"]), complex)
+    for run in np.array_split(inside, int(band[1] - band[0]) // 2):
+        modes = solve_modes(to_environment(site.environment), bins[run].mean())
+        for index in run:
+            shift = 2 * np.pi * (bins[index] - modes.frequency) / modes.group_speed
+            shifted = replace(modes, wavenumber=modes.wavenumber + shift)
+            fields = replicas(shifted, hydrophones, *np.transpose(sources))
+            spectrum[index] = random.standard_normal(2 * len(sources)).view(complex) @ fields
+    sound = np.fft.irfft(spectrum, count, axis=0) * np.sqrt(10 ** (snr / 10) * count * spectrum.shape[1] / 2)
+    return make_recording((sound + random.standard_normal(sound.shape)).astype(np.float32), sample_rate)
 
 
 def lines_and_replicas(trials, site, scene, **params):

@@ -18,7 +18,7 @@ params:
 checks:
   - stage: array_has_aperture
     inputs: {array: array, spectra: spectra}
-    params: {frequencies: {if_given: $frequencies}, sound_speed: $sound_speed}
+    params: {frequencies: {if_given: $frequencies}, band: $band, sound_speed: $sound_speed}
 
 nodes:
   # What it would hear from each bearing: P.

@@ -17,7 +17,15 @@ nodes:
   # Where the sources are: the match of Y with P, and the paths through it.
   surfaces:
     stage: ambiguity_surfaces
-    inputs: {lines: lines, replicas: replicas}
+    inputs:
+      lines: lines
+      replicas: replicas
+      # A wide array's replicas are made from these, along the bearings.
+      bearings: bearings
+      array: {if_available: array}
+      modes: {if_available: modes}
+      environment: {if_available: site}
+      seabed: {if_available: seabed}
     params: {processor: $processor, loading: $loading}
   track:
     stage: link_track
@@ -25,6 +33,7 @@ nodes:
       picture: surfaces
       lines: lines
       replicas: replicas
+      bearings: bearings
       # These give replicas between grid points. Without them, supplied replicas are interpolated.
       array: {if_available: array}
       modes: {if_available: modes}

@@ -16,7 +16,15 @@ nodes:
   # Where the sources are: S by Eq. 3, and the paths through it.
   maps:
     stage: sparse_maps
-    inputs: {lines: lines, replicas: replicas}
+    inputs:
+      lines: lines
+      replicas: replicas
+      # A wide array's replicas are made from these, along the bearings.
+      bearings: bearings
+      array: {if_available: array}
+      modes: {if_available: modes}
+      environment: {if_available: site}
+      seabed: {if_available: seabed}
     params:
       sparsity: $sparsity
       persistence: $persistence
@@ -32,6 +40,7 @@ nodes:
       picture: maps
       lines: lines
       replicas: replicas
+      bearings: bearings
       # These give replicas between grid points. Without them, supplied replicas are interpolated.
       array: {if_available: array}
       modes: {if_available: modes}

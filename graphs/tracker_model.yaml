@@ -7,7 +7,7 @@ params:
 
 nodes:
   grid:
-    params: {water_depth_error: $water_depth_error}
+    params: {water_depth_error: $water_depth_error, follow_bearings: true}
   search:
     graph: water_depth_search
     inputs: {environment: environment, array: array, frequencies: frequencies, grid: grid, lines: lines, seabed: seabed}
@@ -22,6 +22,17 @@ nodes:
   replicas:
     stage: modal_replicas
     inputs: {modes: modes, array: array, grid: grid, environment: site, seabed: seabed}
+  # Empty, unless the array is so wide that replicas are made only along the sources' bearings.
+  bearings:
+    stage: find_bearings
+    inputs:
+      lines: lines
+      replicas: replicas
+      array: {if_available: array}
+      modes: {if_available: modes}
+      environment: {if_available: site}
+      seabed: {if_available: seabed}
+    params: {sources: $sources}
 
 outputs:
   lines: lines

@@ -28,9 +28,20 @@ nodes:
     stage: modal_replicas
     inputs: {modes: trial_modes, array: array, grid: grid, environment: trial_site, seabed: seabed}
     store: false
+  bearing:
+    stage: rough_bearing
+    inputs: {lines: lines, grid: grid, array: array, environment: environment}
   fit:
     stage: mean_match
-    inputs: {lines: lines, replicas: trial_replicas}
+    inputs:
+      lines: lines
+      replicas: trial_replicas
+      # A wide array's replicas are made from these, near the bearing.
+      bearings: bearing
+      array: array
+      modes: trial_modes
+      environment: trial_site
+      seabed: seabed
   chosen:
     stage: best
     inputs: {values: fit}

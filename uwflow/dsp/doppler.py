@@ -6,6 +6,7 @@ range rate share a line.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import ndimage
 
 from uwflow.arrays import Complexes64, Floats, Floats32, Integers
@@ -24,6 +25,12 @@ FAINTEST_LINE = 0.003
 # A channel is noisy if its noise has this many times the usual channel's power, and is not this far below the
 # signal either. It takes so many candidates for their median to be noise.
 NOISY, FEWEST_CANDIDATES = 8.0, 9
+# A line is plain in one block at so many deviations. A fainter one is judged over so many blocks, against the
+# best paths through so many shuffles of the same sound, and must beat them by so many of their deviations.
+# About one window in a thousand passes by chance.
+PLAIN, JUDGED_BLOCKS, SHUFFLES, BEYOND_CHANCE = 6.0, 25, 24, 3.7
+# Scores that vary this many times as much as white noise's come from sound that the channels share.
+SHARED_SOUND = 1.5
 
 
 def candidate_rates(highest_tone: float, block: float, top_speed: float) -> Floats:
@@ -65,13 +72,12 @@ def follow_lines(spectra: Complexes64, count: int, leakage: Floats) -> Integers:
         count: The most lines to find.
         leakage: The share of a line's amplitude seen 0, 1, 2, ... candidates away, by (distance, tone).
     """
-    blocks, candidates, channels, tones = spectra.shape
+    blocks, candidates, channels, _ = spectra.shape
     lines, every = np.full((blocks, count), -1), np.arange(blocks)
     energy = _energy(spectra)
     floor, strongest = np.median(energy, axis=1, keepdims=True) + 1e-300, energy.sum(axis=2).max(axis=1)
     for line in range(min(count, candidates)):
-        # The logarithm keeps one loud stray tone from outvoting the rest. The factor makes noise's spread 1.
-        score = np.log((1 + energy / floor) / 2).sum(axis=2) * 2 * np.sqrt(channels / tones)
+        score = _tone_scores(energy, floor, channels).sum(axis=2)
         path = _best_path(score)
         present = np.ones(blocks, bool)
         if line:
@@ -87,6 +93,43 @@ def follow_lines(spectra: Complexes64, count: int, leakage: Floats) -> Integers:
             spectra = spectra - skirts[:, :, None] * spectra[every, path][:, None]
             energy = _energy(spectra)
     return lines
+
+
+def find_tonal_blocks(spectra: Complexes64) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    """Which blocks hold a line, and which hold broadband sound in its place.
+
+    Some candidate is always the loudest. It is a line only if it stands out at the same shift in all tones and
+    in neighbouring blocks, so the null hypothesis is the same sound with each tone's shifts rotated at random.
+    Too few candidates to show the background are taken on trust.
+    """
+    blocks, candidates, channels, tones = spectra.shape
+    if candidates < FEWEST_CANDIDATES:
+        return np.ones(blocks, bool), np.zeros(blocks, bool)
+    energy = _energy(spectra)
+    scores = _tone_scores(energy, np.median(energy, axis=1, keepdims=True) + 1e-300, channels)
+    # A broadband source fades on all channels together, which spreads the scores by up to √channels.
+    spread = np.sqrt(((1.4826 * np.median(np.abs(scores), axis=1)) ** 2).sum(axis=1)).clip(1, channels**0.5)
+    scores /= spread[:, None, None]
+    tonal = scores.sum(axis=2).max(axis=1) > PLAIN
+    if not tonal.all():
+        turns = np.random.default_rng(0).integers(candidates, size=(SHUFFLES, blocks, 1, tones))
+        order = np.arange(candidates)[:, None]
+        chance = [_gain(np.take_along_axis(scores, (order + turn) % candidates, 1).sum(2)) for turn in turns]
+        tonal |= _gain(scores.sum(axis=2)) > np.mean(chance, axis=0) + BEYOND_CHANCE * np.std(chance, axis=0)
+    return tonal, ~tonal & (ndimage.median_filter(spread, PROMINENCE_BLOCKS) > SHARED_SOUND)
+
+
+def _gain(score: Floats) -> Floats:
+    """What the best path earns in the blocks around each, less the cost of its moves."""
+    path = _best_path(score)
+    costs = np.minimum(STEP_COST * np.abs(np.diff(path, prepend=path[0])), JUMP_COST)
+    earned = score[np.arange(len(path)), path] - costs
+    return np.asarray(ndimage.uniform_filter1d(earned, JUDGED_BLOCKS, mode="reflect"))
+
+
+def _tone_scores(energy: Floats, floor: Floats, channels: int) -> Floats:
+    """The logarithm keeps one loud stray tone from outvoting the rest. In white noise the sum's spread is 1."""
+    return np.asarray(np.log((1 + energy / floor) / 2) * 2 * np.sqrt(channels / energy.shape[2]))
 
 
 def _energy(spectra: Complexes64) -> Floats:

@@ -79,11 +79,18 @@ def match(replicas: Complexes64, residual: Complexes64, others: Complexes64, lea
     return np.asarray((power / np.maximum(distinct, least)).mean(axis=2), np.float64)
 
 
-def refine(model: Model, grid: Grid, positions: Floats, residual: Complexes64, others: Complexes64) -> Floats:
+def refine(
+    model: Model,
+    grid: Grid,
+    positions: Floats,
+    residual: Complexes64,
+    others: Complexes64,
+    steps: Floats | None = None,
+) -> Floats:
     """Move each block's position to the nearby peak of `match`, with replicas computed afresh.
 
     Each round fits a quadratic to a stencil of points. It moves to the quadratic's summit if it has one, and
-    otherwise to the best point.
+    otherwise to the best point. `steps`, by (block, 3), stand in for the grid's.
     """
     free = np.flatnonzero(grid.steps)
     if not len(free):
@@ -92,7 +99,7 @@ def refine(model: Model, grid: Grid, positions: Floats, residual: Complexes64, o
     squares = (stencil[:, :, None] * stencil[:, None, :]).reshape(len(stencil), -1)
     fit = np.linalg.pinv(np.column_stack([stencil, squares / 2, np.ones(len(stencil))]))
     for width in STENCILS:
-        axes = np.diag(width * grid.steps)[free]
+        axes = width * np.eye(3)[free] * (grid.steps if steps is None else steps[:, None])
         values = match(model(grid.clip(positions[:, None] + stencil @ axes)), residual, others, least=0.02)
         terms = values @ fit.T
         slope = terms[:, : len(free), None]
@@ -100,5 +107,5 @@ def refine(model: Model, grid: Grid, positions: Floats, residual: Complexes64, o
         move, peaked = stencil[values.argmax(axis=1)], np.linalg.eigvalsh(curvature)[:, -1] < -1e-9
         summit = -np.linalg.solve(curvature[peaked], slope[peaked])[..., 0]
         move[peaked] = summit / np.maximum(np.abs(summit).max(axis=1, keepdims=True), 1)
-        positions = grid.clip(positions + move @ axes)
+        positions = grid.clip(positions + (move[:, None] @ axes)[:, 0])
     return positions

@@ -1,13 +1,13 @@
 """How far a source may move between two blocks, and one step of dynamic programming over those moves."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from uwflow.arrays import Floats
-from uwflow.matched_field.grid import AZIMUTH, DEPTH, RANGE, Grid
+from uwflow.matched_field.grid import AZIMUTH, DEPTH, RANGE, Grid, wrap_degrees
 
 Scores = NDArray[np.float32]
 Origins = NDArray[np.int32]
@@ -20,6 +20,9 @@ USUAL_TURN = 0.15
 MISLEADING_DOPPLER = 0.15
 # A range rate from Doppler is good to this many m/s, plus this share for the unknown phase speed.
 RATE_ERROR, RATE_SHARE = 0.3, 0.05
+# A beam's bearing is good to about this many degrees. Staying on a beam costs at most these log odds, since
+# its bearing may be wild in a block where the source fades.
+BEAM_ERROR, WILD_BEAM = 1.0, 5.0
 
 
 @dataclass(frozen=True)
@@ -32,10 +35,14 @@ class Limits:
 
 @dataclass(frozen=True)
 class Moves:
-    """For each axis, the score of a move by (range arrived at, grid steps moved + half the width)."""
+    """For each axis, the score of a move by (range arrived at, grid steps moved + half the width).
+
+    On a grid of beams, `turns` has that of a move by (beam arrived at, beam left, range).
+    """
 
     grid: Grid
     scores: tuple[Scores, ...]
+    turns: Scores | None = None
 
     @classmethod
     def window(cls, grid: Grid, widths: tuple[int, int, int]) -> "Moves":
@@ -79,6 +86,15 @@ class Moves:
             logs = (np.log(chance / chance.sum(axis=1, keepdims=True)) for chance in chances)
             return Moves(self.grid, tuple(log.astype(np.float32) for log in logs))
 
+    def between_beams(self, before: Floats, after: Floats, run: float) -> "Moves":
+        """The same moves in range and depth, between beams on these bearings, for a run of so many metres."""
+        usual = np.degrees(USUAL_TURN * run / np.maximum(self.grid.ranges, 1)) + BEAM_ERROR
+        turns = -np.abs(wrap_degrees(after[:, None] - before))[..., None] / usual
+        same = np.arange(len(before))
+        turns[same, same] = np.maximum(turns[same, same], -WILD_BEAM)
+        staying = np.zeros((len(usual), 1), np.float32)
+        return replace(self, scores=(staying, *self.scores[1:]), turns=turns.astype(np.float32))
+
     def advance(self, scores: Scores) -> tuple[Scores, Origins]:
         """The best score with which each grid point can be reached, and the point that it comes from.
 
@@ -86,6 +102,9 @@ class Moves:
         """
         best = scores.reshape(self.grid.shape)
         origins = np.arange(scores.size, dtype=np.int32).reshape(best.shape)
+        if self.turns is not None:
+            turned = best + self.turns[..., None]
+            best, origins = turned.max(axis=1), np.take_along_axis(origins, turned.argmax(axis=1), axis=0)
         for axis, moves in enumerate(self.scores):
             if moves.shape[1] > 1:
                 before, origins = origins, origins.copy()
@@ -95,6 +114,8 @@ class Moves:
     def predict(self, scores: Scores) -> Scores:
         """The scores that `advance` gives, in a fraction of the time that their origins take."""
         best = scores.reshape(self.grid.shape)
+        if self.turns is not None:
+            best = (best + self.turns[..., None]).max(axis=1)
         for axis, moves in enumerate(self.scores):
             if moves.shape[1] > 1:
                 best = _advance(best, moves, axis, self.grid.wraps, None, None)

@@ -6,15 +6,17 @@ grow with the record.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 
-from uwflow.arrays import Complexes64, Floats
+from uwflow.arrays import Complexes64, Floats, Integers
+from uwflow.matched_field.aperture import Aperture
 from uwflow.matched_field.beamformers import powers, unit
+from uwflow.matched_field.beams import TURNS, Beams
 from uwflow.matched_field.evidence import evidence
-from uwflow.matched_field.grid import RANGE, Cells, Grid
+from uwflow.matched_field.grid import AZIMUTH, RANGE, Cells, Grid
 from uwflow.matched_field.linking.motion import Limits, Moves, Scores
 from uwflow.matched_field.linking.viterbi import SILENT, Linker, Silence
 from uwflow.matched_field.refinement import LEAST_DISTINCT, Model, match, orthonormalise, project_out, refine
@@ -44,6 +46,8 @@ MISFIT, MOST_MISFIT = 0.05, 0.3
 CONVINCING_MATCH = 2 / 3
 # The evidence of a grid point outside the sparse map: a path can coast through it, but not live on it.
 OFF_THE_MAP = -0.5
+# Replicas whose mean match measures how like a source the noise is.
+FREEDOM_SAMPLE = 256
 
 
 @dataclass(frozen=True)
@@ -58,8 +62,11 @@ class Observations:
         picture: Reads the same blocks of the sparse maps, or of the surfaces, by (block, location).
         sparse: Whether the picture is a sparse map, whose nonzero rows are the places to choose from.
         grid: The locations.
-        replicas: The grid's replicas.
+        replicas: The grid's replicas. With `beams`, only a sample from all round.
         model: Replicas anywhere.
+        beams: The bearings that the picture is on, if they change from block to block. A position then has
+            its bearing from the array's middle in place of an azimuth.
+        line: The array, if it is a line with two sides to confuse.
     """
 
     seconds: Floats
@@ -71,10 +78,57 @@ class Observations:
     grid: Grid
     replicas: Complexes64
     model: Model
+    beams: Beams | None = None
+    line: Aperture | None = None
+
+    @property
+    def cells(self) -> Grid:
+        """The grid that the picture runs through."""
+        return self.beams.grid if self.beams else self.grid
+
+    def grid_in(self, block: int) -> Grid:
+        """The same, with the azimuths that it has in this block."""
+        return replace(self.grid, azimuths=self.beams.bearings[block]) if self.beams else self.grid
+
+    def steps_at(self, positions: Floats) -> Floats:
+        """The grid's steps by (block, 3)."""
+        if self.beams:
+            return self.beams.compass.steps_at(positions)
+        return np.tile(self.grid.steps, (len(positions), 1))
+
+    def surfaces(
+        self, blocks: Integers, spectra: Complexes64, others: Complexes64, *, open_count: bool | None = None
+    ) -> Scores:
+        """`residual_surfaces` of these blocks. With `open_count` set either way, misfit counts as noise."""
+
+        def surface(replicas: Complexes64, blocks: Integers, *vectors: Complexes64) -> Scores:
+            leakage = None if open_count is None else _leakage(self.rates[blocks])
+            return residual_surfaces(replicas, vectors[0], vectors[1], leakage, bool(open_count))
+
+        if self.beams:
+            return self.beams.surfaces(surface, blocks, spectra, others)
+        return surface(self.replicas, blocks, spectra, others)
+
+    def freedom(self, blocks: Integers, spectra: Complexes64, fitted: Complexes64) -> Floats:
+        """Over how many dimensions what the `fitted` vectors leave of each block is spread.
+
+        A replica matches 1 / that of it on average. The spectra are by (block, 1, channel, frequency).
+        """
+
+        def surface(replicas: Complexes64, _: Integers, *vectors: Complexes64) -> Scores:
+            sample = replicas[np.linspace(0, len(replicas) - 1, FREEDOM_SAMPLE).astype(int)]
+            return residual_surfaces(sample[sample.any(axis=(1, 2))], vectors[0], vectors[1])
+
+        if self.beams:
+            matches = self.beams.surfaces(surface, blocks, spectra, fitted, turns=np.zeros(1))
+        else:
+            matches = surface(self.replicas, blocks, spectra, fitted)
+        spare = (spectra.any(axis=1).sum(axis=1) - fitted.any(axis=2).sum(axis=1)).mean(axis=1)
+        return np.asarray(np.minimum(matches.shape[2] / (matches.sum(axis=(1, 2)) + 1e-9), spare).clip(1))
 
     def slabs(self, size: int | None = None) -> Iterator[slice]:
         """Runs of blocks: by default, as many as may have their surfaces in memory together."""
-        size = size or min(max(SLAB_VALUES // self.grid.size, 4), SLAB_BLOCKS)
+        size = size or min(max(SLAB_VALUES // self.cells.size, 4), SLAB_BLOCKS)
         return (slice(start, start + size) for start in range(0, len(self.seconds), size))
 
     def replicas_at(self, positions: Floats) -> Complexes64:
@@ -126,7 +180,8 @@ def find_paths(observed: Observations, search: Search) -> tuple[Floats, Cells]:
         cells = _link(observed, search, positions, np.take_along_axis(observed.rates, lines, axis=1))
         if np.all(cells == SILENT):
             break
-        found = np.where((cells == SILENT)[:, None], np.nan, observed.grid.positions(np.maximum(cells, 0)))
+        found = (observed.beams or observed.grid).positions(np.maximum(cells, 0))
+        found[cells == SILENT] = np.nan
         positions = np.concatenate([positions, found[:, None]], axis=1)
         lines = np.column_stack([lines, np.zeros(len(cells), np.int64)])
         # The new source pulled the earlier ones' positions toward itself, so they are refined again.
@@ -170,19 +225,33 @@ def residual_surfaces(
     return surfaces
 
 
-def _link(observed: Observations, search: Search, earlier: Floats, earlier_rates: Floats) -> Cells:
-    """The grid points of the best path that the `earlier` ones leave."""
-    grid = observed.grid
+def moves_between(observed: Observations, search: Search) -> Callable[[int, int], Moves]:
+    """A function that gives the moves from one block to another, which may be earlier."""
+    grid = observed.cells
 
-    @lru_cache(maxsize=8)
-    def moves(seconds: float, rates: tuple[float, ...]) -> Moves:
+    @lru_cache(maxsize=32)
+    def within(seconds: float, rates: tuple[float, ...]) -> Moves:
         allowed = Moves.within(grid, search.limits, seconds)
         if search.window:
             window = Moves.window(grid, (1, *search.window))
             return Moves(grid, (allowed.scores[0], *window.scores[1:]))
         return allowed if search.link else allowed.score_by_probability(seconds, np.array(rates))
 
-    birth = np.log(grid.size) + BIRTH
+    def moves(start: int, end: int) -> Moves:
+        seconds = round(abs(float(observed.seconds[end] - observed.seconds[start])), 3)
+        rates = observed.rates[max(start, end)] * (1 if end >= start else -1)
+        found = within(seconds, tuple(rates[np.isfinite(rates)]))
+        if beams := observed.beams:
+            run = search.limits.speed * seconds
+            return found.between_beams(beams.bearings[start], beams.bearings[end], run)
+        return found
+
+    return moves
+
+
+def _link(observed: Observations, search: Search, earlier: Floats, earlier_rates: Floats) -> Cells:
+    """The grid points of the best path that the `earlier` ones leave."""
+    moves, birth = moves_between(observed, search), np.log(observed.grid.size) + BIRTH
     asserted = search.sources is not None and not earlier.shape[1]
     silence = (
         None
@@ -196,9 +265,7 @@ def _link(observed: Observations, search: Search, earlier: Floats, earlier_rates
             if search.link and block and block % search.link == 0:
                 links.append(linker.finish())
                 linker = Linker()
-            seconds = float(observed.seconds[block] - observed.seconds[max(block - 1, 0)])
-            rates = observed.rates[block]
-            linker.add(surface, moves(round(seconds, 3), tuple(rates[np.isfinite(rates)])))
+            linker.add(surface, moves(max(block - 1, 0), block))
     return np.concatenate([*links, linker.finish()])
 
 
@@ -210,8 +277,12 @@ def _score_blocks(
     channels, tones = spectra.shape[2:]
     surfaces = picture
     if observed.sparse or others.shape[1]:
-        leakage, open_count = _leakage(observed.rates[slab]), search.sources is None
-        surfaces = residual_surfaces(observed.replicas, spectra, others, leakage, open_count).max(axis=1)
+        blocks = slab.start + np.arange(len(spectra))
+        surfaces = observed.surfaces(blocks, spectra, others, open_count=search.sources is None).max(axis=1)
+    if observed.sparse and observed.beams:
+        # Of two beams that match alike, a map takes either. It is for the whole record to choose.
+        count = observed.cells.shape[AZIMUTH]
+        picture = np.tile(picture.reshape(len(picture), count, -1).max(axis=1), count)
     if search.link:
         yield from surfaces
         return
@@ -261,4 +332,9 @@ def _refine(
             [match(own, line, others)[:, 0] for line in residuals.swapaxes(0, 1)], axis=0
         )
     residual = unit(residuals[np.arange(len(residuals)), lines[heard, path]])
-    positions[heard, path] = refine(observed.model, observed.grid, positions[heard, path], residual, others)
+    start = positions[heard, path]
+    steps = observed.steps_at(start)
+    if observed.beams:
+        turned = start[:, None] + TURNS[:, None] * np.eye(3)[AZIMUTH] * steps[:, None]
+        start = turned[np.arange(len(start)), match(observed.model(turned), residual, others).argmax(axis=1)]
+    positions[heard, path] = refine(observed.model, observed.grid, start, residual, others, steps)

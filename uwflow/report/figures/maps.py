@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from uwflow.kinds.labelled import seconds
 from uwflow.report.axes import edges_of, origin_of, spread
-from uwflow.report.figures.pictures import COORDINATES, SHADES, Projection, scaled_blocks, shading_of, varying
+from uwflow.report.figures.pictures import COORDINATES, SEABED, SHADES, Projection, scaled_blocks, shading_of, varying
 from uwflow.report.figures.tracks import SOURCE_COLOURS, add_legend, marks, paths, true_paths
 from uwflow.report.style import INK, TRUTH, new_figure, styled
 from uwflow.report.text import text_of
@@ -92,6 +92,10 @@ class _Section:
                 panel.plot(across, down, **TRUTH, alpha=0.5)
             for number, (_, across, down) in enumerate(self.found):
                 panel.plot(across, down, markersize=2, alpha=0.45, **marks(number, 1) | _UNNAMED)
+        if self.names == ["range", "depth"] and (seabed := self._seabed()) is not None:
+            panel.plot(self.projection.ticks[0], seabed, **SEABED, label="seabed")
+            floor = max(self.edges[1][-1], seabed.max())
+            panel.fill_between(self.projection.ticks[0], seabed, floor, **SEABED, alpha=0.25)
         for number in range(len(self.found)):
             panel.plot([], [], markersize=6, **marks(number, len(self.found)) | _RING)
         if self.true:
@@ -103,6 +107,14 @@ class _Section:
         panel.yaxis.set_inverted(self.names[1:] == ["depth"])
         add_legend(panel)
         return figure, panel, mesh
+
+    def _seabed(self) -> NDArray[Any] | None:
+        """The water depth at each range. Like the shading, it is the largest over azimuth."""
+        if "seabed_depth" in self.maps.variables and self.maps["seabed_depth"].dims == ("location",):
+            return Projection(self.maps, ["range"])(self.maps["seabed_depth"].values)
+        if self._exact is not None and "water_depth" in self._exact and not self._exact["water_depth"].ndim:
+            return np.full(self.projection.shape[0], float(self._exact["water_depth"]))
+        return None
 
 
 _UNNAMED: dict[str, Any] = {"label": None}

@@ -17,6 +17,7 @@ COORDINATES = {"range": "range (m)", "depth": "depth (m)", "azimuth": "azimuth (
 VALUES_AT_ONCE = 2**22
 MOST_VALUES = 2**27
 """Of a larger map only evenly spread blocks are read."""
+SEABED: dict[str, Any] = {"color": "#8c6d46", "linewidth": 1.2, "zorder": 3}
 
 
 def varying(dataset: xr.Dataset) -> list[str]:

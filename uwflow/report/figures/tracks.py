@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
@@ -12,6 +13,7 @@ from uwflow.report.axes import TimeAxis, edges_of, spread
 from uwflow.report.figures.pictures import (
     COORDINATES,
     MOST_VALUES,
+    SEABED,
     SHADES,
     Projection,
     scaled_blocks,
@@ -38,6 +40,7 @@ def track_over_time(
 ) -> Figure:
     """Range, depth and bearing against time, over the maps or surfaces, with the truth.
 
+    Bars reach one standard deviation each way, and the depth panel has the seabed under each source.
     The shading is each block's map, at its largest along the coordinates that a panel leaves out.
     """
     maps = surfaces if maps is None else maps
@@ -47,10 +50,14 @@ def track_over_time(
     names, clock = varying(first), TimeAxis.of(first["time"].values)
     if maps is None and "range" in first and "depth" in first:
         names = list(dict.fromkeys(["range", "depth", *names]))
+    if maps is not None and "bearing" in maps.variables:
+        names = list(dict.fromkeys([*names, "azimuth"]))
     figure = new_figure(height=1.2 + 2.2 * len(names) + 0.8 * (len(names) == 1))
     panels = dict(zip(names, figure.subplots(len(names), sharex=True, squeeze=False)[:, 0], strict=True))
+    # Beams turn with their sources, so their maps have no axis of azimuth to shade.
+    turning = maps is not None and "bearing" in maps.variables
     if maps is not None:
-        _shade(figure, panels, maps, clock)
+        _shade(figure, {name: panels[name] for name in names if name != "azimuth" or not turning}, maps, clock)
     for name, panel in panels.items():
         for number, (times, values) in enumerate(true_paths(truth, first, "time", name)):
             panel.plot(clock(times), values, **TRUTH, label=None if number else "truth")
@@ -58,12 +65,21 @@ def track_over_time(
         for number, (times, values) in enumerate(sources):
             size = 7 if len(times) < 5 else 3.5 if len(times) < 200 else 1.5
             panel.plot(clock(times), values, markersize=size, **marks(number, len(sources)))
+        _draw_uncertainty(panel, track, name, clock)
+        if name == "depth":
+            for number, (times, depths) in enumerate(paths(track, "time", "seabed_depth")):
+                panel.plot(clock(times), depths, **SEABED, label=None if number else "seabed")
+        if name == "azimuth":
+            for number, (times, mirrors) in enumerate(paths(track, "time", "mirror_azimuth")):
+                if np.isfinite(mirrors).any():
+                    style = marks(number, 1) | {"marker": "x", "markeredgewidth": 0.8, "label": "mirror image"}
+                    panel.plot(clock(times), mirrors, markersize=3.5, **style)
         panel.set_ylabel(COORDINATES[name])
         panel.yaxis.set_inverted(name == "depth")
         panel.grid(maps is None)
     panels[names[-1]].set_xlabel(clock.title)
     figure.align_ylabels()
-    add_legend(panels[names[0]])
+    add_legend(*panels.values())
     return figure
 
 
@@ -105,10 +121,25 @@ def marks(source: int, sources: int) -> dict[str, Any]:
     }
 
 
-def add_legend(panel: Axes) -> None:
-    """In a row above the panel, where it hides nothing."""
-    if panel.get_legend_handles_labels()[0]:
-        panel.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=7, borderaxespad=0, markerscale=1.5)
+def add_legend(panel: Axes, *others: Axes) -> None:
+    """In a row above the panel, where it hides nothing. It also names what only the `others` show."""
+    named: dict[str, Any] = {}
+    for shown in panel, *others:
+        for handle, label in zip(*shown.get_legend_handles_labels(), strict=True):
+            named.setdefault(label, handle)
+    if named:
+        place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+        panel.legend(named.values(), named, ncols=7, markerscale=1.5, **place)
+
+
+def _draw_uncertainty(panel: Axes, track: xr.Dataset | None, name: str, clock: TimeAxis) -> None:
+    """The bars do not widen the panel, or one doubtful fix would flatten the rest."""
+    for number, (times, values, deviations) in enumerate(paths(track, "time", name, f"{name}_uncertainty")):
+        ends = np.stack([np.column_stack([clock(times), values + sign * deviations]) for sign in (-1, 1)], axis=1)
+        colour = SOURCE_COLOURS[number % len(SOURCE_COLOURS)]
+        bars = LineCollection(list(ends[np.isfinite(ends).all(axis=(1, 2))]), colors=colour, linewidths=0.8)
+        bars.set(alpha=0.6, zorder=3.5, gid="uncertainty")
+        panel.add_collection(bars, autolim=False)
 
 
 def _shade(figure: Figure, panels: dict[str, Axes], maps: xr.Dataset, clock: TimeAxis) -> None:

@@ -7,17 +7,58 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from pydantic import Field
 
+from uwflow.arrays import Floats
 from uwflow.errors import InputError
 from uwflow.graph.stages.decorator import Kind, stage
 from uwflow.kinds.labelled import labelled, source_of
 
 # A frequency that a user rounded still names a tone, to within this share.
 SAME_TONE = 1e-3
+# Within this many hertz of a frequency, its replicas serve: the modes of shallow water arrive within about a
+# quarter of a second, so their phases part by under a radian.
+POOLED = 0.5
+BAND_FREQUENCIES = 16
 
 Frequencies = Annotated[
     Annotated[list[Annotated[float, Field(gt=0)]], Field(min_length=1)] | None,
     Field(description="Tones, Hz. By default, all that the spectra hold"),
 ]
+Band = Annotated[
+    Annotated[list[Annotated[float, Field(gt=0, allow_inf_nan=False)]], Field(min_length=2, max_length=2)]
+    | None,
+    Field(description="[low, high] in place of frequencies, for a source with no tones, Hz"),
+]
+BandFrequencies = Annotated[
+    int, Field(ge=1, le=1000, description="How many frequencies of the band to match")
+]
+
+
+@stage
+def frequencies_are_given(
+    spectra: Annotated[xr.Dataset | None, Kind("spectra")] = None,
+    *,
+    frequencies: Frequencies = None,
+    band: Band = None,
+) -> None:
+    """Refuse, before any computing, both frequencies and a band, or neither where there are no spectra."""
+    if frequencies is not None and band is not None:
+        raise InputError(
+            "Both frequencies and band are given. Keep frequencies for a source of tones, or band for one "
+            "with none."
+        )
+    if frequencies is None and band is None and spectra is None:
+        raise InputError(
+            'the required parameter "frequencies" is missing. Give it with -p frequencies=VALUE, or for a '
+            'source with no tones give -p "band=[LOW, HIGH]".'
+        )
+    if band is not None and band[0] >= band[1]:
+        raise InputError(f"band is [{band[0]:g}, {band[1]:g}], but it must rise. Give it as [low, high].")
+
+
+def band_centres(band: list[float], count: int) -> tuple[Floats, float]:
+    """The middles of so many equal parts of a band, and the hertz on each side that are pooled with each."""
+    width = (band[1] - band[0]) / count
+    return band[0] + width * (np.arange(count) + 0.5), min(POOLED, width / 2)
 
 
 @stage(rehearse=True)
@@ -25,8 +66,19 @@ def frequency_list(
     spectra: Annotated[xr.Dataset | None, Kind("spectra")] = None,
     *,
     frequencies: Frequencies = None,
+    band: Band = None,
+    band_frequencies: BandFrequencies = BAND_FREQUENCIES,
 ) -> xr.Dataset:
-    """The tones to use. Modes and replicas depend on this small product, so all recordings share them."""
+    """The tones to use. Modes and replicas depend on this small product, so all recordings share them.
+
+    A band gives frequencies spread evenly over it, and `pooled`: how far around each the sound is used.
+    """
+    if band is not None:
+        frequencies_are_given(spectra, frequencies=frequencies, band=band)
+        tones, pooled = band_centres(band, band_frequencies)
+        tones = tones if spectra is None else _choose_in_band(spectra, band, tones)
+        reach = labelled((), pooled, "distance within which sound is pooled with a frequency", "Hz")
+        return xr.Dataset({"pooled": reach}, {"frequency": frequency_coordinate(tones)})
     if spectra is not None:
         tones = held = spectra["frequency"].values.astype(float)
         if frequencies is not None:
@@ -43,6 +95,20 @@ def frequency_list(
     else:
         raise InputError("Give the frequencies of the source's tones, or supply spectra.")
     return xr.Dataset(coords={"frequency": frequency_coordinate(tones)})
+
+
+def _choose_in_band(spectra: xr.Dataset, band: list[float], centres: Floats) -> Floats:
+    """The spectra's frequencies in the band: all of them, or if they are many those nearest to the centres."""
+    held = np.sort(spectra["frequency"].values.astype(float))
+    inside = held[(band[0] <= held) & (held <= band[1])]
+    if not inside.size:
+        raise InputError(
+            f"{source_of(spectra, 'The input spectra')} has nothing from {band[0]:g} to {band[1]:g} Hz. "
+            f"Choose a band that holds some of its frequencies, which run from {held[0]:g} to {held[-1]:g} Hz."
+        )
+    if len(inside) <= len(centres):
+        return inside
+    return np.unique(inside[np.abs(inside - centres[:, None]).argmin(axis=1)])
 
 
 def frequency_coordinate(tones: ArrayLike) -> xr.Variable:

@@ -17,12 +17,32 @@ from uwflow.kinds import clock
 from uwflow.kinds.blocks import VALUES_PER_PIECE, block_pieces, block_shape, block_starts, block_times
 from uwflow.kinds.calibration import has_curve, to_pascals
 from uwflow.kinds.labelled import labelled
-from uwflow.stages.dsp.frequencies import frequency_coordinate
+from uwflow.stages.dsp.frequencies import (
+    BAND_FREQUENCIES,
+    Band,
+    BandFrequencies,
+    band_centres,
+    frequencies_are_given,
+    frequency_coordinate,
+)
 
 # Coefficients in one block: 32 MB.
 MOST_COEFFICIENTS = 2**22
 # In one piece: so few that even a short recording fills them, and memory is the same for any.
 MOST_BLOCKS = 16
+
+
+def _wanted(
+    frequencies: list[float] | None, band: list[float] | None, count: int, block: float, top_speed: float
+) -> tuple[list[float], float]:
+    """The frequencies to take, and the fastest range rate. A band has no Doppler shift to follow."""
+    frequencies_are_given(frequencies=frequencies, band=band)
+    if band is None:
+        return frequencies or [], top_speed
+    centres, pooled = band_centres(band, count)
+    reach = np.ceil(pooled * block * (1 - 1e-9)) - 1
+    bins = np.arange(-reach, reach + 1) / block
+    return np.unique((centres[:, None] + bins).round(9)).tolist(), 0.0
 
 
 def _rates_to_try(recording: xr.Dataset, frequencies: list[float], length: int, top_speed: float) -> Floats:
@@ -46,21 +66,30 @@ def _split(
     recording: xr.Dataset,
     edges: Sequence[int],
     *,
-    frequencies: list[float],
+    frequencies: list[float] | None,
+    band: list[float] | None,
+    band_frequencies: int,
     block: float,
     overlap: float,
     top_speed: float,
 ) -> list[tuple[int, int]]:
     """Pieces of a few blocks. Tones that cannot be taken are refused here, before any sound is read."""
     length, hop = block_shape(recording, block, overlap)
-    _rates_to_try(recording, frequencies, length, top_speed)
+    _refuse_tones(recording, frequencies, band, band_frequencies, block, overlap, top_speed)
     fitting = VALUES_PER_PIECE // (length * recording.sizes["channel"])
     return block_pieces(recording, edges, length, hop, at_most=min(max(fitting, 1), MOST_BLOCKS))
 
 
 def _refuse_tones(
-    recording: xr.Dataset, frequencies: list[float], block: float, overlap: float, top_speed: float
+    recording: xr.Dataset,
+    frequencies: list[float] | None,
+    band: list[float] | None,
+    band_frequencies: int,
+    block: float,
+    overlap: float,
+    top_speed: float,
 ) -> None:
+    frequencies, top_speed = _wanted(frequencies, band, band_frequencies, block, top_speed)
     _rates_to_try(recording, frequencies, block_shape(recording, block, overlap)[0], top_speed)
 
 
@@ -69,9 +98,11 @@ def stft(
     recording: Annotated[xr.Dataset, Kind("recording")],
     *,
     frequencies: Annotated[
-        list[Annotated[float, Field(gt=0)]],
-        Field(min_length=1, description="Tones, as the source emits them, Hz"),
-    ],
+        Annotated[list[Annotated[float, Field(gt=0)]], Field(min_length=1)] | None,
+        Field(description="Tones, as the source emits them, Hz"),
+    ] = None,
+    band: Band = None,
+    band_frequencies: BandFrequencies = BAND_FREQUENCIES,
     block: Annotated[float, Field(gt=0, description="Length of a block, s")] = 13.65,
     overlap: Annotated[float, Field(ge=0, lt=1, description="Share of a block that the next repeats")] = 0.0,
     taper: Annotated[
@@ -84,7 +115,9 @@ def stft(
     """Each tone's complex amplitude in each block, at every Doppler shift that it may have.
 
     The dimension `doppler` holds the candidates, labelled by range rate. With `top_speed: 0` there is none.
+    Nor is there for a band, which gives every bin within half a hertz of each of its frequencies.
     """
+    frequencies, top_speed = _wanted(frequencies, band, band_frequencies, block, top_speed)
     tones = frequency_coordinate(frequencies)
     length, hop = block_shape(recording, block, overlap)
     sample_rate, rates = clock.rate_of(recording), _rates_to_try(recording, frequencies, length, top_speed)

@@ -20,6 +20,7 @@ AXES = {
     "depth": {"long_name": "depth", "units": "m"},
 }
 LINE_DIMS = ("time", "line", "channel", "frequency")
+FOLLOWED = "along bearings"
 # The paper's, in seconds. It stands in for spectra that do not say how long their blocks are.
 USUAL_BLOCK = 13.65
 # Any read of a stored variable costs whole chunks of up to 4 MB, so blocks are read several chunks at a time.
@@ -88,7 +89,12 @@ def location_coordinates(grid: Grid) -> dict[str, xr.Variable]:
 
 def locations_of(dataset: xr.Dataset) -> dict[str, xr.Variable]:
     """A dataset's coordinates of `location`, to hand on."""
-    return {name: dataset.variables[name] for name in AXES if name in dataset.variables}
+    return {name: dataset.variables[name] for name in (*AXES, "seabed_depth") if name in dataset.variables}
+
+
+def is_followed(dataset: xr.Dataset) -> bool:
+    """Whether a grid, or its replicas, are searched along the sources' bearings only."""
+    return dataset.attrs.get("search") == FOLLOWED
 
 
 def grid_of(dataset: xr.Dataset) -> Grid:

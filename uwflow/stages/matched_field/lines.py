@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
-from uwflow.dsp.doppler import NOMINAL_SPEED, channel_weights, follow_lines
+from uwflow.dsp.doppler import NOMINAL_SPEED, channel_weights, find_tonal_blocks, follow_lines
 from uwflow.dsp.stft import leakage
 from uwflow.errors import warn
 from uwflow.graph.stages.decorator import Kind, Map, stage
@@ -17,12 +17,15 @@ from uwflow.stages.matched_field.labels import LINE_DIMS, require_rising, variab
 CONTEXT = 12
 # Lines to look for when the number of sources is open.
 MOST_LINES = 4
+# The same for the directions that are kept of a band's sound. Each beyond the sources' own adds noise.
+MOST_DIRECTIONS = 2
 
 
 @stage(kind="lines", pattern=Map("time", size=32, overlap=CONTEXT, inputs=("spectra",)))
 def follow_doppler(
     spectra: Annotated[xr.Dataset, Kind("spectra")],
     frequencies: xr.Dataset,
+    channels: xr.Dataset | None = None,
     *,
     sources: Annotated[
         Annotated[int, Field(ge=1, le=20)] | Literal["auto"], Field(description="How many sources, or auto")
@@ -35,10 +38,18 @@ def follow_doppler(
 
     Sources at one range rate share a `line`, and a line that is absent is zero. Spectra with no `doppler`
     dimension are one line. A covariance gives its principal eigenvector, and all of them as `snapshot`.
+    `range_rate` is NaN where no line stands out. A band has one line, for which the sound around each
+    frequency is pooled. `channels`, from `pair_channels`, puts the channels in the array's order.
     """
     require_rising(spectra["time"].values)
     tones = frequencies["frequency"].values
-    chosen = np.abs(spectra["frequency"].values - tones[:, None]).argmin(axis=1)
+    apart = np.abs(spectra["frequency"].values - tones[:, None])
+    chosen, pools = apart.argmin(axis=1), None
+    if "pooled" in frequencies:
+        pools = (apart <= float(frequencies["pooled"])) & (apart == apart.min(axis=0))
+        chosen = np.flatnonzero(pools.any(axis=0))
+        if "doppler" in spectra.dims:
+            spectra = spectra.isel(doppler=np.abs(spectra["doppler"].values).argmin(), drop=True)
     spectra = spectra.isel(frequency=chosen, channel=np.argsort(spectra["channel"].values))
     shifts = spectra["doppler"] if "doppler" in spectra.dims else xr.DataArray([np.nan], dims="doppler")
     order = np.argsort(shifts.values)
@@ -53,8 +64,16 @@ def follow_doppler(
         parts = principal_snapshots(_read(spectra, "covariance", order, "channel", "other_channel"))
         units = "1"
     parts = _turn_down_noisy_channels(parts, spectra["channel"].values)
+    if channels is not None and "position" in channels:
+        parts = parts[..., channels["position"].values, :]
+    if pools is not None:
+        parts = _pool(parts, pools[:, chosen], MOST_DIRECTIONS if sources == "auto" else sources)
     count = min(MOST_LINES if sources == "auto" else sources, len(rates))
     lines = follow_lines(parts[:, :, 0], count, _leakage(shifts.attrs, rates, tones))
+    tonal = np.ones(len(lines), bool)
+    if np.isfinite(rates).all():
+        tonal, broadband = find_tonal_blocks(parts[:, :, 0])
+        lines[broadband] = [np.abs(rates).argmin(), *[-1] * (count - 1)]
     parts = parts[np.arange(len(lines))[:, None], lines] * (lines >= 0)[..., None, None, None]
 
     block = {"block": shifts.attrs["block"]} if "block" in shifts.attrs else {}
@@ -62,7 +81,7 @@ def follow_doppler(
         "spectrum": (LINE_DIMS, parts[:, :, 0], {"long_name": "complex amplitude", "units": units}),
         "range_rate": (
             LINE_DIMS[:2],
-            np.where(lines >= 0, rates[lines], np.nan),
+            np.where((lines >= 0) & tonal[:, None], rates[lines], np.nan),
             {"long_name": "range rate from Doppler, opening", "units": "m s-1", **block},
         ),
     }
@@ -96,6 +115,19 @@ def _read(spectra: xr.Dataset, name: str, order: Any, *channels: str) -> Any:
         warn("Some of the spectra are not finite. Those channels count as silent there.")
         values = np.where(finite, values, 0)
     return values.astype(np.complex64, copy=False) if name == "spectrum" else values
+
+
+def _pool(parts: Any, pools: Any, directions: int) -> Any:
+    """One vector for each pool of bins: the sum of the strongest eigenvectors of their covariance.
+
+    It lies in the span of so many sources' replicas, as a single bin would, but with less noise.
+    """
+    covariances = []
+    for pool in pools:
+        bins = np.moveaxis(parts[..., pool], 3, 2).astype(np.complex128)
+        bins = bins.reshape(*bins.shape[:3], -1)
+        covariances.append(bins @ bins.conj().swapaxes(-1, -2) / pool.sum())
+    return principal_snapshots(np.stack(covariances, axis=-1))[:, :, :directions].sum(axis=2, keepdims=True)
 
 
 def _turn_down_noisy_channels(parts: Any, channels: Any) -> Any:

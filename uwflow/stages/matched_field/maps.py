@@ -14,10 +14,12 @@ from uwflow.matched_field.linking.motion import Limits, Moves
 from uwflow.matched_field.sparse.dictionary import Dictionary
 from uwflow.matched_field.sparse.maps import Settings, Solver, State, map_block
 from uwflow.matched_field.sparse.problem import SparseRows
+from uwflow.stages.matched_field.bearings import Sea
 from uwflow.stages.matched_field.labels import (
     LINE_DIMS,
     grid_of,
     intervals,
+    is_followed,
     locations_of,
     replicas_for,
     variable,
@@ -29,6 +31,11 @@ def sparse_maps(
     lines: Annotated[xr.Dataset, Kind("lines")],
     replicas: Annotated[xr.Dataset, Kind("replicas")],
     state: xr.Dataset | None = None,
+    bearings: xr.Dataset | None = None,
+    array: Annotated[xr.Dataset | None, Kind("array")] = None,
+    modes: Annotated[xr.Dataset | None, Kind("modes")] = None,
+    environment: Annotated[xr.Dataset | None, Kind("environment")] = None,
+    seabed: Annotated[xr.Dataset | None, Kind("seabed")] = None,
     *,
     sparsity: Annotated[
         Annotated[float, Field(ge=0)] | Literal["auto"],
@@ -47,14 +54,24 @@ def sparse_maps(
     iterations: Annotated[int, Field(ge=1, description="Of the paper's solver, a block")] = 300,
     record_cost: Annotated[bool, Field(description="Keep the objective after each iteration")] = False,
 ) -> tuple[xr.Dataset, xr.Dataset]:
-    """Solve Eq. 3 of Forero et al. for each block in turn. `magnitude` is the norm of each row of S."""
+    """Solve Eq. 3 of Forero et al. for each block in turn. `magnitude` is the norm of each row of S.
+
+    The inputs from `bearings` on are for a wide array, each of whose blocks has a P of its own.
+    """
     if sparsity == 0 and persistence in (0, "auto"):
         raise InputError(
             "With no sparsity and no persistence, Eq. 3 has no single answer. Try sparsity=auto."
         )
     # At the peak or above it, μ promises an empty map, which the weights would break.
     motion_weights = motion_weights and (isinstance(sparsity, str) or sparsity < 1)
-    dictionary, grid = Dictionary(replicas_for(lines, replicas)), grid_of(replicas)
+    if is_followed(replicas):
+        sea = Sea.around(replicas, array, modes, environment, seabed)
+        beams = sea.beams(bearings, lines)
+        grid, locations = beams.grid, sea.labels(bearings, beams)
+        tensors = beams.tensors()
+    else:
+        beams, grid, locations = None, grid_of(replicas), locations_of(replicas)
+        dictionary = Dictionary(replicas_for(lines, replicas))
     spectra, times = variable(lines, "spectrum", *LINE_DIMS).values, lines["time"].values
     mu, lam = (None if isinstance(share, str) else share for share in (sparsity, persistence))
     settings = Settings(mu, lam, balance, solver, iterations, record_cost)
@@ -72,6 +89,9 @@ def sparse_maps(
     costs = np.full((len(times), iterations if record_cost else 0), np.nan)
     for index, rates in enumerate(variable(lines, "range_rate", *LINE_DIMS[:2]).values):
         allowed = moves(steps[index], *rates[np.isfinite(rates)]) if motion_weights else None
+        if beams:
+            dictionary, now = Dictionary(next(tensors)), beams.bearings[index]
+            allowed = allowed and allowed.between_beams(now, now, top_speed * steps[index])
         block, carried = map_block(dictionary, spectra[index], carried, allowed, settings)
         magnitude[index], weights[:, index] = block.magnitude, (block.sparsity, block.persistence)
         counts[index] = np.count_nonzero(block.magnitude != 0)
@@ -84,7 +104,7 @@ def sparse_maps(
         "mu": labelled("time", weights[0], "weight of sparsity", units),
         "lambda": labelled("time", weights[1], "weight of persistence", units),
     }
-    coordinates = {"time": lines.variables["time"], **locations_of(replicas)}
+    coordinates = {"time": lines.variables["time"], **locations}
     if record_cost:
         squared = "1" if units == "1" else f"{units}2"
         variables["cost"] = labelled(("time", "iteration"), costs, "objective", squared)

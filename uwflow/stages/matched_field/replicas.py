@@ -9,15 +9,16 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from uwflow.arrays import Complexes64
+from uwflow.arrays import Complexes64, Floats
 from uwflow.graph.stages.decorator import Kind, Map, stage
+from uwflow.kinds.labelled import labelled
 from uwflow.kinds.modes import modes_at
 from uwflow.kinds.seabed import about_propagation, range_dependent
 from uwflow.matched_field.grid import Grid
 from uwflow.matched_field.plane_waves import plane_waves
 from uwflow.ocean.replicas import Hydrophones, replicas
 from uwflow.ocean.waveguide import ArrayField, Waveguide
-from uwflow.stages.matched_field.labels import AXES, hydrophones_of, location_coordinates
+from uwflow.stages.matched_field.labels import AXES, hydrophones_of, is_followed, location_coordinates
 
 Replicas = Callable[[ArrayLike, ArrayLike, ArrayLike], Complexes64]
 """One tone's unit replicas by (..., channel), for ranges, depths and azimuths that broadcast together."""
@@ -37,16 +38,28 @@ def modal_replicas(
     """The field at the array from each grid point, scaled to unit norm. It is zero at the surface.
 
     It is the sum of `modes`, unless `environment` and `seabed` call for a model that changes with range.
-    Then it is also zero within the seabed, and behind land.
+    Then it is also zero within the seabed, and behind land. For a grid that is searched along bearings,
+    the result has only the grid's axes, and the nodes that need replicas make them as they go.
     """
+    if is_followed(grid):
+        return grid.assign_coords(frequency=modes.variables["frequency"])
     locations, waveguide = Grid(*(grid[name].values for name in AXES)), range_dependent(environment, seabed)
     azimuths, ranges, depths = np.ix_(*locations.axes)
     tensor = np.empty((locations.size, array.sizes["channel"], modes.sizes["frequency"]), np.complex64)
     for index, model in enumerate(tone_models(modes, hydrophones_of(array), waveguide, locations)):
         tensor[..., index] = model(ranges, depths, azimuths).reshape(locations.size, -1)
+    result = _labelled(tensor, locations, array, modes).assign_attrs(about_propagation(waveguide))
     if waveguide:
-        tensor[(depths > waveguide.water_depth(ranges, azimuths) + BURIED).ravel()] = 0
-    return _labelled(tensor, locations, array, modes).assign_attrs(about_propagation(waveguide))
+        under = seabed_coordinate(waveguide, locations, azimuths[..., 0])
+        tensor[result["depth"].values > under.values + BURIED] = 0
+        result = result.assign_coords(seabed_depth=under)
+    return result
+
+
+def seabed_coordinate(waveguide: Waveguide, grid: Grid, azimuths: Floats) -> xr.Variable:
+    """The water depth at each location, for the figures. `azimuths` are by (azimuth, range)."""
+    under = waveguide.water_depth(grid.ranges, azimuths).repeat(len(grid.depths))
+    return labelled("location", under, "water depth", "m")
 
 
 def tone_models(

@@ -1,5 +1,6 @@
 """Tracks from sparse maps or ambiguity surfaces."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Annotated, Any, Literal
 
@@ -12,14 +13,16 @@ from uwflow.errors import InputError, warn
 from uwflow.graph.stages.decorator import Kind, stage
 from uwflow.kinds.labelled import labelled
 from uwflow.kinds.seabed import about_propagation, range_dependent
+from uwflow.matched_field.aperture import Aperture
 from uwflow.matched_field.beamformers import mvdr_match
 from uwflow.matched_field.grid import AZIMUTH, DEPTH, RANGE, Grid
 from uwflow.matched_field.linking.motion import Limits, Scores
 from uwflow.matched_field.linking.paths import Observations, Search
-from uwflow.matched_field.linking.tracks import track_sources
+from uwflow.matched_field.linking.tracks import Tracks, track_sources
 from uwflow.matched_field.plane_waves import plane_waves
 from uwflow.matched_field.refinement import Model, interpolate_replicas, model_gives_replicas
 from uwflow.ocean.waveguide import Waveguide
+from uwflow.stages.matched_field.bearings import Sea
 from uwflow.stages.matched_field.labels import (
     AXES,
     LINE_DIMS,
@@ -28,11 +31,13 @@ from uwflow.stages.matched_field.labels import (
     grid_of,
     hydrophones_of,
     intervals,
+    is_followed,
     locations_of,
     replicas_for,
     variable,
 )
 from uwflow.stages.matched_field.replicas import tone_models
+from uwflow.stages.matched_field.trust import about_sides, judge_azimuths
 
 
 @stage(kind="track")
@@ -44,6 +49,7 @@ def link_track(
     modes: Annotated[xr.Dataset | None, Kind("modes")] = None,
     environment: Annotated[xr.Dataset | None, Kind("environment")] = None,
     seabed: Annotated[xr.Dataset | None, Kind("seabed")] = None,
+    bearings: xr.Dataset | None = None,
     *,
     sources: Annotated[
         Annotated[int, Field(ge=1, le=20)] | Literal["auto"], Field(description="How many sources, or auto")
@@ -62,13 +68,17 @@ def link_track(
         float, Field(gt=0, description="Of plane waves, used when there are no modes, m/s")
     ] = 1500.0,
 ) -> xr.Dataset:
-    """Each source's position in each block, between grid points, with its power, match and margin.
+    """Each source's position in each block, between grid points, with its uncertainty, match and margin.
 
     `picture` is the sparse maps or the ambiguity surfaces. The path through it is the best over the whole
     record. A source that is not heard in a block is NaN there. Between grid points, replicas are made as
     `modal_replicas` makes them, or from plane waves. Those of any other model are interpolated.
     """
-    grid, times, sparse = grid_of(replicas), lines["time"].values, "magnitude" in picture
+    times, sparse, tones = lines["time"].values, "magnitude" in picture, lines["frequency"].values
+    sea = Sea.around(replicas, array, modes, environment, seabed) if is_followed(replicas) else None
+    beams = sea.beams(bearings, lines) if sea else None
+    grid = beams.grid if beams else grid_of(replicas)
+    locations = sea.labels(bearings, beams) if sea and beams else locations_of(replicas)
     heights = variable(picture, "magnitude" if sparse else "power", "time", "location")
     if heights.shape != (len(times), grid.size):
         raise InputError(
@@ -77,7 +87,7 @@ def link_track(
             f"{grid.size:,} locations. Use the inputs and parameters that made them."
         )
     for name, axis in locations_of(picture).items():
-        if name in replicas.variables and not np.allclose(axis.values, replicas[name].values):
+        if name in AXES and name in locations and not np.allclose(axis.values, locations[name].values):
             raise InputError(
                 f"The {'maps' if sparse else 'surfaces'} are for other {name}s than the grid's. "
                 "Use the inputs and parameters that made them."
@@ -93,10 +103,16 @@ def link_track(
         values = np.nan_to_num(read_heights(slab).astype(np.float32), copy=False)
         return mvdr_match(values, heights.attrs["loading"]) if "loading" in heights.attrs else values
 
-    tensor, model, waveguide = replicas_for(lines, replicas), None, range_dependent(environment, seabed)
-    if array is not None and array.sizes["channel"] == tensor.shape[1]:
-        model = _make_model(array, modes, waveguide, grid, lines["frequency"].values, sound_speed)
-    exact = model if model and model_gives_replicas(model, grid, tensor) else None
+    waveguide, exact = range_dependent(environment, seabed), None
+    is_paired = array is not None and array.sizes["channel"] == lines.sizes["channel"]
+    aperture = Aperture(hydrophones_of(array)) if array is not None and is_paired else None
+    if sea:
+        grid, tensor, exact = sea.compass.all_round, sea.compass.sample(), sea.model
+    else:
+        tensor = replicas_for(lines, replicas)
+        if array is not None and is_paired:
+            model = _make_model(array, modes, waveguide, grid, tones, sound_speed)
+            exact = model if model_gives_replicas(model, grid, tensor) else None
     observed = Observations(
         seconds=intervals(times, times[0]).cumsum(),
         block=float(rates.attrs.get("block", USUAL_BLOCK)),
@@ -107,10 +123,16 @@ def link_track(
         grid=grid,
         replicas=tensor,
         model=exact or partial(interpolate_replicas, grid, tensor),
+        beams=beams,
+        line=aperture if aperture and aperture.is_line and len(grid.azimuths) > 1 else None,
     )
     count, limits = None if sources == "auto" else sources, Limits(top_speed, top_turn)
     tracks = track_sources(observed, Search(count, limits, link, (window[0], window[1]) if window else None))
     _warn_of_edges(grid, tracks.positions)
+    searched = sea.compass.grid if sea else grid
+    tracks, doubt = judge_azimuths(tracks, observed, searched, aperture, tones, sound_speed)
+    if beams:
+        tracks = _from_the_origin(tracks, beams.compass.aperture)
 
     units, positions = spectra.attrs.get("units", "1"), tracks.positions
     columns: dict[str, tuple[Floats, dict[str, str]]] = {
@@ -125,23 +147,42 @@ def link_track(
         "margin": (tracks.margin, {"long_name": "match less that of the best distant rival", "units": "1"}),
         "range_rate": (tracks.rates, {"long_name": "range rate from Doppler, opening", "units": "m s-1"}),
     }
+    for axis, name in (RANGE, "range"), (DEPTH, "depth"), (AZIMUTH, "azimuth"):
+        about = {"long_name": f"standard uncertainty of the {name}", "units": AXES[name]["units"]}
+        columns[f"{name}_uncertainty"] = tracks.uncertainties[..., axis], about
+    if observed.line:
+        about = {"long_name": "azimuth on the array's other side, unless ruled out", "units": "degree"}
+        columns["mirror_azimuth"] = tracks.mirrors % 360, about
     if grid.bearings_only:
-        del columns["range"], columns["depth"]
+        del columns["range"], columns["depth"], columns["range_uncertainty"], columns["depth_uncertainty"]
     coordinates: dict[str, Any] = {
         "time": lines.variables["time"],
         "source": ("source", np.arange(positions.shape[1]), {"long_name": "source"}),
     }
     track = xr.Dataset({name: (("time", "source"), *column) for name, column in columns.items()}, coordinates)
-    if modes is None or not exact:
-        return track
-    track = track.assign(water_depth=modes.variables["water_depth"]).assign_attrs(
-        about_propagation(waveguide)
-    )
-    if waveguide is None:
-        return track.assign_attrs(comment=_about_the_mirage(float(modes["water_depth"])))
-    under = waveguide.water_depth(positions[..., RANGE], np.nan_to_num(positions[..., AZIMUTH]))
-    under = np.where(np.isfinite(positions[..., RANGE]), under, np.nan)
-    return track.assign(seabed_depth=labelled(("time", "source"), under, "water depth at the source", "m"))
+    comments = [doubt, about_sides(tracks)]
+    if modes is not None and exact:
+        track = track.assign(water_depth=modes.variables["water_depth"])
+        track = track.assign_attrs(about_propagation(waveguide))
+        comments.append(
+            track.attrs["comment"] if waveguide else _about_the_mirage(float(modes["water_depth"]))
+        )
+        if waveguide:
+            under = waveguide.water_depth(positions[..., RANGE], np.nan_to_num(positions[..., AZIMUTH]))
+            under = np.where(np.isfinite(positions[..., RANGE]), under, np.nan)
+            track["seabed_depth"] = labelled(("time", "source"), under, "water depth at the source", "m")
+    return track.assign_attrs(comment=" ".join(filter(None, comments))) if any(comments) else track
+
+
+def _from_the_origin(tracks: Tracks, aperture: Aperture) -> Tracks:
+    """The tracks with azimuths in place of their bearings from the array's middle."""
+    positions, uncertainties = tracks.positions.copy(), tracks.uncertainties.copy()
+    bearings, ranges = tracks.positions[..., AZIMUTH], tracks.positions[..., RANGE]
+    positions[..., AZIMUTH] = aperture.azimuths(bearings, ranges)
+    parallax = aperture.azimuths(bearings, ranges + uncertainties[..., RANGE]) - positions[..., AZIMUTH]
+    uncertainties[..., AZIMUTH] = np.hypot(uncertainties[..., AZIMUTH], parallax)
+    mirrors = aperture.azimuths(tracks.mirrors, ranges)
+    return replace(tracks, positions=positions, uncertainties=uncertainties, mirrors=mirrors)
 
 
 def _about_the_mirage(water_depth: float) -> str:
