@@ -17,7 +17,7 @@ from uwflow.stages.matched_field.score import score_track
 from uwflow.stages.matched_field.water_depth import move_seabed
 
 MAPS_GRAPH = Path(__file__).with_name("tracker_maps.yaml")
-SWELLEX96_TONES = (49, 64, 79, 94, 112, 130, 148, 166, 201, 235, 283, 338, 388)
+SWELLEX96_TONES = [49, 64, 79, 94, 112, 130, 148, 166, 201, 235, 283, 338, 388]
 
 
 def array_of(depth, x=0.0, y=0.0):
@@ -60,12 +60,11 @@ def scattered_array(site, seed=0, radius=15.0, count=10):
     return replace(site, array=array_of(site.water_depth - 3, east, north))
 
 
-def seabed_line(bow=15.0, height=0.0, heading=35.0, frequencies=SWELLEX96_TONES):
-    """27 hydrophones over 240 m of the SWellEx-3 seabed, unevenly spaced. The first is the origin."""
+def seabed_line(site, bow=15.0, height=0.0, heading=35.0):
+    """27 hydrophones over 240 m of the seabed, unevenly spaced. The first is the origin."""
     middle = np.sinh(np.linspace(-1.5, 1.5, 27)) / np.sinh(1.5)
     places = (120 * (1 + middle) + 1j * bow * (1 - middle**2)) * 1j * np.exp(-1j * np.radians(heading))
-    array = array_of(198 - height, places.real, places.imag)
-    return replace(SITES["swellex3"], array=array, frequencies=frequencies)
+    return replace(site, array=array_of(site.water_depth - height, places.real, places.imag))
 
 
 def errors_of(track, truth):
@@ -130,7 +129,7 @@ class Trials:
 
 
 def broadband_sound(site, band, sources, snr, duration, sample_rate=500, seed=0):
-    """A recording of still sources of noise. Each is (range, depth, azimuth), and `snr` is that in the band."""
+    """A recording of still sources of noise. Each is (range, depth, azimuth), at `snr` in the band."""
     random, count = np.random.default_rng(seed), duration * sample_rate
     bins, hydrophones = np.fft.rfftfreq(count, 1 / sample_rate), hydrophones_of(site.array)
     inside = np.flatnonzero((band[0] <= bins) & (bins <= band[1]))

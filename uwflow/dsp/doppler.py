@@ -98,8 +98,8 @@ def follow_lines(spectra: Complexes64, count: int, leakage: Floats) -> Integers:
 def find_tonal_blocks(spectra: Complexes64) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
     """Which blocks hold a line, and which hold broadband sound in its place.
 
-    Some candidate is always the loudest. It is a line only if it stands out at the same shift in all tones and
-    in neighbouring blocks, so the null hypothesis is the same sound with each tone's shifts rotated at random.
+    Some candidate is always the loudest. It is a line only if it stands out at one shift in all tones and in
+    neighbouring blocks, so the null hypothesis is the same sound with each tone's shifts rotated at random.
     Too few candidates to show the background are taken on trust.
     """
     blocks, candidates, channels, tones = spectra.shape
@@ -128,7 +128,7 @@ def _gain(score: Floats) -> Floats:
 
 
 def _tone_scores(energy: Floats, floor: Floats, channels: int) -> Floats:
-    """The logarithm keeps one loud stray tone from outvoting the rest. In white noise the sum's spread is 1."""
+    """The logarithm keeps one loud stray tone from outvoting the rest. White noise's sum has spread 1."""
     return np.asarray(np.log((1 + energy / floor) / 2) * 2 * np.sqrt(channels / energy.shape[2]))
 
 

@@ -135,7 +135,10 @@ class Beams:
 
     @cached_property
     def _along(self) -> Callable[[float], Complexes64]:
-        return lru_cache(self.keeps * self.bearings.shape[1])(self.compass.along)
+        kept: Callable[[float], Complexes64] = lru_cache(self.keeps * self.bearings.shape[1])(
+            self.compass.along
+        )
+        return kept
 
     def positions(self, cells: Cells) -> Floats:
         """Where one location in each block is, with its bearing in place of an azimuth."""

@@ -156,7 +156,7 @@ def _near(compass: Compass, bearings: Floats) -> NDArray[np.bool_]:
 
     A turn can pass for a change of modes as long as it moves the phases across the array by no more.
     """
-    aperture, modes = compass.aperture, compass.modes[compass.wavenumbers.argmax()]
+    aperture, modes = compass.aperture, compass.modes[int(compass.wavenumbers.argmax())]
     depths, k = aperture.hydrophones.depth, modes.wavenumber.real
     shares = modal_powers(modes, depths, max(compass.grid.ranges[0], 2 * aperture.length))
     horizontal, vertical = np.sqrt(shares @ (k - shares @ k) ** 2), np.sqrt(shares @ (k.max() ** 2 - k**2))

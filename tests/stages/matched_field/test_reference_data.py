@@ -9,6 +9,8 @@ import pytest
 import xarray as xr
 
 import uwflow
+from benchmarks.tow_scenes import array_of
+from uwflow.errors import UwflowWarning
 
 ELBA_GRID = {"ranges": "1000:10000:20", "depths": "2:126:2"}
 
@@ -86,3 +88,22 @@ def test_the_reference_tow_is_tracked_from_its_frequencies_alone(tracker, shared
     error = np.abs(track[["range", "depth"]] - truth.set_index("time").to_xarray().interp(time=track["time"]))
     assert ((error["range"] <= 100) & (error["depth"] <= 6)).mean() >= 0.9
     assert error["range"].median() < 5
+
+
+@pytest.mark.parametrize(
+    ("order", "words"),
+    [(np.arange(48)[::-1], "in reverse"), (np.random.default_rng(0).permutation(48), "in another order")],
+)
+def test_a_covariance_is_paired_with_the_array_by_its_depths(tracker, elba, trials, order, words):
+    array = array_of(pd.read_csv(elba["array"])["depth"].values[order])
+    with pytest.warns(UwflowWarning, match=f"{words}. Its channels are reordered"):
+        track = trials.run(tracker, elba | {"array": array}, **ELBA_GRID)["track"].load()
+    assert_at_the_elba_source(track)
+    assert track["match"].item() == pytest.approx(0.74, abs=0.015)
+
+
+def test_equal_depths_in_another_order_are_refused(elba, trials):
+    depths = pd.read_csv(elba["array"])["depth"].values[::-1].copy()
+    depths[1] = depths[0]
+    with pytest.raises(uwflow.InputError, match="cannot be paired"):
+        trials.run("matched_field", elba | {"array": array_of(depths)}, **ELBA_GRID)

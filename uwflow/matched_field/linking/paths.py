@@ -48,6 +48,8 @@ CONVINCING_MATCH = 2 / 3
 OFF_THE_MAP = -0.5
 # Replicas whose mean match measures how like a source the noise is.
 FREEDOM_SAMPLE = 256
+# The log odds, 20 to 1, by which a path must favour the rates of a faint line.
+FAINT_RATE_ODDS = 3.0
 
 
 @dataclass(frozen=True)
@@ -173,11 +175,28 @@ class Search:
     window: tuple[int, int] | None = None
 
 
+def adopt_faint_rates(observed: Observations, search: Search, candidates: Floats) -> Observations:
+    """The observations with the `candidates` for their rates, if the loudest source moves as they say.
+
+    A line may be too faint to tell from chance before beamforming. Its rates are real if the best path that
+    they steer is likelier than the best that ignores them.
+    """
+    if (
+        search.link
+        or observed.grid.bearings_only
+        or np.array_equal(candidates, observed.rates, equal_nan=True)
+    ):
+        return observed
+    steered, none = replace(observed, rates=candidates), np.empty((len(candidates), 0, 3))
+    with_rates, without = (_link(trial, search, none, none[..., 0])[1] for trial in (steered, observed))
+    return steered if with_rates > without + FAINT_RATE_ODDS else observed
+
+
 def find_paths(observed: Observations, search: Search) -> tuple[Floats, Cells]:
     """Positions by (block, path, 3), NaN where a path is silent, and the Doppler line of each."""
     positions, lines = np.empty((len(observed.seconds), 0, 3)), np.empty((len(observed.seconds), 0), np.int64)
     for _ in range(search.sources or MOST_SOURCES):
-        cells = _link(observed, search, positions, np.take_along_axis(observed.rates, lines, axis=1))
+        cells, _ = _link(observed, search, positions, np.take_along_axis(observed.rates, lines, axis=1))
         if np.all(cells == SILENT):
             break
         found = (observed.beams or observed.grid).positions(np.maximum(cells, 0))
@@ -249,8 +268,10 @@ def moves_between(observed: Observations, search: Search) -> Callable[[int, int]
     return moves
 
 
-def _link(observed: Observations, search: Search, earlier: Floats, earlier_rates: Floats) -> Cells:
-    """The grid points of the best path that the `earlier` ones leave."""
+def _link(
+    observed: Observations, search: Search, earlier: Floats, earlier_rates: Floats
+) -> tuple[Cells, float]:
+    """The grid points of the best path that the `earlier` ones leave, and its score."""
     moves, birth = moves_between(observed, search), np.log(observed.grid.size) + BIRTH
     asserted = search.sources is not None and not earlier.shape[1]
     silence = (
@@ -266,7 +287,7 @@ def _link(observed: Observations, search: Search, earlier: Floats, earlier_rates
                 links.append(linker.finish())
                 linker = Linker()
             linker.add(surface, moves(max(block - 1, 0), block))
-    return np.concatenate([*links, linker.finish()])
+    return np.concatenate([*links, linker.finish()]), linker.best_score
 
 
 def _score_blocks(

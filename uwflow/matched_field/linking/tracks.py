@@ -147,7 +147,13 @@ def _keep_to_one_side(line: Aperture, fixes: Floats) -> None:
 
 
 def _level_peaks(
-    grid: Grid, surface: Scores, rivals: Cells, shown: float, fix: Floats, height: float, line: Aperture | None
+    grid: Grid,
+    surface: Scores,
+    rivals: Cells,
+    shown: float,
+    fix: Floats,
+    height: float,
+    line: Aperture | None,
 ) -> None:
     """Raise the fix's grid point to its `height`, and the rivals by what the grid hides, in place.
 

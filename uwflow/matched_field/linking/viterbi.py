@@ -40,6 +40,7 @@ class Linker:
         self._silence = silence
         self._scores: Scores | None = None
         self._silent_score = -np.inf if silence is None else 0.0
+        self._taken_out = 0.0
         self._settled: list[int] = []
         # For each unsettled step, the origin of every state (the last is SILENT), or of those still alive.
         self._recent: list[Origins] = []
@@ -63,9 +64,16 @@ class Linker:
             scores = np.maximum(scores, np.float32(start - silence.birth))
         # Only differences matter, and keeping the lead at zero keeps them precise.
         self._scores, self._silent_score = scores + (surface - np.float32(lead)), self._silent_score - lead
+        self._taken_out += lead
         self._recent.append(np.append(origins, np.int32(silent_origin)))
         if len(self._recent) == PRUNE_EVERY:
             self._prune(np.arange(SILENT if silence else 0, len(surface), dtype=np.int32))
+
+    @property
+    def best_score(self) -> float:
+        """The total of the best path so far."""
+        sounding = -np.inf if self._scores is None else float(self._scores.max())
+        return self._taken_out + max(sounding, self._silent_score)
 
     def finish(self) -> Cells:
         """The grid point in each block, or SILENT."""

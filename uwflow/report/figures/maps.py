@@ -13,7 +13,15 @@ from numpy.typing import NDArray
 
 from uwflow.kinds.labelled import seconds
 from uwflow.report.axes import edges_of, origin_of, spread
-from uwflow.report.figures.pictures import COORDINATES, SEABED, SHADES, Projection, scaled_blocks, shading_of, varying
+from uwflow.report.figures.pictures import (
+    COORDINATES,
+    SEABED,
+    SHADES,
+    Projection,
+    scaled_blocks,
+    shading_of,
+    varying,
+)
 from uwflow.report.figures.tracks import SOURCE_COLOURS, add_legend, marks, paths, true_paths
 from uwflow.report.style import INK, TRUTH, new_figure, styled
 from uwflow.report.text import text_of

@@ -57,7 +57,9 @@ def track_over_time(
     # Beams turn with their sources, so their maps have no axis of azimuth to shade.
     turning = maps is not None and "bearing" in maps.variables
     if maps is not None:
-        _shade(figure, {name: panels[name] for name in names if name != "azimuth" or not turning}, maps, clock)
+        _shade(
+            figure, {name: panels[name] for name in names if name != "azimuth" or not turning}, maps, clock
+        )
     for name, panel in panels.items():
         for number, (times, values) in enumerate(true_paths(truth, first, "time", name)):
             panel.plot(clock(times), values, **TRUTH, label=None if number else "truth")
@@ -72,7 +74,11 @@ def track_over_time(
         if name == "azimuth":
             for number, (times, mirrors) in enumerate(paths(track, "time", "mirror_azimuth")):
                 if np.isfinite(mirrors).any():
-                    style = marks(number, 1) | {"marker": "x", "markeredgewidth": 0.8, "label": "mirror image"}
+                    style = marks(number, 1) | {
+                        "marker": "x",
+                        "markeredgewidth": 0.8,
+                        "label": "mirror image",
+                    }
                     panel.plot(clock(times), mirrors, markersize=3.5, **style)
         panel.set_ylabel(COORDINATES[name])
         panel.yaxis.set_inverted(name == "depth")
@@ -135,7 +141,9 @@ def add_legend(panel: Axes, *others: Axes) -> None:
 def _draw_uncertainty(panel: Axes, track: xr.Dataset | None, name: str, clock: TimeAxis) -> None:
     """The bars do not widen the panel, or one doubtful fix would flatten the rest."""
     for number, (times, values, deviations) in enumerate(paths(track, "time", name, f"{name}_uncertainty")):
-        ends = np.stack([np.column_stack([clock(times), values + sign * deviations]) for sign in (-1, 1)], axis=1)
+        ends = np.stack(
+            [np.column_stack([clock(times), values + sign * deviations]) for sign in (-1, 1)], axis=1
+        )
         colour = SOURCE_COLOURS[number % len(SOURCE_COLOURS)]
         bars = LineCollection(list(ends[np.isfinite(ends).all(axis=(1, 2))]), colors=colour, linewidths=0.8)
         bars.set(alpha=0.6, zorder=3.5, gid="uncertainty")

@@ -98,13 +98,13 @@ def frequency_list(
 
 
 def _choose_in_band(spectra: xr.Dataset, band: list[float], centres: Floats) -> Floats:
-    """The spectra's frequencies in the band: all of them, or if they are many those nearest to the centres."""
+    """The spectra's frequencies in the band: all of them, or of many the nearest to the centres."""
     held = np.sort(spectra["frequency"].values.astype(float))
     inside = held[(band[0] <= held) & (held <= band[1])]
     if not inside.size:
         raise InputError(
             f"{source_of(spectra, 'The input spectra')} has nothing from {band[0]:g} to {band[1]:g} Hz. "
-            f"Choose a band that holds some of its frequencies, which run from {held[0]:g} to {held[-1]:g} Hz."
+            f"Choose a band among its frequencies, which run from {held[0]:g} to {held[-1]:g} Hz."
         )
     if len(inside) <= len(centres):
         return inside

@@ -57,8 +57,8 @@ class Sea:
     ) -> "Sea":
         if array is None or modes is None:
             raise InputError(
-                "These replicas are made bearing by bearing, so the node that uses them also needs the inputs "
-                "array and modes. Give the array and the environment."
+                "These replicas are made bearing by bearing, so the node that uses them also needs the "
+                "inputs array and modes. Give the array and the environment."
             )
         whole, aperture = Grid(*(grid[name].values for name in AXES)), Aperture(hydrophones_of(array))
         waveguide = range_dependent(environment, seabed)
@@ -137,8 +137,8 @@ def find_bearings(
     # A source may have two beams.
     if (size := 2 * (count or 1) * grid.size // len(grid.azimuths) * spectra[0, 0].nbytes) > MOST_BYTES:
         raise InputError(
-            f"The replicas on the bearings of {count} sources would take {size / 2**30:,.0f} GB, and the limit "
-            f"is {MOST_BYTES // 2**30}. Search fewer ranges or depths, or for fewer sources."
+            f"The replicas on the bearings of {count} sources would take {size / 2**30:,.0f} GB, and the "
+            f"limit is {MOST_BYTES // 2**30}. Search fewer ranges or depths, or for fewer sources."
         )
     return _labelled(numerics.find_bearings(sea.compass, sea.model, spectra, count), lines)
 

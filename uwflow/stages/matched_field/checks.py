@@ -68,8 +68,8 @@ def pair_channels(
         return xr.Dataset()
     how = "in reverse" if np.all(np.diff(order) == -1) else "in another order"
     warn(
-        f"{source_of(spectra, 'The input spectra')} lists the depths of {source_of(array, 'the array')} {how}. "
-        "Its channels are reordered, so that each goes with the hydrophone at its depth."
+        f"{source_of(spectra, 'The input spectra')} lists the depths of {source_of(array, 'the array')} "
+        f"{how}. Its channels are reordered, so that each goes with the hydrophone at its depth."
     )
     return xr.Dataset({"position": labelled("hydrophone", order, "position among the sound's channels", "1")})
 

@@ -29,8 +29,9 @@ TOO_COARSE = 2.0
 WIDE, WIDE_BYTES, NARROW = 2.0, 2**30, 0.5
 # Bearings whose replicas are in memory together, when bearings are found first.
 BEARINGS_HELD = 6
-# A horizontal array has high sidelobes, which win if the grid steps over the peak. Modes 4% apart drift by half
-# a radian in half a range step of so many wavelengths. Steps are divided while one bearing fits in these bytes.
+# A horizontal array has high sidelobes, which win if the grid steps over the peak. Modes 4% apart drift by
+# half a radian in half a range step of so many wavelengths. Steps are divided as far as one bearing's
+# replicas fit in so many bytes.
 RANGE_WAVELENGTHS, BEARING_BYTES = 4.0, 160 * 2**20
 # Degrees between the azimuths on which a vertical array searches a chart. Positions are refined between them.
 CHART_STEP = 10.0
@@ -103,8 +104,8 @@ def location_grid(
             return _grid(axes, array, frequencies, followed=True)
         if size > MOST_BYTES:
             raise InputError(
-                f"{source_of(array, 'The array')} lies {abs(aperture.middle):,.0f} m from its origin, too far "
-                "for its bearings to narrow the search. Measure x and y from a point on the array."
+                f"{source_of(array, 'The array')} lies {abs(aperture.middle):,.0f} m from its origin, too "
+                "far for its bearings to narrow the search. Measure x and y from a point on the array."
             )
     return _grid(axes, array, frequencies)
 
@@ -184,13 +185,13 @@ def _fill_in(azimuths: Floats, spread: float) -> Floats:
     if not len(gaps) or not is_too_coarse(usual := gaps[(len(gaps) - 1) // 2], spread) or usual <= step:
         return azimuths
     warn(
-        f"The azimuths are {usual:g}° apart, but the array resolves {step:g}°, and a source between two would "
-        "be misplaced. Those between them are searched too."
+        f"The azimuths are {usual:g}° apart, but the array resolves {step:g}°, and a source between two "
+        "would be misplaced. Those between them are searched too."
     )
     reach = np.ceil(usual / 2 / step)
     filled = np.unique(np.round(azimuths / step)[:, None] + np.arange(-reach, reach + 1))
     if len(np.unique(filled % round(360 / step))) == round(360 / step):
-        return np.arange(round(360 / step)) * float(step)
+        return np.linspace(0, 360, round(360 / step), endpoint=False)
     return np.asarray(filled[filled < filled[0] + round(360 / step)] * step)
 
 

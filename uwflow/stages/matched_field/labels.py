@@ -40,6 +40,12 @@ def variable(dataset: xr.Dataset, name: str, *dims: str) -> xr.Variable:
     return dataset.variables[name].transpose(*dims)
 
 
+def candidate_rates(lines: xr.Dataset) -> Floats:
+    """Each line's range rate by (block, line), with those that may be chance."""
+    name = "candidate_rate" if "candidate_rate" in lines else "range_rate"
+    return np.asarray(variable(lines, name, *LINE_DIMS[:2]).values)
+
+
 def block_reader(blocks: xr.Variable) -> Callable[[slice], NDArray[Any]]:
     """A function that reads runs of blocks. It reads ahead, so that runs taken in order cost few reads."""
     ahead = READ_BYTES * len(blocks) // max(blocks.nbytes, 1)

@@ -38,8 +38,9 @@ def follow_doppler(
 
     Sources at one range rate share a `line`, and a line that is absent is zero. Spectra with no `doppler`
     dimension are one line. A covariance gives its principal eigenvector, and all of them as `snapshot`.
-    `range_rate` is NaN where no line stands out. A band has one line, for which the sound around each
-    frequency is pooled. `channels`, from `pair_channels`, puts the channels in the array's order.
+    `range_rate` is NaN where no line stands out, and `candidate_rate` only where the sound is broadband.
+    A band has one line, for which the sound around each frequency is pooled.
+    `channels`, from `pair_channels`, puts the channels in the array's order.
     """
     require_rising(spectra["time"].values)
     tones = frequencies["frequency"].values
@@ -70,7 +71,7 @@ def follow_doppler(
         parts = _pool(parts, pools[:, chosen], MOST_DIRECTIONS if sources == "auto" else sources)
     count = min(MOST_LINES if sources == "auto" else sources, len(rates))
     lines = follow_lines(parts[:, :, 0], count, _leakage(shifts.attrs, rates, tones))
-    tonal = np.ones(len(lines), bool)
+    tonal, broadband = np.ones(len(lines), bool), np.zeros(len(lines), bool)
     if np.isfinite(rates).all():
         tonal, broadband = find_tonal_blocks(parts[:, :, 0])
         lines[broadband] = [np.abs(rates).argmin(), *[-1] * (count - 1)]
@@ -83,6 +84,11 @@ def follow_doppler(
             LINE_DIMS[:2],
             np.where((lines >= 0) & tonal[:, None], rates[lines], np.nan),
             {"long_name": "range rate from Doppler, opening", "units": "m s-1", **block},
+        ),
+        "candidate_rate": (
+            LINE_DIMS[:2],
+            np.where((lines >= 0) & ~broadband[:, None], rates[lines], np.nan),
+            {"long_name": "range rate of the best line, however faint", "units": "m s-1"},
         ),
     }
     if snapshots > 1:

@@ -17,7 +17,7 @@ from uwflow.matched_field.aperture import Aperture
 from uwflow.matched_field.beamformers import mvdr_match
 from uwflow.matched_field.grid import AZIMUTH, DEPTH, RANGE, Grid
 from uwflow.matched_field.linking.motion import Limits, Scores
-from uwflow.matched_field.linking.paths import Observations, Search
+from uwflow.matched_field.linking.paths import Observations, Search, adopt_faint_rates
 from uwflow.matched_field.linking.tracks import Tracks, track_sources
 from uwflow.matched_field.plane_waves import plane_waves
 from uwflow.matched_field.refinement import Model, interpolate_replicas, model_gives_replicas
@@ -28,6 +28,7 @@ from uwflow.stages.matched_field.labels import (
     LINE_DIMS,
     USUAL_BLOCK,
     block_reader,
+    candidate_rates,
     grid_of,
     hydrophones_of,
     intervals,
@@ -127,10 +128,13 @@ def link_track(
         line=aperture if aperture and aperture.is_line and len(grid.azimuths) > 1 else None,
     )
     count, limits = None if sources == "auto" else sources, Limits(top_speed, top_turn)
-    tracks = track_sources(observed, Search(count, limits, link, (window[0], window[1]) if window else None))
+    search = Search(count, limits, link, (window[0], window[1]) if window else None)
+    tracks = track_sources(adopt_faint_rates(observed, search, candidate_rates(lines)), search)
     _warn_of_edges(grid, tracks.positions)
     searched = sea.compass.grid if sea else grid
     tracks, doubt = judge_azimuths(tracks, observed, searched, aperture, tones, sound_speed)
+    is_measured = np.isfinite(observed.rates).any(axis=1, keepdims=True)
+    tracks = replace(tracks, rates=np.where(is_measured, tracks.rates, np.nan))
     if beams:
         tracks = _from_the_origin(tracks, beams.compass.aperture)
 
@@ -147,9 +151,9 @@ def link_track(
         "margin": (tracks.margin, {"long_name": "match less that of the best distant rival", "units": "1"}),
         "range_rate": (tracks.rates, {"long_name": "range rate from Doppler, opening", "units": "m s-1"}),
     }
-    for axis, name in (RANGE, "range"), (DEPTH, "depth"), (AZIMUTH, "azimuth"):
+    for index, name in (RANGE, "range"), (DEPTH, "depth"), (AZIMUTH, "azimuth"):
         about = {"long_name": f"standard uncertainty of the {name}", "units": AXES[name]["units"]}
-        columns[f"{name}_uncertainty"] = tracks.uncertainties[..., axis], about
+        columns[f"{name}_uncertainty"] = tracks.uncertainties[..., index], about
     if observed.line:
         about = {"long_name": "azimuth on the array's other side, unless ruled out", "units": "degree"}
         columns["mirror_azimuth"] = tracks.mirrors % 360, about

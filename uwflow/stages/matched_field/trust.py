@@ -37,7 +37,9 @@ def judge_azimuths(
         least[..., AZIMUTH] = ANY_AZIMUTH
     elif aperture and len(searched.azimuths) > 1:
         # Replicas are for the tones as emitted, and a Doppler shift changes every wavelength.
-        share = np.hypot(np.nan_to_num(tracks.rates) / sound_speed, PHASE_SPEED_SHARE * searched.bearings_only)
+        share = np.hypot(
+            np.nan_to_num(tracks.rates) / sound_speed, PHASE_SPEED_SHARE * searched.bearings_only
+        )
         least[..., AZIMUTH] = aperture.bearing_error(tracks.positions[..., AZIMUTH], share)
     step = searched.steps[AZIMUTH]
     if spread >= NARROW and len(searched.azimuths) > 2 and is_too_coarse(step / 2, spread):
@@ -59,8 +61,8 @@ def about_sides(tracks: Tracks) -> str:
     if not np.any(2 * open_ > heard):
         return ""
     sentence = (
-        "The sound does not tell which side of the array a source is on: its mirror image, at mirror_azimuth, "
-        "fits as well. If you know the side, give its azimuths."
+        "The sound does not tell which side of the array a source is on: its mirror image, at "
+        "mirror_azimuth, fits as well. If you know the side, give its azimuths."
     )
     warn(sentence)
     return sentence
