@@ -11,7 +11,6 @@ from uwflow.kinds.clock import make_recording
 from uwflow.kinds.environment import environment_dataset, to_environment
 from uwflow.ocean.environment import Environment, HalfSpace, Layer
 from uwflow.ocean.modes import solve_modes
-from uwflow.ocean.replicas import replicas
 from uwflow.stages.matched_field.labels import hydrophones_of
 from uwflow.stages.matched_field.score import score_track
 from uwflow.stages.matched_field.water_depth import move_seabed
@@ -134,13 +133,18 @@ def broadband_sound(site, band, sources, snr, duration, sample_rate=500, seed=0)
     bins, hydrophones = np.fft.rfftfreq(count, 1 / sample_rate), hydrophones_of(site.array)
     inside = np.flatnonzero((band[0] <= bins) & (bins <= band[1]))
     spectrum = np.zeros((len(bins), site.array.sizes["channel"]), complex)
-    for run in np.array_split(inside, int(band[1] - band[0]) // 2):
+    for run in np.array_split(inside, int(band[1] - band[0]) // 4):
         modes = solve_modes(to_environment(site.environment), bins[run].mean())
-        for index in run:
-            shift = 2 * np.pi * (bins[index] - modes.frequency) / modes.group_speed
-            shifted = replace(modes, wavenumber=modes.wavenumber + shift)
-            fields = replicas(shifted, hydrophones, *np.transpose(sources))
-            spectrum[index] = random.standard_normal(2 * len(sources)).view(complex) @ fields
+        shifts = 2 * np.pi * (bins[run, None, None] - modes.frequency) / modes.group_speed
+        for distance, depth, azimuth in sources:
+            place = distance * 1j * np.exp(-1j * np.radians(azimuth))
+            phases = (modes.wavenumber + shifts) * np.abs(place - hydrophones.x - 1j * hydrophones.y)[:, None]
+            terms = (
+                modes.shapes(depth) * modes.shapes(hydrophones.depth) * np.exp(-1j * phases) / np.sqrt(phases)
+            )
+            field = terms.sum(axis=2)
+            field /= np.linalg.norm(field, axis=1, keepdims=True)
+            spectrum[run] += random.standard_normal((len(run), 2)).view(complex) * field
     sound = np.fft.irfft(spectrum, count, axis=0) * np.sqrt(10 ** (snr / 10) * count * spectrum.shape[1] / 2)
     return make_recording((sound + random.standard_normal(sound.shape)).astype(np.float32), sample_rate)
 

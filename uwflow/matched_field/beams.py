@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from uwflow.arrays import Complexes64, Floats, Floats32, Integers
 from uwflow.matched_field.aperture import PHASE_STEP, Aperture
-from uwflow.matched_field.grid import AZIMUTH, Cells, Grid
+from uwflow.matched_field.grid import AZIMUTH, DEPTH, RANGE, Cells, Grid
 from uwflow.ocean.modes import Modes
 from uwflow.ocean.replicas import replicas
 
@@ -181,11 +181,30 @@ class Beams:
         return np.concatenate(beams, axis=-1)
 
 
+def raise_peaks(surfaces: Floats32, grid: Grid) -> Floats32:
+    """Surfaces by (..., location), with each crest at the height of a parabola through its neighbours.
+
+    A horizontal array's sidelobes are so high that one on a grid point can beat a peak between two.
+    """
+    cube = surfaces.reshape(-1, *grid.shape[1:])
+    raised = cube.copy()
+    for axis in RANGE, DEPTH:
+        values = cube.swapaxes(0, axis)
+        before, middle, after = values[:-2], values[1:-1], values[2:]
+        raised.swapaxes(0, axis)[1:-1] += _rise(before, middle, after) * (middle >= np.maximum(before, after))
+    return np.minimum(raised, 1).reshape(surfaces.shape)
+
+
+def _rise(before: Floats32, middle: Floats32, after: Floats32) -> Floats32:
+    return np.asarray(
+        (after - before) ** 2 / (8 * np.maximum(2 * middle - before - after, np.float32(1e-12)))
+    )
+
+
 def summit(values: NDArray[np.float32]) -> Floats32:
     """The highest value along the first axis, with parabolas between the samples."""
     highest = values.max(axis=0)
     if len(values) < 3:
         return np.asarray(highest)
-    before, middle, after = values[:-2], values[1:-1], values[2:]
-    rise = (after - before) ** 2 / (8 * np.maximum(2 * middle - before - after, np.float32(1e-12)))
-    return np.asarray(highest + (rise * (middle == highest)).max(axis=0))
+    rise = _rise(values[:-2], values[1:-1], values[2:])
+    return np.asarray(highest + (rise * (values[1:-1] == highest)).max(axis=0))

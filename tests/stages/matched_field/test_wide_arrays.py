@@ -26,10 +26,10 @@ BENT, STRAIGHT = seabed_line(SHELF), seabed_line(SHELF, bow=0, height=1)
 GRID = {"ranges": "400:3600:50", "depths": "3:108:3"}
 TOW = {"range": 2210, "depth": 43, "azimuth": 80, "speed": 2, "duration": 42}
 MEASURED = """
-import re, sys, uwflow
+import json, re, sys, uwflow
 inputs = {name: f"{sys.argv[1]}/{name}.nc" for name in ("recording", "array")}
 for graph in "sparse_tracking", "matched_field":
-    uwflow.run(graph, inputs | {"environment": "swellex3_environment"}, {"frequencies": sys.argv[2]},
+    uwflow.run(graph, inputs | {"environment": "swellex3_environment"}, {"frequencies": json.loads(sys.argv[2])},
                store=f"{sys.argv[1]}/store", out=f"{sys.argv[1]}/{graph}")
 print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 """
@@ -48,7 +48,7 @@ def test_a_source_off_a_bent_240_m_array_is_found_on_the_default_grid_in_under_2
     scene = trials.simulate(site, range=3020, depth=61, azimuth=75, speed=2.5, duration=42)
     scene["recording"].drop_attrs(deep=False).to_netcdf(tmp_path / "recording.nc")
     site.array.to_netcdf(tmp_path / "array.nc")
-    command = [sys.executable, "-c", MEASURED.replace("sys.argv[2]", str(SWELLEX96_TONES)), tmp_path]
+    command = [sys.executable, "-c", MEASURED, tmp_path, str(SWELLEX96_TONES)]
     kilobytes = int(subprocess.run(command, check=True, capture_output=True, text=True).stdout.split()[-1])
     assert kilobytes * 1024 < 2e9
     for graph in "sparse_tracking", "matched_field":
@@ -62,13 +62,21 @@ def test_a_source_off_a_bent_240_m_array_is_found_on_the_default_grid_in_under_2
     [
         pytest.param({"azimuth": 350}, id="on the other side"),
         pytest.param({"azimuth": 213, "depth": 12}, id="shallow at endfire"),
-        pytest.param({"range": 520, "azimuth": 110}, id="near"),
+        pytest.param({"range": 520, "azimuth": 75}, id="near"),
         pytest.param({"snr": -5, "duration": 140}, id="faint"),
     ],
 )
 def test_a_source_is_found_wherever_it_is(trials, tow):
     scene = trials.simulate(BENT, **TOW | tow)
     assert_found(trials.track("matched_field", BENT, scene, **GRID), scene, degrees=2)
+
+
+def test_at_broadside_the_bearing_holds_and_the_depth_is_said_to_be_open(trials):
+    scene = trials.simulate(BENT, **TOW | {"range": 520, "azimuth": 110})
+    track = trials.track("matched_field", BENT, scene, **GRID)
+    errors = abs(errors_of(track, scene["truth"]))
+    assert errors["azimuth"].max() < 0.5
+    assert (errors["depth"] < 3 * track["depth_uncertainty"]).all()
 
 
 def test_a_bearing_that_sweeps_through_endfire_and_north_is_followed(trials, tracker):
@@ -113,7 +121,7 @@ def test_supplied_spectra_give_a_track_and_its_figures(trials):
 def test_the_water_depth_is_searched_for(trials):
     scene = trials.simulate(trials.deepened(BENT, 2), **TOW)
     track = trials.track("matched_field", BENT, scene, water_depth_error=2.1, **GRID)
-    assert track["water_depth"].item() == pytest.approx(112, abs=0.4)
+    assert track["water_depth"].item() == pytest.approx(112, abs=0.7)  # one step of the search
     assert score_track(track, scene["truth"].load())["hit_rate"] == 1
 
 
@@ -141,7 +149,7 @@ def test_azimuths_that_miss_the_source_give_no_confident_fix(trials):
 
 
 def test_coarse_azimuths_on_a_small_array_give_no_confident_fix(trials):
-    site = scattered_array(SHELF)
+    site = scattered_array(SHELF, radius=10)
     with pytest.warns(UwflowWarning, match="45° apart.*cannot be trusted"):
         track = trials.track(
             "matched_field", site, trials.simulate(site, **TOW), azimuths="15:330:45", **GRID

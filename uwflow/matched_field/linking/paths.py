@@ -10,11 +10,12 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
+from scipy import ndimage
 
 from uwflow.arrays import Complexes64, Floats, Integers
 from uwflow.matched_field.aperture import Aperture
 from uwflow.matched_field.beamformers import powers, unit
-from uwflow.matched_field.beams import TURNS, Beams
+from uwflow.matched_field.beams import TURNS, Beams, raise_peaks
 from uwflow.matched_field.evidence import evidence
 from uwflow.matched_field.grid import AZIMUTH, RANGE, Cells, Grid
 from uwflow.matched_field.linking.motion import Limits, Moves, Scores
@@ -300,10 +301,13 @@ def _score_blocks(
     if observed.sparse or others.shape[1]:
         blocks = slab.start + np.arange(len(spectra))
         surfaces = observed.surfaces(blocks, spectra, others, open_count=search.sources is None).max(axis=1)
+    if observed.beams:
+        surfaces = raise_peaks(surfaces, observed.cells)
     if observed.sparse and observed.beams:
-        # Of two beams that match alike, a map takes either. It is for the whole record to choose.
-        count = observed.cells.shape[AZIMUTH]
-        picture = np.tile(picture.reshape(len(picture), count, -1).max(axis=1), count)
+        # Of two beams or neighbours that match alike, a map takes either. The whole record is to choose.
+        shape = observed.cells.shape
+        mapped = ndimage.maximum_filter(picture.reshape(-1, *shape).max(axis=1), (1, 3, 3))
+        picture = np.tile(mapped.reshape(len(picture), -1), shape[AZIMUTH])
     if search.link:
         yield from surfaces
         return

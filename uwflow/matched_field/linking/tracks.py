@@ -10,6 +10,7 @@ from scipy import ndimage
 from uwflow.arrays import Floats, Floats32
 from uwflow.matched_field.aperture import Aperture
 from uwflow.matched_field.beamformers import unit
+from uwflow.matched_field.beams import raise_peaks
 from uwflow.matched_field.evidence import evidence
 from uwflow.matched_field.grid import AZIMUTH, DEPTH, RANGE, Cells, Grid, wrap_degrees
 from uwflow.matched_field.linking.association import assign_sources
@@ -119,6 +120,7 @@ def _measure(observed: Observations, search: Search, fixes: Floats, lines: Cells
         power = match(own, residual.astype(np.complex128), others, least=0.2) / (2 * line.shape[2])
         matches = np.minimum(match(own, unit(residual), others)[:, 0], 1)
         surfaces = observed.surfaces(blocks, line, others)[:, 0]
+        surfaces = raise_peaks(surfaces, observed.cells) if observed.beams else surfaces
         own_fixes[blocks, POWER], own_fixes[blocks, MATCH] = power[:, 0], matches
 
         fitted = orthonormalise(np.concatenate([others, own], axis=1), [1e-6] * (others.shape[1] + 1))
