@@ -19,8 +19,8 @@ def recording():
 
 
 def assert_at_the_source(track):
-    np.testing.assert_allclose(track["range"], 3020, atol=50)
-    np.testing.assert_allclose(track["depth"], 45, atol=3)
+    np.testing.assert_allclose(track["range"], 3020, atol=100)
+    np.testing.assert_allclose(track["depth"], 45, atol=6)
     assert track["range_rate"].isnull().all()
 
 

@@ -18,6 +18,7 @@ from uwflow.matched_field import bearings as numerics
 from uwflow.matched_field.aperture import Aperture, toward
 from uwflow.matched_field.beamformers import unit
 from uwflow.matched_field.beams import Beams, Compass
+from uwflow.matched_field.field_table import FieldTable
 from uwflow.matched_field.grid import AZIMUTH, DEPTH, RANGE, Grid
 from uwflow.matched_field.refinement import Model
 from uwflow.ocean.modes import solve_modes
@@ -35,6 +36,8 @@ from uwflow.stages.matched_field.replicas import BURIED, seabed_coordinate, tone
 
 # Degrees between the radials of a chart on which range and depth are searched. Refinement takes the nearest.
 CHART_STEP = 2.0
+# The most that the parabolic equation's tabulated fields may take.
+TABLE_BYTES = 400 * 2**20
 BEARING = {"long_name": "bearing from the middle of the array", "units": "degree"}
 
 
@@ -72,14 +75,19 @@ class Sea:
             ranges = whole.ranges[:, None]
             azimuths = aperture.azimuths(bearing, ranges)
             tensor = np.empty((len(tones), *whole.shape[1:], len(aperture.offsets)), np.complex64)
-            for part, tone in zip(tensor, tones, strict=True):
-                part[:] = tone(ranges, whole.depths, azimuths)
+            for index, tone in enumerate(tones):
+                tensor[index] = (
+                    tables[index].replicas(ranges, azimuths)
+                    if tables
+                    else tone(ranges, whole.depths, azimuths)
+                )
             if waveguide:
                 tensor[:, whole.depths > waveguide.water_depth(ranges, azimuths) + BURIED] = 0
             return tensor.reshape(len(tones), -1, tensor.shape[-1]).transpose(1, 2, 0)
 
         is_chart = waveguide is not None and waveguide.radial_count > 1
         compass = Compass(aperture, modes_by_frequency(modes), whole, along, CHART_STEP if is_chart else None)
+        tables = _field_tables(compass, waveguide)
         return cls(compass, model, waveguide)
 
     def beams(self, bearings: xr.Dataset | None, lines: xr.Dataset) -> Beams:
@@ -161,6 +169,18 @@ def rough_bearing(
     spectra = unit(variable(lines.isel(line=[0]), "spectrum", *LINE_DIMS).values)
     found, _ = numerics.loudest_bearing(Sea.around(grid, array, modes, None, None).compass, spectra)
     return _labelled(found[:, None], lines)
+
+
+def _field_tables(compass: Compass, waveguide: Waveguide | None) -> list[FieldTable]:
+    """A table for each tone, where they save a march for each bearing and fit in memory."""
+    if waveguide is None or waveguide.model != "pe" or waveguide.radial_count > 1:
+        return []
+    hydrophones, grid = compass.aperture.hydrophones, compass.grid
+    tables = [
+        FieldTable(waveguide, modes.frequency, carrier, hydrophones, grid.depths, grid.ranges[-1])
+        for modes, carrier in zip(compass.modes, compass.wavenumbers, strict=True)
+    ]
+    return tables if sum(table.nbytes for table in tables) <= TABLE_BYTES else []
 
 
 def _labelled(bearings: Floats, lines: xr.Dataset) -> xr.Dataset:
