@@ -28,8 +28,9 @@ TOW = {"range": 2210, "depth": 43, "azimuth": 80, "speed": 2, "duration": 42}
 MEASURED = """
 import json, re, sys, uwflow
 inputs = {name: f"{sys.argv[1]}/{name}.nc" for name in ("recording", "array")}
+inputs["environment"] = "swellex3_environment"
 for graph in "sparse_tracking", "matched_field":
-    uwflow.run(graph, inputs | {"environment": "swellex3_environment"}, {"frequencies": json.loads(sys.argv[2])},
+    uwflow.run(graph, inputs, {"frequencies": json.loads(sys.argv[2])},
                store=f"{sys.argv[1]}/store", out=f"{sys.argv[1]}/{graph}")
 print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 """
