@@ -20,6 +20,7 @@ AXES = {
     "depth": {"long_name": "depth", "units": "m"},
 }
 LINE_DIMS = ("time", "line", "channel", "frequency")
+FOLLOWED = "along bearings"
 # The paper's, in seconds. It stands in for spectra that do not say how long their blocks are.
 USUAL_BLOCK = 13.65
 # Any read of a stored variable costs whole chunks of up to 4 MB, so blocks are read several chunks at a time.
@@ -37,6 +38,12 @@ def variable(dataset: xr.Dataset, name: str, *dims: str) -> xr.Variable:
             f"but holds {held or 'nothing'}."
         )
     return dataset.variables[name].transpose(*dims)
+
+
+def candidate_rates(lines: xr.Dataset) -> Floats:
+    """Each line's range rate by (block, line), with those that may be chance."""
+    name = "candidate_rate" if "candidate_rate" in lines else "range_rate"
+    return np.asarray(variable(lines, name, *LINE_DIMS[:2]).values)
 
 
 def block_reader(blocks: xr.Variable) -> Callable[[slice], NDArray[Any]]:
@@ -88,7 +95,12 @@ def location_coordinates(grid: Grid) -> dict[str, xr.Variable]:
 
 def locations_of(dataset: xr.Dataset) -> dict[str, xr.Variable]:
     """A dataset's coordinates of `location`, to hand on."""
-    return {name: dataset.variables[name] for name in AXES if name in dataset.variables}
+    return {name: dataset.variables[name] for name in (*AXES, "seabed_depth") if name in dataset.variables}
+
+
+def is_followed(dataset: xr.Dataset) -> bool:
+    """Whether a grid, or its replicas, are searched along the sources' bearings only."""
+    return dataset.attrs.get("search") == FOLLOWED
 
 
 def grid_of(dataset: xr.Dataset) -> Grid:
