@@ -1,5 +1,6 @@
 """Divides the calls that the store lacks into tasks, so that each waits only for what it reads."""
 
+import math
 import time
 import uuid
 from collections import defaultdict
@@ -24,6 +25,8 @@ FEW_POINTS = 16
 TASKS_PER_SLOT = 16
 """Enough that workers finish together and a progress bar moves, and few enough to cost nothing."""
 MOST_CALLS_PER_TASK = 1000
+TASK_SECONDS = 0.5
+"""A task costs some 15 ms to send and to store, so calls that are known to be quick share one of this length."""
 SCAN_PIECES_PER_TASK = 16
 """At least. A scan's tasks run one after another, so more of them would only make more packs."""
 SCRATCH_BYTES = 8 * 2**30
@@ -43,15 +46,18 @@ class Batcher:
     points: dict[str, int] = field(default_factory=dict)
     _promised: defaultdict[str, dict[str, Promise]] = field(default_factory=lambda: defaultdict(dict))
 
-    def promise(self, recipe: Recipe, calls: Iterable[Call]) -> dict[str, Promise]:
-        """Start these points of a node, and give their promises by key."""
+    def promise(self, recipe: Recipe, calls: Iterable[Call], seconds_each: float) -> dict[str, Promise]:
+        """Start these points of a node, and give their promises by key.
+
+        `seconds_each` is what its calls took in a search's earlier generations, or else zero.
+        """
         promised, groups = self._promised[recipe.family], defaultdict[frozenset[str], list[Call]](list)
         if not (new := {call.key: call for call in calls if call.key not in promised}):
             return promised
         for call in new.values():
             groups[call.waits].append(call)
         is_shared_out = bool(recipe.along) and (len(new) <= FEW_POINTS or len(new) <= self._slots())
-        size = 1 if is_shared_out else self._size(len(new))
+        size = 1 if is_shared_out else self._size(len(new), seconds_each)
         for group in groups.values():
             for start in range(0, len(group), size):
                 name, batch = _task_name(recipe), group[start : start + size]
@@ -65,8 +71,12 @@ class Batcher:
     def _slots(self) -> int:
         return 1 if self.submission.is_held else self.submission.executor.slots()
 
-    def _size(self, calls: int) -> int:
-        return self.batch or min(-(-calls // (TASKS_PER_SLOT * self._slots())), MOST_CALLS_PER_TASK)
+    def _size(self, calls: int, seconds_each: float = 0) -> int:
+        if self.batch:
+            return self.batch
+        per_slot = calls / self._slots()
+        tasks = min(math.ceil(per_slot * seconds_each / TASK_SECONDS) or TASKS_PER_SLOT, TASKS_PER_SLOT)
+        return min(math.ceil(per_slot / tasks), MOST_CALLS_PER_TASK)
 
     def _send(self, task: Task) -> None:
         self.on_task(task)

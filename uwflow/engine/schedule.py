@@ -223,7 +223,9 @@ class Schedule:
             if not all(map(family.find, keys)):
                 family.load()
         found: dict[str, Any] = {key: product for key in keys if (product := family.find(key))}
-        found = self._batcher.promise(recipe, (call for call in calls if call.key not in found)) | found
+        lacking, report = (call for call in calls if call.key not in found), self.reports[node.name]
+        seconds_each = report.seconds / report.calls_ended if results.axis and report.calls_ended else 0
+        found = self._batcher.promise(recipe, lacking, seconds_each) | found
         return table.map(lambda cell: found[cell.key] if isinstance(cell, Call) else cell)
 
     def _take(self, node: str, outcome: Outcome) -> None:
