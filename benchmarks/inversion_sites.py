@@ -13,6 +13,17 @@ from benchmarks.ram_scenes import BLOCK, REFERENCE_SPEED, Sea
 from benchmarks.tow_scenes import array_of
 
 SITES = 20
+ELBA_FILES = {"spectra": "covariance.in", "array": "array.csv", "environment": "site.env"}
+ELBA_BOUNDS = {
+    "water_depth": [124, 133],
+    "sediment_speed": [1450, 1600],
+    "sediment_speed_rise": [0, 100],
+    "sediment_thickness": [1, 10],
+    "sediment_loss": [0, 0.5],
+    "bottom_speed": [1560, 1750],
+    "array_shift": [-2, 2],
+    "tilt": [-1.5, 1.5],
+}
 
 
 def random_site(seed):

@@ -1,37 +1,46 @@
-"""An inversion of seven unknowns on two workers against one, from the command line and an empty store."""
+"""Inversions on two workers against one, from the command line and an empty store."""
 
 import json
 import tempfile
 from pathlib import Path
 
-from benchmarks.inversion_sites import random_site
-from benchmarks.processes import uwflow
+from benchmarks.inversion_sites import ELBA_BOUNDS, ELBA_FILES, random_site
+from benchmarks.processes import ROOT, uwflow
 
 REPEATS = 2
+ELBA = ROOT.parent / "shared" / "data" / "elba1993"
 
 
-def invert(folder: Path, name: str, *flags: object) -> tuple[float, float]:
+def invert(folder: Path, inputs: dict, bounds: dict, workers: int) -> tuple[float, float]:
     """The whole process's seconds, and those that its tasks ran."""
-    inputs = [f"-i{given}={given}.zarr" for given in ("spectra", "array", "environment")]
-    cost = uwflow(folder, "run", "inversion", *inputs, *flags, "--store", f"{name}_store", "--out", name)
-    nodes = json.loads((folder / name / "run.json").read_text())["nodes"]
+    flags = [*(f"-i{name}={path}" for name, path in inputs.items()), f"-punknowns={json.dumps(bounds)}"]
+    with tempfile.TemporaryDirectory(dir=folder) as name:
+        cost = uwflow(
+            Path(name), "run", "inversion", *flags, "--workers", workers, "--store=store", "--out=out"
+        )
+        nodes = json.loads(Path(name, "out", "run.json").read_text())["nodes"]
     return cost.seconds, sum(node["seconds"] for node in nodes.values() if "stage" in node)
 
 
-def main() -> None:
-    inputs, bounds, _ = random_site(0)
-    with tempfile.TemporaryDirectory() as name:
-        folder, unknowns = Path(name), f"-punknowns={json.dumps(bounds)}"
-        for given, dataset in inputs.items():
-            dataset.to_zarr(folder / f"{given}.zarr", consolidated=False)
-        costs = {1: [], 2: []}
-        for repeat in range(REPEATS):
-            for workers, found in costs.items():
-                found.append(invert(folder, f"{repeat}_on_{workers}", unknowns, "--workers", workers))
-    (one, alone), (two, together) = min(costs[1]), min(costs[2])
-    print(f"inversion: 1 worker {one:.1f} s, 2 workers {two:.1f} s")
+def compare(title: str, folder: Path, inputs: dict, bounds: dict) -> None:
+    costs = [[invert(folder, inputs, bounds, workers) for workers in (1, 2)] for _ in range(REPEATS)]
+    (one, alone), (two, together) = map(min, zip(*costs, strict=True))
+    print(f"{title}: 1 worker {one:.1f} s, 2 workers {two:.1f} s")
     print(f"  speed-up: {one / two:.2f} (target: at least 1.7)")
-    print(f"  the tasks themselves ran {alone:.1f} s on one, and {together:.1f} s on two")
+    print(f"  the tasks themselves ran {alone:.1f} s on one, and {together:.1f} s on two", flush=True)
+
+
+def main() -> None:
+    datasets, bounds, _ = random_site(0)
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        inputs = {given: folder / f"{given}.zarr" for given in datasets}
+        for given, dataset in datasets.items():
+            dataset.to_zarr(inputs[given], consolidated=False)
+        compare("a simulated site, with a slope too", folder, inputs, bounds | {"slope": [-0.3, 0.3]})
+        compare("the same site, level", folder, inputs, bounds)
+        if ELBA.exists():
+            compare("Elba", folder, {given: ELBA / file for given, file in ELBA_FILES.items()}, ELBA_BOUNDS)
 
 
 if __name__ == "__main__":

@@ -15,8 +15,7 @@ params:
   top_speed: {default: 10, description: The fastest that a source moves, units: m/s}
 
 checks:
-  - stage: frequencies_are_given
-    inputs: {spectra: spectra}
+  - stage: tones_or_band
     params: {frequencies: {if_given: $frequencies}, band: $band}
   - stage: array_fits_sound
     inputs: {array: array, recording: recording, spectra: spectra}
@@ -30,7 +29,7 @@ nodes:
     stage: stft
     inputs: {recording: recording}
     params:
-      frequencies: {if_given: $frequencies}
+      frequencies: {required: $frequencies, unless: $band}
       band: $band
       band_frequencies: $band_frequencies
       block: $block

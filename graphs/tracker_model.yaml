@@ -19,9 +19,23 @@ nodes:
   modes:
     stage: normal_modes
     inputs: {environment: site, frequencies: frequencies}
+  # These two are empty, unless there is a chart.
+  marches:
+    stage: list_marches
+    inputs: {modes: modes, grid: grid, environment: {if_available: site}, seabed: {if_available: seabed}}
+  marched:
+    stage: march_radials
+    inputs: {marches: marches, array: array, grid: grid, environment: {if_available: site}, seabed: {if_available: seabed}}
+    store: false
   replicas:
     stage: modal_replicas
-    inputs: {modes: modes, array: array, grid: grid, environment: site, seabed: seabed}
+    inputs:
+      modes: modes
+      array: array
+      grid: grid
+      environment: {if_available: site}
+      seabed: {if_available: seabed}
+      marched: marched
   # Empty, unless the array is so wide that replicas are made only along the sources' bearings.
   bearings:
     stage: find_bearings

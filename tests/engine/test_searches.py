@@ -237,3 +237,11 @@ def test_a_search_can_hand_all_its_values_to_one_parameter(study):
     )
     best = study.run(params={"bounds": {"a": [0, 1], "b": [-5, 5]}}).outputs["best"]
     assert (best["a"].item(), best["b"].item()) == pytest.approx((0.25, -2), abs=0.02)
+
+
+def test_quick_evaluations_share_a_task_once_their_cost_is_known(trouble, monkeypatch):
+    monkeypatch.setattr("uwflow.engine.batching.TASK_SECONDS", 1e6)
+    trouble.graph(one_parameter("bounds: {a: [0, 1]}, by: misfit, evaluations: 24, population: 8"))
+    trouble.run(threads=2)
+    # The first generation's eight, two for each later one, and that of `best`.
+    assert len(trouble.files("*/pieces/*/*.json")) == 8 + 2 + 2 + 1

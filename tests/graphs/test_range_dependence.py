@@ -15,6 +15,7 @@ from uwflow.errors import InputError, UwflowWarning
 from uwflow.kinds.environment import environment_dataset, to_environment
 from uwflow.ocean.environment import Environment, Layer
 from uwflow.report.figures import draw
+from uwflow.stages.matched_field.replicas import modal_replicas
 from uwflow.stages.matched_field.score import score_track
 
 TRACKERS = pytest.mark.parametrize("tracker", ["sparse_tracking", "matched_field"])
@@ -256,3 +257,22 @@ def test_on_a_chart_a_vertical_array_finds_the_range_of_a_source_on_any_bearing(
     track = trials.run("matched_field", inputs, **shared, ranges="50:3500:50")["track"].load()
     assert score_track(track, scene["truth"].load())["hit_rate"] == 1
     assert track["seabed_depth"].median() == pytest.approx(110 - 0.012 * 2073 - 2e-6 * 1398**2, abs=2)
+
+
+def test_a_charts_replicas_are_marched_by_tone_and_radial_and_are_those_made_by_hand(tmp_path):
+    inputs = {"array": array_of([30, 60, 90]), "environment": shelf()}
+    inputs["bathymetry"] = chart(lambda east, north: 110 - 0.012 * east)
+    params = {"frequencies": [60, 90], "origin": ORIGIN, "ranges": "500:1500:250", "azimuths": "0:240:30"}
+    graph = tmp_path / "replicas.yaml"
+    nodes = ("modes", "array", "grid", "site", "seabed", "marches", "replicas")
+    graph.write_text(
+        f"version: 1\ninclude: tracker_model\nnodes: {{}}\noutputs: {dict(zip(nodes, nodes, strict=True))}"
+    )
+    inputs["spectra"] = xr.Dataset(
+        {"spectrum": (("time", "channel", "frequency"), np.ones((1, 3, 2), complex))},
+        {"time": [0.0], "frequency": [60.0, 90.0]},
+    )
+    outputs = uwflow.run(graph, inputs, params, store=tmp_path / "store").outputs
+    assert outputs["marches"].sizes == {"march": 2 * 9}
+    by_hand = modal_replicas(*(outputs[name].load() for name in nodes[:5]))
+    np.testing.assert_array_equal(outputs["replicas"]["replica"], by_hand["replica"])

@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 import uwflow
-from benchmarks.inversion_sites import invert
+from benchmarks.inversion_sites import ELBA_BOUNDS, ELBA_FILES, invert
 from benchmarks.ram_scenes import Sea, tow
 from benchmarks.tow_scenes import Trials, array_of, shelf
 from uwflow.errors import InputError, UwflowWarning
@@ -11,16 +11,6 @@ from uwflow.report.figures import draw
 from uwflow.stages.inversion.properties import set_seabed, shape_array
 from uwflow.stages.matched_field.score import score_track
 
-ELBA_BOUNDS = {
-    "water_depth": [124, 133],
-    "sediment_speed": [1450, 1600],
-    "sediment_speed_rise": [0, 100],
-    "sediment_thickness": [1, 10],
-    "sediment_loss": [0, 0.5],
-    "bottom_speed": [1560, 1750],
-    "array_shift": [-2, 2],
-    "tilt": [-1.5, 1.5],
-}
 HYDROPHONES, TONES = np.linspace(15, 90, 9), [60, 95, 140]
 NEAR = {"ranges": "500:3500:50", "blocks": 3, "evaluations": 72}
 
@@ -40,8 +30,7 @@ def holds(estimate, name, truth):
 
 
 def test_from_generic_bounds_the_measured_elba_source_is_found_and_both_trackers_agree(trials, shared_data):
-    files = {"spectra": "covariance.in", "array": "array.csv", "environment": "site.env"}
-    inputs = {name: shared_data / "elba1993" / file for name, file in files.items()}
+    inputs = {name: shared_data / "elba1993" / file for name, file in ELBA_FILES.items()}
     outputs = trials.run("inversion", inputs, unknowns=ELBA_BOUNDS)
     estimate = outputs["estimate"].load()
     assert estimate["match"] >= 0.88

@@ -75,6 +75,25 @@ def test_with_no_replicas_supplied_the_environment_is_required(tmp_path):
         uwflow.check("sparse_tracking", inputs, {"frequencies": [100]}, store=tmp_path)
 
 
+@pytest.mark.filterwarnings("ignore:.*edge of the grid")
+@pytest.mark.parametrize(
+    ("supplied", "left_out"),
+    [
+        (["modes", "grid"], {"environment", "ranges"}),
+        (["lines", "replicas"], {"recording", "environment", "ranges", "frequencies"}),
+        (["frequencies", "spectra"], {"recording", "frequencies"}),
+    ],
+)
+def test_supplied_nodes_stand_in_for_what_only_they_need(tmp_path, supplied, left_out):
+    inputs = {"recording": RECORDING, "array": array_of(DEPTHS), "environment": shelf()}
+    params = {"frequencies": [100], "ranges": "500:1500:100"}
+    first = uwflow.run("matched_field", inputs, params, store=tmp_path, out=tmp_path / "out", nodes=supplied)
+    inputs |= {name: next((tmp_path / "out").rglob(f"{name}.zarr")) for name in supplied}
+    fewer = ({name: given[name] for name in given.keys() - left_out} for given in (inputs, params))
+    again = uwflow.run("matched_field", *fewer, store=tmp_path)
+    xr.testing.assert_allclose(again.outputs["surfaces"], first.outputs["surfaces"], atol=1e-5)
+
+
 def test_a_line_array_is_warned_of_its_mirror_image():
     with pytest.warns(UwflowWarning, match="mirror image"):
         bearing_grid(array_of(100, [0, 5, 10]), TONES)

@@ -29,8 +29,12 @@ _LOCAL_SETTINGS: dict[str, Any] = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "500ms",
     "distributed.admin.system-monitor.interval": "5s",
-    # Dask's setting hands every large array back to the system, and each new one then faults its pages in.
-    "distributed.nanny.pre-spawn-environ": {},
+    # Memory that is handed back to the system must be faulted in again, so a worker keeps some of it.
+    "distributed.nanny.pre-spawn-environ": {
+        "MALLOC_MMAP_THRESHOLD_": 2**25,
+        "MALLOC_TOP_PAD_": 2**26,
+        "MALLOC_TRIM_THRESHOLD_": 2**27,
+    },
     **PATIENT,
 }
 

@@ -46,18 +46,12 @@ class Values:
         if name := parameter_named(directive(written, "if_given")):
             return self._parameter(name)
         if name := parameter_named(written):
-            if (value := self._parameter(name)) is NOT_GIVEN:
-                remedy = (
-                    f'Add it to the `params` of "{self.caller}"'
-                    if self.caller
-                    else f"Give it with -p {name}=VALUE"
-                )
-                raise Unbound(
-                    f'{self.graph.where("params", name)}: the required parameter "{name}" is missing. '
-                    f"{remedy}.",
-                    f"{self.caller}.{name}" if self.caller else name,
-                )
-            return value
+            return self._required(name)
+        if isinstance(written, dict) and set(written) == {"required", "unless"}:
+            name, other = parameter_named(written["required"]), parameter_named(written["unless"])
+            if name and other:
+                is_needed = self._parameter(other) in (None, NOT_GIVEN)
+                return self._required(name, f', and so is "{other}"') if is_needed else self._parameter(name)
         if (target := directive(written, "from")) is not None:
             return self.computed(target, written.where())
         if isinstance(written, dict):
@@ -75,6 +69,19 @@ class Values:
         if directive(written, "from") is not None and "as" in written:
             return {"values": self.of(written), "as": written["as"]}
         return self.of(written)
+
+    def _required(self, name: str, also: str = "") -> Value:
+        if (value := self._parameter(name)) is NOT_GIVEN:
+            remedy = (
+                f'Add it to the `params` of "{self.caller}"'
+                if self.caller
+                else f"Give it with -p {name}=VALUE"
+            )
+            raise Unbound(
+                f'{self.graph.where("params", name)}: the required parameter "{name}" is missing{also}. {remedy}.',
+                f"{self.caller}.{name}" if self.caller else name,
+            )
+        return value
 
     def _parameter(self, name: str) -> Value:
         if name not in self._known:

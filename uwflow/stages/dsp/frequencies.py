@@ -34,22 +34,12 @@ BandFrequencies = Annotated[
 
 
 @stage
-def frequencies_are_given(
-    spectra: Annotated[xr.Dataset | None, Kind("spectra")] = None,
-    *,
-    frequencies: Frequencies = None,
-    band: Band = None,
-) -> None:
-    """Refuse, before any computing, both frequencies and a band, or neither where there are no spectra."""
+def tones_or_band(*, frequencies: Frequencies = None, band: Band = None) -> None:
+    """Refuse, before any computing, both frequencies and a band, or a band that does not rise."""
     if frequencies is not None and band is not None:
         raise InputError(
             "Both frequencies and band are given. Keep frequencies for a source of tones, or band for one "
             "with none."
-        )
-    if frequencies is None and band is None and spectra is None:
-        raise InputError(
-            'the required parameter "frequencies" is missing. Give it with -p frequencies=VALUE, or for a '
-            'source with no tones give -p "band=[LOW, HIGH]".'
         )
     if band is not None and band[0] >= band[1]:
         raise InputError(f"band is [{band[0]:g}, {band[1]:g}], but it must rise. Give it as [low, high].")
@@ -74,7 +64,7 @@ def frequency_list(
     A band gives frequencies spread evenly over it, and `pooled`: how far around each the sound is used.
     """
     if band is not None:
-        frequencies_are_given(spectra, frequencies=frequencies, band=band)
+        tones_or_band(frequencies=frequencies, band=band)
         tones, pooled = band_centres(band, band_frequencies)
         tones = tones if spectra is None else _choose_in_band(spectra, band, tones)
         reach = labelled((), pooled, "distance within which sound is pooled with a frequency", "Hz")

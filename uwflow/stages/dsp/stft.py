@@ -22,8 +22,8 @@ from uwflow.stages.dsp.frequencies import (
     Band,
     BandFrequencies,
     band_centres,
-    frequencies_are_given,
     frequency_coordinate,
+    tones_or_band,
 )
 
 # Coefficients in one block: 32 MB.
@@ -36,9 +36,11 @@ def _wanted(
     frequencies: list[float] | None, band: list[float] | None, count: int, block: float, top_speed: float
 ) -> tuple[list[float], float]:
     """The frequencies to take, and the fastest range rate. A band has no Doppler shift to follow."""
-    frequencies_are_given(frequencies=frequencies, band=band)
+    tones_or_band(frequencies=frequencies, band=band)
+    if frequencies:
+        return frequencies, top_speed
     if band is None:
-        return frequencies or [], top_speed
+        raise InputError("Give the frequencies of the source's tones, or a band for a source with none.")
     centres, pooled = band_centres(band, count)
     reach = np.ceil(pooled * block * (1 - 1e-9)) - 1
     bins = np.arange(-reach, reach + 1) / block

@@ -1,6 +1,8 @@
 """The search's score, the fits that finish it, and samples of the posterior."""
 
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from typing import Annotated
 
 import numpy as np
@@ -21,16 +23,26 @@ Posed = Annotated[xr.Dataset, Kind("problem")]
 # A peak of the likelihood is sampled if its χ² is within this of the best's: odds of 1 to 20.
 PLAUSIBLE = 6.0
 
+_turn = threading.Lock()
+
+
+@contextmanager
+def _in_turn(problem: xr.Dataset) -> Iterator[Problem]:
+    """Modes are thousands of small calls, on which threads that contend for Python are slower than one."""
+    posed = to_problem(problem)
+    with _turn if posed.waveguide.model == "modes" else nullcontext():
+        yield posed
+
 
 @stage
 def inversion_trial(
     problem: Posed, *, values: Annotated[dict[str, float], Field(description="Of the unknowns")]
 ) -> xr.Dataset:
     """How well these values explain the sound, with the source at its best place in each block."""
-    posed = to_problem(problem)
-    model = posed.replicas(values)
-    positions = posed.locate(model)
-    found = model(positions)
+    with _in_turn(problem) as posed:
+        model = posed.replicas(values)
+        positions = posed.locate(model)
+        found = model(positions)
     return xr.Dataset(
         {
             "misfit": labelled((), posed.misfit(found), "mean of log(1 − Bartlett power)", "1"),
@@ -58,9 +70,9 @@ def choose_starts(
 @stage(pattern=Map("fit", inputs=("starts",)))
 def finish_fits(starts: xr.Dataset, problem: Posed) -> xr.Dataset:
     """The peak of the likelihood that each start leads to."""
-    posed = to_problem(problem)
-    fits = [climb(posed, shares) for shares in starts["shares"].values]
-    return _fits_dataset(posed, fits).assign_coords(fit=starts["fit"])
+    with _in_turn(problem) as posed:
+        fits = [climb(posed, shares) for shares in starts["shares"].values]
+        return _fits_dataset(posed, fits).assign_coords(fit=starts["fit"])
 
 
 @stage
@@ -84,15 +96,13 @@ def sample_posterior(
     plan: xr.Dataset, problem: Posed, *, seed: Annotated[int, Field(ge=0, description="Of the draws")] = 0
 ) -> xr.Dataset:
     """Fits to the sound with noise added, each of which is a sample of the posterior."""
-    posed, starts, peaks, samples = to_problem(problem), fits_of(plan), plan["peak"].values, list[Fit]()
-    for peak, first in zip(*np.unique(peaks, return_index=True), strict=True):
-        seeds = [[seed, number] for number in plan["fit"].values[peaks == peak]]
-        samples += draw_samples(posed, starts[first], float(plan["inflation"]), seeds)
-    return (
-        _fits_dataset(posed, samples)
-        .assign(inflation=plan["inflation"])
-        .assign_coords(fit=plan["fit"].values)
-    )
+    starts, peaks, samples = fits_of(plan), plan["peak"].values, list[Fit]()
+    with _in_turn(problem) as posed:
+        for peak, first in zip(*np.unique(peaks, return_index=True), strict=True):
+            seeds = [[seed, number] for number in plan["fit"].values[peaks == peak]]
+            samples += draw_samples(posed, starts[first], float(plan["inflation"]), seeds)
+        drawn = _fits_dataset(posed, samples)
+    return drawn.assign(inflation=plan["inflation"]).assign_coords(fit=plan["fit"].values)
 
 
 def fits_of(fits: xr.Dataset) -> list[Fit]:

@@ -1,6 +1,6 @@
 """The replica tensor: what the array would hear from each location at each tone."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Annotated
 
@@ -34,20 +34,29 @@ def modal_replicas(
     grid: xr.Dataset,
     environment: Annotated[xr.Dataset | None, Kind("environment")] = None,
     seabed: Annotated[xr.Dataset | None, Kind("seabed")] = None,
+    marched: xr.Dataset | None = None,
 ) -> xr.Dataset:
     """The field at the array from each grid point, scaled to unit norm. It is zero at the surface.
 
     It is the sum of `modes`, unless `environment` and `seabed` call for a model that changes with range.
     Then it is also zero within the seabed, and behind land. For a grid that is searched along bearings,
     the result has only the grid's axes, and the nodes that need replicas make them as they go.
+    What `march_radials` has `marched` already is only gathered.
     """
     if is_followed(grid):
         return grid.assign_coords(frequency=modes.variables["frequency"])
     locations, waveguide = Grid(*(grid[name].values for name in AXES)), range_dependent(environment, seabed)
     azimuths, ranges, depths = np.ix_(*locations.axes)
     tensor = np.empty((locations.size, array.sizes["channel"], modes.sizes["frequency"]), np.complex64)
-    for index, model in enumerate(tone_models(modes, hydrophones_of(array), waveguide, locations)):
-        tensor[..., index] = model(ranges, depths, azimuths).reshape(locations.size, -1)
+    if marched and marched.sizes["march"]:
+        tones: Iterable[Complexes64] = (
+            marched["replica"][marched["tone"].values == tone].values for tone in modes["frequency"].values
+        )
+    else:
+        models = tone_models(modes, hydrophones_of(array), waveguide, locations)
+        tones = (model(ranges, depths, azimuths) for model in models)
+    for index, found in enumerate(tones):
+        tensor[..., index] = found.reshape(locations.size, -1)
     result = _labelled(tensor, locations, array, modes).assign_attrs(about_propagation(waveguide))
     if waveguide:
         under = seabed_coordinate(waveguide, locations, azimuths[..., 0])
