@@ -26,7 +26,7 @@ TASKS_PER_SLOT = 16
 """Enough that workers finish together and a progress bar moves, and few enough to cost nothing."""
 MOST_CALLS_PER_TASK = 1000
 TASK_SECONDS = 0.5
-"""A task costs some 15 ms to send and to store, so calls that are known to be quick share one of this length."""
+"""A task costs some 15 ms to send and to store, so calls known to be quick share one of this length."""
 SCAN_PIECES_PER_TASK = 16
 """At least. A scan's tasks run one after another, so more of them would only make more packs."""
 SCRATCH_BYTES = 8 * 2**30

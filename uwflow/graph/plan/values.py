@@ -78,7 +78,8 @@ class Values:
                 else f"Give it with -p {name}=VALUE"
             )
             raise Unbound(
-                f'{self.graph.where("params", name)}: the required parameter "{name}" is missing{also}. {remedy}.',
+                f'{self.graph.where("params", name)}: the required parameter "{name}" is missing{also}. '
+                f"{remedy}.",
                 f"{self.caller}.{name}" if self.caller else name,
             )
         return value
