@@ -7,8 +7,13 @@ from pathlib import Path
 from benchmarks.inversion_sites import ELBA_BOUNDS, ELBA_FILES, random_site
 from benchmarks.processes import ROOT, uwflow
 
-REPEATS = 2
-ELBA = ROOT.parent / "shared" / "data" / "elba1993"
+MEASURED = ROOT.parent / "shared" / "data"
+SWELLEX_FILES = {
+    "spectra": "spectra.zarr",
+    "array": "array.csv",
+    "environment": "site.yaml",
+    "bathymetry": "bathymetry.csv",
+}
 
 
 def invert(folder: Path, inputs: dict, bounds: dict, workers: int) -> tuple[float, float]:
@@ -22,8 +27,8 @@ def invert(folder: Path, inputs: dict, bounds: dict, workers: int) -> tuple[floa
     return cost.seconds, sum(node["seconds"] for node in nodes.values() if "stage" in node)
 
 
-def compare(title: str, folder: Path, inputs: dict, bounds: dict) -> None:
-    costs = [[invert(folder, inputs, bounds, workers) for workers in (1, 2)] for _ in range(REPEATS)]
+def compare(title: str, folder: Path, inputs: dict, bounds: dict, repeats: int = 2) -> None:
+    costs = [[invert(folder, inputs, bounds, workers) for workers in (1, 2)] for _ in range(repeats)]
     (one, alone), (two, together) = map(min, zip(*costs, strict=True))
     print(f"{title}: 1 worker {one:.1f} s, 2 workers {two:.1f} s")
     print(f"  speed-up: {one / two:.2f} (target: at least 1.7)")
@@ -37,10 +42,14 @@ def main() -> None:
         inputs = {given: folder / f"{given}.zarr" for given in datasets}
         for given, dataset in datasets.items():
             dataset.to_zarr(inputs[given], consolidated=False)
-        compare("a simulated site, with a slope too", folder, inputs, bounds | {"slope": [-0.3, 0.3]})
-        compare("the same site, level", folder, inputs, bounds)
-        if ELBA.exists():
-            compare("Elba", folder, {given: ELBA / file for given, file in ELBA_FILES.items()}, ELBA_BOUNDS)
+        compare("a simulated site", folder, inputs, bounds)
+        compare("the same with a slope", folder, inputs, bounds | {"slope": [-0.3, 0.3]})
+        if not MEASURED.exists():
+            return print(f"The two measured trials need {MEASURED}.")
+        inputs = {given: MEASURED / "elba1993" / file for given, file in ELBA_FILES.items()}
+        compare("Elba", folder, inputs, ELBA_BOUNDS)
+        inputs = {given: MEASURED / "swellex96_s5" / file for given, file in SWELLEX_FILES.items()}
+        compare("SWellEx-96", folder, inputs, {"tilt": [-3, 3], "array_shift": [-2, 2]}, repeats=1)
 
 
 if __name__ == "__main__":
