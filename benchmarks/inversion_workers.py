@@ -45,7 +45,8 @@ def main() -> None:
         compare("a simulated site", folder, inputs, bounds)
         compare("the same with a slope", folder, inputs, bounds | {"slope": [-0.3, 0.3]})
         if not MEASURED.exists():
-            return print(f"The two measured trials need {MEASURED}.")
+            print(f"The two measured trials need {MEASURED}.")
+            return
         inputs = {given: MEASURED / "elba1993" / file for given, file in ELBA_FILES.items()}
         compare("Elba", folder, inputs, ELBA_BOUNDS)
         inputs = {given: MEASURED / "swellex96_s5" / file for given, file in SWELLEX_FILES.items()}
