@@ -10,7 +10,7 @@ params:
   evaluations: {default: null, description: "Of the search; by default, 100 for each unknown"}
   population: {default: 24, description: Evaluations that run side by side}
   blocks: {default: 8, description: "How many blocks to fit, spread over the record"}
-  draws: {default: 48, description: Samples of the posterior}
+  draws: {default: 48, description: "Samples of the posterior, at least 40"}
   seed: {default: 0, description: Of the search and the samples}
 
 checks:

@@ -21,9 +21,23 @@ LEAST_ODDS = 20.0
 ON_A_BOUND = 0.8
 
 
-def doubts_about(problem: Problem, best: Fit, samples: Floats, inflation: float) -> Iterator[str]:
-    """A sentence for each. `samples` are the posterior's shares, by (sample, unknown)."""
+def bounds_pressed(problem: Problem, samples: list[Fit]) -> dict[str, float]:
+    """The unknowns that the samples of the posterior push against a bound, each with that bound."""
+    by_unknown = np.transpose([sample.shares for sample in samples])
+    return {
+        name: bound
+        for (name, bounds), shares in zip(problem.bounds.items(), by_unknown, strict=True)
+        for end, bound in enumerate(bounds)
+        if np.isclose(shares, end).mean() >= ON_A_BOUND and not (name.endswith("loss") and bound == 0)
+    }
+
+
+def doubts_about(problem: Problem, best: Fit, samples: list[Fit], inflation: float) -> Iterator[str]:
+    """A sentence for each. `samples` are those of the posterior."""
     model, grid = problem.replicas(problem.values(best.shares)), problem.grid
+    if not any(model.tones):
+        yield "The fitted site traps no sound at these tones. Check the bounds of the seabed's speeds."
+        return
 
     def log_odds(positions: Floats) -> Floats:
         """Against noise, by block. For noise each tone's part is a standard exponential variable."""
@@ -38,19 +52,33 @@ def doubts_about(problem: Problem, best: Fit, samples: Floats, inflation: float)
             "can give in a search this wide. Check the sound speed and the bounds, or use more tones."
         )
     elif np.median(own - log_odds(rivals := _rivals(problem, model, best.positions))) < np.log(LEAST_ODDS):
-        azimuth, range_, depth = rivals[len(rivals) // 2, :RUN]
-        bearing = f" on {azimuth % 360:.1f}°" * (len(grid.azimuths) > 1)
-        yield f"A source {range_:,.0f} m away{bearing} and {depth:.1f} m deep fits nearly as well."
+        yield f"{_describe(problem, rivals)} fits nearly as well."
+    elif other := _other_peak(problem, best, samples):
+        yield f"{_describe(problem, other.positions)} fits nearly as well, with other values of the unknowns."
     for axis, name in (RANGE, "ranges"), (DEPTH, "depths"):
         if (
             len(grid.axes[axis]) > 1
             and np.isin(best.positions[:, axis], grid.axes[axis][[0, -1]]).mean() >= 0.5
         ):
             yield f"The source lies on the edge of the grid. Widen {name}."
-    for (name, bounds), shares in zip(problem.bounds.items(), samples.T, strict=True):
-        for end, bound in enumerate(bounds):
-            if np.isclose(shares, end).mean() >= ON_A_BOUND and not (name.endswith("loss") and bound == 0):
-                yield f"{name} presses on its bound of {bound:g}, so the truth may lie beyond. Widen it."
+    for name, bound in bounds_pressed(problem, samples).items():
+        yield f"{name} presses on its bound of {bound:g}, so the truth may lie beyond. Widen it."
+
+
+def _describe(problem: Problem, positions: Floats) -> str:
+    azimuth, range_, depth = positions[len(positions) // 2, :RUN]
+    bearing = f" on {azimuth % 360:.1f}°" * (len(problem.grid.azimuths) > 1)
+    return f"A source {range_:,.0f} m away{bearing} and {depth:.1f} m deep"
+
+
+def _other_peak(problem: Problem, best: Fit, samples: list[Fit]) -> Fit | None:
+    """One of a group of samples that an empty stretch parts from the best fit, as no valley would."""
+    apart = np.array([(sample.positions - best.positions)[:, :RUN] for sample in samples])
+    apart[..., AZIMUTH] = wrap_degrees(apart[..., AZIMUTH])
+    distances = (np.abs(np.median(apart, axis=1)) / np.maximum(DISTANT, 2 * problem.grid.steps)).max(axis=1)
+    order = np.argsort(distances)[: 1 - int(np.ceil(len(samples) / LEAST_ODDS))]
+    gaps = np.diff(distances[order], prepend=0)
+    return samples[order[gaps.argmax()]] if gaps.max() > max(1, distances[order[-1]] / 2) else None
 
 
 def _rivals(problem: Problem, model: Replicas, positions: Floats) -> Floats:

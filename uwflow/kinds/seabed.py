@@ -50,5 +50,16 @@ def about_propagation(waveguide: Waveguide | None) -> dict[str, str]:
     """Attributes that say which model made a result. The report shows `comment`."""
     if waveguide is None:
         return {"propagation": "modes"}
-    name, chosen = MODEL_NAMES[waveguide.model], ", which `auto` chose" * (waveguide.propagation == "auto")
+    name, chosen = (
+        MODEL_NAMES[waveguide.model],
+        ", which propagation=auto chose" * (waveguide.propagation == "auto"),
+    )
     return {"propagation": waveguide.model, "comment": f"Propagation is by {name}{chosen}."}
+
+
+def about_the_mirage(water_depth: float) -> str:
+    return (
+        f"The seabed is taken as level, {water_depth:.4g} m deep. For each metre by which the water under a "
+        f"source is shallower, its range and depth come out up to {1 / water_depth:.2%} too great. A good "
+        "match does not rule out this mirage. If the depth changes, give the input `bathymetry`."
+    )

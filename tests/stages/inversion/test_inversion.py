@@ -115,7 +115,8 @@ def test_a_recording_gives_the_bow_and_the_tilt_and_not_what_lies_under_a_thick_
     assert holds(estimate, "tilt", -7)
     assert holds(estimate, "bow", 3)
     assert [estimate[f"{name}_determined"].item() for name in unknowns] == [True, True, False]
-    assert estimate.attrs["comment"] == "The sound does not determine bottom_density."
+    assert estimate.attrs["comment"].startswith("The sound does not determine bottom_density. ")
+    assert "mirage" in estimate.attrs["comment"]
     np.testing.assert_allclose(outputs["array"].to_array(), true_array.to_array(), atol=0.6)
 
 
@@ -131,6 +132,7 @@ def noise_like(spectra):
         (lambda inputs: {"array": array_of(HYDROPHONES[::-1])}, {}, "a wrong model"),
         (lambda inputs: {}, {"unknowns": {"water_depth": [101.5, 104]}}, "presses on its bound of 101.5"),
         (lambda inputs: {}, {"depths": "40:90:2"}, "edge of the grid. Widen depths"),
+        (lambda inputs: {}, {"unknowns": {"bottom_speed": [1300, 1450]}}, "traps no sound"),
     ],
 )
 def test_a_broken_assumption_is_named(trials, level_tow, change, params, reason):
@@ -138,6 +140,22 @@ def test_a_broken_assumption_is_named(trials, level_tow, change, params, reason)
     with pytest.warns(UwflowWarning, match="cannot be trusted"):
         estimate = trials.run("inversion", level_tow[0] | change(level_tow[0]), **params)["estimate"]
     assert reason in estimate["verdict"].values.item()
+    assert not ("presses" in reason and estimate["water_depth_determined"])
+
+
+@pytest.mark.filterwarnings("ignore:.*mirror image")
+def test_a_line_arrays_bow_is_trusted_only_if_its_mirror_image_is_ruled_out(trials):
+    straight, tones = array_of(105, np.linspace(-60, 60, 12), np.zeros(12)), [60, 100, 140]
+    scene = {"frequencies": tones, "range": 1500, "depth": 30, "azimuth": 50, "duration": 30, "snr": 20}
+    bent = {"array": shape_array(straight, bow=-6), "environment": shelf()}
+    inputs = bent | {"array": straight, "recording": trials.run("simulated_tow", bent, **scene)["recording"]}
+    params = {"frequencies": tones, "ranges": "1200:1900:50", "depths": "10:60:4", "evaluations": 24}
+    with pytest.warns(UwflowWarning, match="fits nearly as well, with other values"):
+        trials.run("inversion", inputs, unknowns={"bow": [-10, 10]}, **params)
+    estimate = trials.run("inversion", inputs, unknowns={"bow": [-10, -2]}, **params)["estimate"].load()
+    assert estimate["verdict"] == "trusted"
+    assert estimate["bow"] == pytest.approx(-6, abs=0.3)
+    assert estimate["azimuth"] == pytest.approx(50, abs=1)
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ import xarray as xr
 from pydantic import Field
 
 from uwflow.graph.stages.decorator import Kind, Map, Reduce, stage
+from uwflow.inversion.array_shape import is_upright
 from uwflow.inversion.least_squares import Fit
 from uwflow.inversion.model_error import inflation_of
 from uwflow.inversion.posterior import climb, draw_samples, separate_starts
@@ -63,8 +64,15 @@ def choose_starts(
     """The search's best evaluations that are far apart, since there may be several peaks."""
     posed = to_problem(problem)
     shares = posed.shares({name: trials[name].values for name in posed.bounds})
-    chosen = separate_starts(shares, trials["misfit"].values, count)
-    return xr.Dataset({"shares": (("fit", "unknown"), shares[chosen])}, {"fit": np.arange(len(chosen))})
+    chosen = shares[separate_starts(shares, trials["misfit"].values, count)]
+    if "bow" in posed.bounds and not is_upright(posed.hydrophones):
+        # A line array that bows the other way hears the same from the source's mirror image.
+        best = posed.values(chosen[0])
+        mirrored = posed.shares(
+            {name: np.array([value]) for name, value in (best | {"bow": -best["bow"]}).items()}
+        )
+        chosen = np.concatenate([chosen, mirrored.clip(0, 1)])
+    return xr.Dataset({"shares": (("fit", "unknown"), chosen)}, {"fit": np.arange(len(chosen))})
 
 
 @stage(pattern=Map("fit", inputs=("starts",)))

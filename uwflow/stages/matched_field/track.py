@@ -12,7 +12,7 @@ from uwflow.arrays import Complexes64, Floats
 from uwflow.errors import InputError, warn
 from uwflow.graph.stages.decorator import Kind, stage
 from uwflow.kinds.labelled import labelled
-from uwflow.kinds.seabed import about_propagation, range_dependent
+from uwflow.kinds.seabed import about_propagation, about_the_mirage, range_dependent
 from uwflow.matched_field.aperture import Aperture
 from uwflow.matched_field.beamformers import mvdr_match
 from uwflow.matched_field.grid import AZIMUTH, DEPTH, RANGE, Grid
@@ -169,7 +169,7 @@ def link_track(
         track = track.assign(water_depth=modes.variables["water_depth"])
         track = track.assign_attrs(about_propagation(waveguide))
         comments.append(
-            track.attrs["comment"] if waveguide else _about_the_mirage(float(modes["water_depth"]))
+            track.attrs["comment"] if waveguide else about_the_mirage(float(modes["water_depth"]))
         )
         if waveguide:
             under = waveguide.water_depth(positions[..., RANGE], np.nan_to_num(positions[..., AZIMUTH]))
@@ -187,14 +187,6 @@ def _from_the_origin(tracks: Tracks, aperture: Aperture) -> Tracks:
     uncertainties[..., AZIMUTH] = np.hypot(uncertainties[..., AZIMUTH], parallax)
     mirrors = aperture.azimuths(tracks.mirrors, ranges)
     return replace(tracks, positions=positions, uncertainties=uncertainties, mirrors=mirrors)
-
-
-def _about_the_mirage(water_depth: float) -> str:
-    return (
-        f"The seabed is taken as level, {water_depth:.4g} m deep. For each metre by which the water under a "
-        f"source is shallower, its range and depth come out up to {1 / water_depth:.2%} too great. Neither "
-        "match nor margin shows this mirage. If the depth changes, give the input `bathymetry`."
-    )
 
 
 def _make_model(
