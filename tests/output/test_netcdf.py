@@ -52,7 +52,7 @@ def test_exported_modes_keep_their_kind_and_give_the_same_field(study, command):
         assert (file.attrs["uwflow_kind"], file.attrs["uwflow_graph"]) == ("modes", "acoustic_field")
         assert file["wavenumber"].dtype == complex
     ended = command(*flags, "-i", "modes=modes.nc", "--out", "again", "--store", "other", "--json")
-    assert computed(json.loads(ended.out)) == {"field"}
+    assert computed(json.loads(ended.out)) == {"seabed", "field"}
     xr.testing.assert_equal(xr.open_zarr("again/field.zarr"), xr.open_zarr("out/field.zarr"))
 
 

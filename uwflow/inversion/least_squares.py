@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 from scipy.optimize import lsq_linear
 
-from uwflow.arrays import Floats
+from uwflow.arrays import Complexes64, Floats
 from uwflow.inversion.problem import Problem, Replicas
 
 # A uniform prior on (0, 1) stands in the least squares as a Gaussian of its own standard deviation.
@@ -61,7 +61,10 @@ class LeastSquares:
         return self._weighted(self._model(*fit.shares), fit.positions)
 
     def _weighted(self, model: Replicas, positions: Floats) -> Floats:
-        left = self.problem.residuals(model(positions)) * self._weights
+        return self.in_deviations(self.problem.residuals(model(positions)))
+
+    def in_deviations(self, left: Complexes64) -> Floats:
+        left = left * self._weights
         return np.stack([left.real, left.imag], axis=-1)
 
     def jacobian(self, point: Floats, residuals: Floats) -> Floats:

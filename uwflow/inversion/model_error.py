@@ -5,8 +5,12 @@ average away over hydrophones and blocks as noise does. Two measures say by what
 the noise's variance must grow to allow for them. Each is near 1 for white noise.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
+from uwflow.arrays import Complexes64
+from uwflow.errors import InputError
 from uwflow.inversion.least_squares import Fit, LeastSquares
 from uwflow.inversion.problem import Problem
 from uwflow.matched_field.grid import DEPTH, RANGE
@@ -17,6 +21,24 @@ NEARBY_RANGES, NEARBY_DEPTHS = np.linspace(0.85, 1.15, 8), np.linspace(0.05, 0.9
 
 def inflation_of(problem: Problem, fit: Fit) -> float:
     return max(modal_excess(problem, fit), disagreement(LeastSquares(problem, fit)), 1.0)
+
+
+def missed_by_modes(problem: Problem, fit: Fit) -> Complexes64:
+    """The part of the spectra that trapped modes cannot give, as the parabolic equation shows it.
+
+    A mode just past its cut-off is still heard nearby. A fit absorbs it in the unknowns, so no residual tells.
+    """
+    waveguide, values = problem.waveguide, problem.values(fit.shares)
+    if (waveguide.propagation, waveguide.model) != ("auto", "modes"):
+        return np.zeros_like(problem.spectra)
+    try:
+        whole = replace(problem, waveguide=replace(waveguide, propagation="pe")).replicas(values)(
+            fit.positions
+        )
+    except InputError:  # The parabolic equation cannot be used at this site.
+        return np.zeros_like(problem.spectra)
+    heard = replace(problem, spectra=problem.spectra - problem.residuals(whole))
+    return heard.residuals(problem.replicas(values)(fit.positions))
 
 
 def modal_excess(problem: Problem, fit: Fit) -> float:

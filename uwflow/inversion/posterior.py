@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from uwflow.arrays import Floats, Integers
+from uwflow.arrays import Complexes64, Floats, Integers
 from uwflow.inversion.least_squares import SETTLED, Fit, LeastSquares
 from uwflow.inversion.motion import RUN
 from uwflow.inversion.problem import Problem
@@ -53,11 +53,14 @@ def most_probable(problem: Problem, fit: Fit, inflation: float) -> Fit:
     return squares.fit_at(squares.minimise(np.full(len(fit.shares), 0.5), settled=SETTLED / 100))
 
 
-def draw_samples(problem: Problem, fit: Fit, inflation: float, seeds: list[list[int]]) -> Iterator[Fit]:
-    """One sample of the posterior near a fit for each seed."""
+def draw_samples(
+    problem: Problem, fit: Fit, inflation: float, missed: Complexes64, seeds: list[list[int]]
+) -> Iterator[Fit]:
+    """One sample of the posterior near a fit for each seed. Each tone's `missed` adds to the noise."""
     squares = LeastSquares(problem, fit, inflation)
     residuals = squares.residuals(squares.start)
     jacobian = squares.jacobian(squares.start, residuals)
     for random in map(np.random.default_rng, seeds):
         centre, noise = random.random(len(fit.shares)), random.normal(size=residuals.shape)
+        noise += squares.in_deviations(missed * random.normal(size=missed.shape[-1]))
         yield squares.fit_at(squares.minimise(centre, noise, jacobian))

@@ -61,9 +61,9 @@ def test_the_measured_tilt_of_the_swellex96_array_is_found(trials, shared_data):
 
 
 @pytest.mark.filterwarnings("ignore:.*cannot be trusted")
-def test_at_ten_sites_with_seven_unknowns_the_source_is_found_and_the_intervals_hold(trials):
-    found, held, _ = zip(*(invert(seed, trials.store) for seed in range(10)), strict=True)
-    assert sum(found) >= 9
+def test_at_twelve_sites_with_seven_unknowns_the_source_is_found_and_the_intervals_hold(trials):
+    found, held, _ = zip(*(invert(seed, trials.store) for seed in range(12)), strict=True)
+    assert np.mean(found) >= 0.9
     assert np.mean([list(row.values()) for row in held]) >= 0.85
 
 

@@ -12,7 +12,7 @@ from pydantic import Field
 from uwflow.graph.stages.decorator import Kind, Map, Reduce, stage
 from uwflow.inversion.array_shape import is_upright
 from uwflow.inversion.least_squares import Fit
-from uwflow.inversion.model_error import inflation_of
+from uwflow.inversion.model_error import inflation_of, missed_by_modes
 from uwflow.inversion.posterior import climb, draw_samples, separate_starts
 from uwflow.inversion.problem import Problem
 from uwflow.kinds.labelled import labelled
@@ -90,13 +90,14 @@ def plan_draws(
     *,
     draws: Annotated[int, Field(ge=40, le=100_000, description="Samples of the posterior")] = 48,
 ) -> xr.Dataset:
-    """The peak that each sample starts from, and by how much the model's errors inflate the noise."""
+    """The peak that each sample starts from, and the errors of the model that it must allow for."""
     posed, order = to_problem(problem), np.argsort(fits["misfit"].values, kind="stable")
     inflation = inflation_of(posed, fits_of(fits)[order[0]])
     squares = 2 * (posed.spectra.shape[1] - 1) * posed.heard.sum() * fits["misfit"].values[order] / inflation
     peaks = np.sort(np.resize(order[squares - squares[0] < PLAUSIBLE], draws))
     plan = fits.isel(fit=peaks).assign_coords(peak=("fit", peaks), fit=np.arange(draws))
-    return plan.assign(inflation=inflation)
+    missed = missed_by_modes(posed, fits_of(fits)[order[0]])
+    return plan.assign(inflation=inflation, missed=(("block", "channel", "tone"), missed))
 
 
 @stage(pattern=Map("fit", size=4, inputs=("plan",)))
@@ -108,7 +109,9 @@ def sample_posterior(
     with _in_turn(problem) as posed:
         for peak, first in zip(*np.unique(peaks, return_index=True), strict=True):
             seeds = [[seed, number] for number in plan["fit"].values[peaks == peak]]
-            samples += draw_samples(posed, starts[first], float(plan["inflation"]), seeds)
+            samples += draw_samples(
+                posed, starts[first], float(plan["inflation"]), plan["missed"].values, seeds
+            )
         drawn = _fits_dataset(posed, samples)
     return drawn.assign(inflation=plan["inflation"]).assign_coords(fit=plan["fit"].values)
 

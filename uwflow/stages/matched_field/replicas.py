@@ -1,6 +1,6 @@
 """The replica tensor: what the array would hear from each location at each tone."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Annotated
 
@@ -49,14 +49,12 @@ def modal_replicas(
     azimuths, ranges, depths = np.ix_(*locations.axes)
     tensor = np.empty((locations.size, array.sizes["channel"], modes.sizes["frequency"]), np.complex64)
     if marched and marched.sizes["march"]:
-        tones: Iterable[Complexes64] = (
-            marched["replica"][marched["tone"].values == tone].values for tone in modes["frequency"].values
-        )
+        for index, tone in enumerate(modes["frequency"].values):
+            found = marched["replica"][marched["tone"].values == tone].values
+            tensor[..., index] = found.reshape(locations.size, -1)
     else:
-        models = tone_models(modes, hydrophones_of(array), waveguide, locations)
-        tones = (model(ranges, depths, azimuths) for model in models)
-    for index, found in enumerate(tones):
-        tensor[..., index] = found.reshape(locations.size, -1)
+        for index, model in enumerate(tone_models(modes, hydrophones_of(array), waveguide, locations)):
+            tensor[..., index] = model(ranges, depths, azimuths).reshape(locations.size, -1)
     result = _labelled(tensor, locations, array, modes).assign_attrs(about_propagation(waveguide))
     if waveguide:
         under = seabed_coordinate(waveguide, locations, azimuths[..., 0])
