@@ -26,7 +26,7 @@ def inflation_of(problem: Problem, fit: Fit) -> float:
 def missed_by_modes(problem: Problem, fit: Fit) -> Complexes64:
     """The part of the spectra that trapped modes cannot give, as the parabolic equation shows it.
 
-    A mode just past its cut-off is still heard nearby. A fit absorbs it in the unknowns, so no residual tells.
+    A mode just past its cut-off is still heard nearby. The unknowns absorb it, so no residual shows it.
     """
     waveguide, values = problem.waveguide, problem.values(fit.shares)
     if (waveguide.propagation, waveguide.model) != ("auto", "modes"):

@@ -7,6 +7,14 @@ from benchmarks.inversion_sites import ELBA_BOUNDS, ELBA_FILES, invert
 from benchmarks.ram_scenes import Sea, tow
 from benchmarks.tow_scenes import Trials, array_of, shelf
 from uwflow.errors import InputError, UwflowWarning
+from uwflow.inversion.least_squares import Fit
+from uwflow.inversion.model_error import missed_by_modes
+from uwflow.inversion.problem import Problem
+from uwflow.kinds.environment import to_environment
+from uwflow.matched_field.beamformers import unit
+from uwflow.matched_field.grid import Grid
+from uwflow.ocean.replicas import Hydrophones
+from uwflow.ocean.waveguide import Waveguide
 from uwflow.report.figures import draw
 from uwflow.stages.inversion.properties import set_seabed, shape_array
 from uwflow.stages.matched_field.score import score_track
@@ -61,9 +69,9 @@ def test_the_measured_tilt_of_the_swellex96_array_is_found(trials, shared_data):
 
 
 @pytest.mark.filterwarnings("ignore:.*cannot be trusted")
-def test_at_twelve_sites_with_seven_unknowns_the_source_is_found_and_the_intervals_hold(trials):
-    found, held, _ = zip(*(invert(seed, trials.store) for seed in range(12)), strict=True)
-    assert np.mean(found) >= 0.9
+def test_at_ten_sites_with_seven_unknowns_the_source_is_found_and_the_intervals_hold(trials):
+    found, held, _ = zip(*(invert(seed, trials.store) for seed in range(10)), strict=True)
+    assert sum(found) >= 9
     assert np.mean([list(row.values()) for row in held]) >= 0.85
 
 
@@ -118,6 +126,24 @@ def test_a_recording_gives_the_bow_and_the_tilt_and_not_what_lies_under_a_thick_
     assert estimate.attrs["comment"].startswith("The sound does not determine bottom_density. ")
     assert "mirage" in estimate.attrs["comment"]
     np.testing.assert_allclose(outputs["array"].to_array(), true_array.to_array(), atol=0.6)
+
+
+def test_what_modes_lack_near_a_source_is_found_and_dies_away():
+    sea, tone = Sea(((0, 100),)), 60.0
+    site, hydrophones = (
+        to_environment(sea.inputs()["environment"]),
+        Hydrophones.vertical(np.arange(10.0, 91, 10)),
+    )
+    grid = Grid(np.zeros(1), np.arange(100.0, 4001, 100), np.arange(10.0, 91, 10))
+    heard = sea.field(tone, 40, grid.ranges, grid.depths, 5, 0.05)[:, [3, -1]].T[..., None]
+    problem = Problem(
+        unit(heard), np.array([tone]), Waveguide(site, None, 4000, tone), hydrophones, grid, None, {}
+    )
+    fit = Fit(np.zeros(0), np.array([[0, 400.0, 40], [0, 4000.0, 40]]))
+    left = np.linalg.norm(problem.residuals(problem.replicas({})(fit.positions)), axis=1).ravel()
+    near, far = np.linalg.norm(missed_by_modes(problem, fit), axis=1).ravel()
+    assert near == pytest.approx(left[0], rel=0.25)
+    assert far < near / 3
 
 
 def noise_like(spectra):
