@@ -1,5 +1,6 @@
 """One sweep, run every way that there is, against real schedulers and servers."""
 
+import os
 import shutil
 import signal
 import uuid
@@ -22,6 +23,7 @@ from tests.engine.servers import (
     wait_until,
 )
 from tests.study import ROOT, computed
+from uwflow.engine.dask.clusters import local_cluster
 from uwflow.engine.dask.job_queue import JobQueue
 
 SWEEP = """
@@ -189,3 +191,12 @@ def test_each_batch_system_gets_its_own_job_script(study, scheduler, directive):
 def test_a_cluster_file_is_checked(study, line, message):
     with pytest.raises(uwflow.InputError, match=message):
         JobQueue(study.write("queue.yaml", f"{SLURM}    {line}\n"))
+
+
+def test_the_workers_memory_settings_do_not_outlive_them(monkeypatch):
+    monkeypatch.setenv("MALLOC_TOP_PAD_", "4096")
+    with local_cluster(1) as client:
+        assert client.submit(os.getenv, "MALLOC_TRIM_THRESHOLD_").result()
+    assert {name: os.environ[name] for name in os.environ if name.startswith("MALLOC_T")} == {
+        "MALLOC_TOP_PAD_": "4096"
+    }

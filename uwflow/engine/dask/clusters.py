@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 import importlib
 import logging
+import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -29,14 +30,21 @@ _LOCAL_SETTINGS: dict[str, Any] = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "500ms",
     "distributed.admin.system-monitor.interval": "5s",
-    # Memory that is handed back to the system must be faulted in again, so a worker keeps some of it.
-    "distributed.nanny.pre-spawn-environ": {
-        "MALLOC_MMAP_THRESHOLD_": 2**25,
-        "MALLOC_TOP_PAD_": 2**26,
-        "MALLOC_TRIM_THRESHOLD_": 2**27,
-    },
     **PATIENT,
 }
+_KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": 2**25, "MALLOC_TOP_PAD_": 2**26, "MALLOC_TRIM_THRESHOLD_": 2**27}
+"""Memory that is handed back to the system must be faulted in again, so a worker keeps some 100 MB of it."""
+
+
+@contextmanager
+def _workers_environment() -> Iterator[dict[str, int]]:
+    """What the user has not set. Dask sets it in this process too, so it is taken out afterwards."""
+    added = {name: value for name, value in _KEEP_MEMORY.items() if name not in os.environ}
+    try:
+        yield added
+    finally:
+        for name in added:
+            os.environ.pop(name, None)
 
 
 @contextmanager
@@ -46,7 +54,8 @@ def local_cluster(workers: int) -> Iterator[Client]:
     from distributed import Client, LocalCluster
 
     with (
-        dask.config.set(_LOCAL_SETTINGS),
+        _workers_environment() as variables,
+        dask.config.set(_LOCAL_SETTINGS | {"distributed.nanny.pre-spawn-environ": variables}),
         tempfile.TemporaryDirectory(prefix="uwflow-") as scratch,
         LocalCluster(
             n_workers=0,
