@@ -194,6 +194,7 @@ def test_a_cluster_file_is_checked(study, line, message):
 
 
 def test_the_workers_memory_settings_do_not_outlive_them(monkeypatch):
+    monkeypatch.delenv("MALLOC_TRIM_THRESHOLD_", raising=False)  # Dask's own clusters leave it behind.
     monkeypatch.setenv("MALLOC_TOP_PAD_", "4096")
     with local_cluster(1) as client:
         assert client.submit(os.getenv, "MALLOC_TRIM_THRESHOLD_").result()
