@@ -50,10 +50,8 @@ def about_propagation(waveguide: Waveguide | None) -> dict[str, str]:
     """Attributes that say which model made a result. The report shows `comment`."""
     if waveguide is None:
         return {"propagation": "modes"}
-    name, chosen = (
-        MODEL_NAMES[waveguide.model],
-        ", which propagation=auto chose" * (waveguide.propagation == "auto"),
-    )
+    name = MODEL_NAMES[waveguide.model]
+    chosen = ", which propagation=auto chose" * (waveguide.propagation == "auto")
     return {"propagation": waveguide.model, "comment": f"Propagation is by {name}{chosen}."}
 
 

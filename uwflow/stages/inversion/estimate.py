@@ -41,11 +41,8 @@ def summarise_inversion(problem: Posed, fits: xr.Dataset, draws: xr.Dataset) -> 
     doubts, pressed = list(doubts_about(posed, best, drawn, inflation)), bounds_pressed(posed, drawn)
     for doubt in doubts:
         warn(f"The inversion cannot be trusted. {doubt}")
-    estimate = {
-        "verdict": labelled(
-            (), " ".join(["It cannot be trusted.", *doubts]) if doubts else TRUSTED, "verdict"
-        )
-    }
+    verdict = " ".join(["It cannot be trusted.", *doubts]) if doubts else TRUSTED
+    estimate = {"verdict": labelled((), verdict, "verdict")}
     posterior = {}
     for name, value in values.items():
         posterior[name] = labelled("draw", [sample[name] for sample in samples], *_meaning(posed, name))

@@ -67,11 +67,9 @@ def choose_starts(
     chosen = shares[separate_starts(shares, trials["misfit"].values, count)]
     if "bow" in posed.bounds and not is_upright(posed.hydrophones):
         # A line array that bows the other way hears the same from the source's mirror image.
-        best = posed.values(chosen[0])
-        mirrored = posed.shares(
-            {name: np.array([value]) for name, value in (best | {"bow": -best["bow"]}).items()}
-        )
-        chosen = np.concatenate([chosen, mirrored.clip(0, 1)])
+        mirrored = {name: np.array([value]) for name, value in posed.values(chosen[0]).items()}
+        mirrored["bow"] *= -1
+        chosen = np.concatenate([chosen, posed.shares(mirrored).clip(0, 1)])
     return xr.Dataset({"shares": (("fit", "unknown"), chosen)}, {"fit": np.arange(len(chosen))})
 
 
@@ -92,11 +90,11 @@ def plan_draws(
 ) -> xr.Dataset:
     """The peak that each sample starts from, and the errors of the model that it must allow for."""
     posed, order = to_problem(problem), np.argsort(fits["misfit"].values, kind="stable")
-    inflation = inflation_of(posed, fits_of(fits)[order[0]])
+    best = fits_of(fits)[order[0]]
+    inflation, missed = inflation_of(posed, best), missed_by_modes(posed, best)
     squares = 2 * (posed.spectra.shape[1] - 1) * posed.heard.sum() * fits["misfit"].values[order] / inflation
     peaks = np.sort(np.resize(order[squares - squares[0] < PLAUSIBLE], draws))
     plan = fits.isel(fit=peaks).assign_coords(peak=("fit", peaks), fit=np.arange(draws))
-    missed = missed_by_modes(posed, fits_of(fits)[order[0]])
     return plan.assign(inflation=inflation, missed=(("block", "channel", "tone"), missed))
 
 

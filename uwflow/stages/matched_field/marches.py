@@ -43,11 +43,8 @@ def march_radials(
     """For each march, the unit replicas at every range and depth of the grid."""
     if not marches.sizes["march"]:
         return marches
-    waveguide, ranges, depths = (
-        range_dependent(environment, seabed),
-        grid["range"].values,
-        grid["depth"].values,
-    )
+    ranges, depths = grid["range"].values, grid["depth"].values
+    waveguide = range_dependent(environment, seabed)
     assert waveguide
     waveguide, hydrophones = waveguide.covering(ranges[-1]), hydrophones_of(array)
     found = [
