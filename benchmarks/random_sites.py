@@ -45,7 +45,7 @@ class Site:
         )
 
     def modes(self, frequency, source_depth):
-        """The trapped modes' complex wavenumbers, and their shapes at the source times at the receiver."""
+        """The trapped modes' complex wavenumbers, and their shapes at the source and at the receiver."""
         z = np.arange(STEP, self.depth + SEABED, STEP)
         water, omega = z <= self.depth, 2 * np.pi * frequency
         profile = 1495 + self.fall * (1 - np.tanh(2 * (z / self.thermocline - 1))) / 2
@@ -62,9 +62,21 @@ class Site:
         at_source, at_receiver = scipy.interpolate.interp1d(z, vectors.T)(
             [source_depth, self.receiver_depth]
         ).T
-        return wavenumbers + 1j * loss, at_source * at_receiver
+        signs = np.sign(vectors[0])
+        return (wavenumbers + 1j * loss)[::-1], (signs * at_source)[::-1], (signs * at_receiver)[::-1]
+
+    def field(self, frequency, source_depth, path):
+        """The pressure from each point of a path, less the phase of a wave at 1,550 m/s."""
+        wavenumbers, at_source, at_receiver = self.modes(frequency, source_depth)
+        ranges = np.hypot(*path.T)
+        phases = np.outer(ranges, wavenumbers - 2 * np.pi * frequency / 1550)
+        return np.exp(1j * phases) @ (at_source * at_receiver / np.sqrt(wavenumbers)) / np.sqrt(ranges)
 
     def sound(self, path, generator):
+        """A recording of `tones` in noise."""
+        return recording(self.tones(path, generator, noise=1))
+
+    def tones(self, path, generator, noise=0, snr=None):
         """Four to eight tones from a ship at `path`, a point each second. One engine in three wanders."""
         seconds, ranges = np.arange(len(path)), np.hypot(*path.T)
         clock = np.arange((len(path) - 1) * RATE) / RATE
@@ -73,17 +85,19 @@ class Site:
         wander = scipy.ndimage.gaussian_filter1d(generator.normal(size=len(path)), 60)
         engine = 1 + generator.choice([0, 0, 5e-4]) * wander / wander.std()
         lag = ranges / 1550 - np.cumsum(engine - 1)
-        delayed, samples = clock - np.interp(clock, seconds, lag), generator.normal(size=len(clock))
-        snr = generator.uniform(12, 24)
+        delayed, samples = clock - np.interp(clock, seconds, lag), noise * generator.normal(size=len(clock))
+        snr = generator.uniform(12, 24) if snr is None else snr
         for frequency in self.lowest_tone * generator.uniform(1.5, 2.1) ** places:
-            wavenumbers, weights = self.modes(frequency, source_depth)
-            phases = np.outer(ranges, wavenumbers - 2 * np.pi * frequency / 1550)
-            field = np.exp(1j * phases) @ (weights / np.sqrt(wavenumbers)) / np.sqrt(ranges)
+            field = self.field(frequency, source_depth, path)
             # The paper's λ, for the median range, in a Hann block of 4 s.
             level = 10 ** ((snr + generator.uniform(-3, 3)) / 10) * 3 / (4 * RATE)
             field *= np.sqrt(level / np.median(abs(field) ** 2 * ranges) * np.median(ranges))
             samples += (np.interp(clock, seconds, field) * np.exp(-2j * np.pi * frequency * delayed)).real
-        return make_recording(samples[:, None] / 50, RATE, START)
+        return samples
+
+
+def recording(samples):
+    return make_recording(samples[:, None] / 50, RATE, START)
 
 
 def _course(headings, speed, place, abeam):

@@ -9,6 +9,7 @@ from uwflow.ranging.geometry import Plane
 from uwflow.stages.dsp.frequencies import frequency_list
 from uwflow.stages.ocean.modes import normal_modes
 from uwflow.stages.ranging import pairwise, results, scores, tones, tracks
+from uwflow.stages.ranging.fading import tone_fading
 from uwflow.stages.simulation import transit
 
 SITES = {"pekeris": 100.0, "swellex96": 163.0, "summer_shelf": 90.0}
@@ -40,7 +41,7 @@ class Site:
         return transit.noisy_tones(run["field"], **noise), run["truth"]
 
     def beta(self, generator):
-        fading = pairwise.tone_fading(*self.radial_run(generator))
+        fading = tone_fading(*self.radial_run(generator))
         likelihood = pairwise.beta_likelihood(fading, results.hypothesis_grid(search=(0.5, 1.8), step=0.01))
         return scores.beta_trial(pairwise.beta_estimate(fading, likelihood))
 
@@ -48,7 +49,7 @@ class Site:
         """The error of a ship's range, with β from another ship."""
         levels, truth = self.radial_run(generator)
         track = tracks.source_track(levels, range_rate=2.5)
-        fading, windows = pairwise.tone_fading(levels, track), tracks.sliding_windows(track)
+        fading, windows = tone_fading(levels, track), tracks.sliding_windows(track)
         grid = results.hypothesis_grid(step=0.01)
         likelihood = pairwise.range_likelihood(fading, windows, grid, beta=calibration["beta"])
         ranges = pairwise.range_estimates(fading, windows, likelihood, track, **calibration)
@@ -76,7 +77,7 @@ class Site:
         guess = Plane(*RECEIVER).degrees(3000 * np.array([np.sin(astray), np.cos(astray)]))
         guess = tuple(map(float, guess))
         track = tracks.source_track(levels, course["ship"], receiver=guess)
-        fading = pairwise.tone_fading(levels, track)
+        fading = tone_fading(levels, track)
         likelihood = pairwise.position_likelihood(
             fading, pairwise.position_grid(fading), beta=calibration["beta"]
         )

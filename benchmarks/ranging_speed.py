@@ -9,8 +9,9 @@ from uwflow.graph.stages.registry import bundled_folder
 from uwflow.ranging.paper import chi_squared
 from uwflow.ranging.tones import correlation
 from uwflow.stages.ocean.modes import normal_modes
-from uwflow.stages.ranging import pairwise, paper
+from uwflow.stages.ranging import paper
 from uwflow.stages.ranging.datasets import striations_of
+from uwflow.stages.ranging.fading import tone_fading
 from uwflow.stages.simulation import transit
 
 BETAS = np.geomspace(0.7, 1.5, 100)
@@ -48,7 +49,7 @@ def main():
             chi_squared.striation_sum_numpy,
             [(*levels, ranges, spans ** (1 / beta)) for beta in BETAS],
         )
-        fading = pairwise.tone_fading(tones, run["truth"])
+        fading = tone_fading(tones, run["truth"])
         striations, along = striations_of(fading), fading["range"].values
         everywhere, one_block = np.zeros(len(striations.pairs)), np.zeros(len(along), np.int64)
         compare(

@@ -1,5 +1,5 @@
 version: 1
-description: The level of each of a ship's tones at one hydrophone, followed through its Doppler shift.
+description: The level of each of a ship's tones at one hydrophone, followed through its Doppler shift, and of the broadband noise between them.
 
 inputs:
   recording: recording
@@ -7,7 +7,7 @@ inputs:
 
 params:
   frequencies: {default: null, description: "The ship's tones; by default they are found", units: Hz}
-  band: {default: [20, 1000], description: Where tones are looked for if none are given, units: Hz}
+  band: {default: [20, 1000], description: "Where tones and broadband noise are looked for, if no tones are given", units: Hz}
   start: {default: null, description: "Start of the period: a time, or seconds into the recording"}
   end: {default: null, description: "End of the period: a time, or seconds into the recording"}
   block: {default: 4.0, description: Length of a block, units: s}
@@ -15,7 +15,7 @@ params:
   lag: {default: 0, description: "How long after its GPS the source passes, as a tow does", units: s}
 
 checks:
-  - stage: ship_is_chosen
+  - stage: vessels_can_be_matched
     inputs: {ship: ship, recording: recording}
   - stage: tones_can_be_heard
     inputs: {recording: recording, ship: ship}

@@ -4,9 +4,9 @@ from scipy import optimize, stats
 
 from tests.ranging import ideal_guide
 from uwflow.ranging.paper import chi_squared
+from uwflow.ranging.striations import Striations
 from uwflow.ranging.tones import correlation
 from uwflow.ranging.tones.fading import tone_pairs
-from uwflow.ranging.tones.striations import Striations
 from uwflow.stages.ranging import paper
 
 SECONDS = np.arange(0, 1200, 2.0)

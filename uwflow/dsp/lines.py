@@ -25,6 +25,9 @@ GREATEST_MOVE, MOVE_COST, DARK_COST, BRIGHT = 4, 1.5, 25.0, 2.5
 # Above this many times the floor a line is simply there, and a louder neighbour is no more attractive.
 SATURATION = 10.0
 MOST_LINES = 64
+# A path that picks its way along a striation of broadband noise stands up to this far above its sides, as a
+# natural logarithm. A tone stands farther.
+NARROW = 0.25
 # Bins from a line's middle to where a Hann window has fallen by 40 dB.
 MAIN_LOBE = 3
 NOISE_BINS = 24
@@ -83,12 +86,22 @@ def find_lines(power: Power, first_bin: float, after_gap: NDArray[np.bool_]) -> 
         along = left[np.arange(len(steps)), path]
         if np.minimum(along, SATURATION).mean() > threshold:
             centres = np.interp(np.arange(frames), steps + (counts - 1) / 2, _centred(original, path))
-            lines.append(Line(centres, float(along.mean() - 1)))
+            if _prominence(power, centres) > NARROW + 2 / np.sqrt(frames):
+                lines.append(Line(centres, float(along.mean() - 1)))
         before = average[peak]
         touched = _erase_line(left, path, along)
         average[touched] = left[:, touched].mean(axis=0)
         candidate[peak] = average[peak] > 0.9 * before and abs(path - peak).min() > MAIN_LOBE
     return sorted(lines, key=lambda line: -line.strength)
+
+
+def _prominence(power: Power, path: Floats) -> float:
+    """The mean logarithm of a line's level over that just beside it, on the louder side."""
+    below, on, above = (
+        np.log(np.maximum(level_along(power, path + side * (MAIN_LOBE + 0.5)), 1e-300)).mean()
+        for side in (-1, 0, 1)
+    )
+    return float(on - max(below, above))
 
 
 def _follow(whitened: Power, peak: int, reach: int, jumps: NDArray[np.bool_]) -> Integers:
@@ -132,13 +145,27 @@ def _centred(whitened: Power, path: Integers) -> Floats:
     return np.asarray(moment / mass)
 
 
+def _skirts(strength: Power) -> Power:
+    """The bins to each side in which a line stands above the floor. It falls as 1 / (π d³) in amplitude."""
+    return np.asarray(np.maximum(1 + np.maximum(strength, 0) ** (1 / 6), MAIN_LOBE - 1).round())
+
+
 def _erase_line(whitened: Power, path: Integers, along: Power) -> slice:
-    """Put the floor in place of a line and its skirts, which fall as 1 / (π d³) in amplitude."""
-    widths = np.maximum(1 + np.maximum(along, 0) ** (1 / 6), MAIN_LOBE - 1).round()
+    """Put the floor in place of a line and its skirts."""
+    widths = _skirts(along)
     reach = int(widths.max())
     touched = slice(max(path.min() - reach, 0), min(path.max() + reach + 1, whitened.shape[1]))
     whitened[:, touched][abs(np.arange(touched.start, touched.stop) - path[:, None]) <= widths[:, None]] = 1
     return touched
+
+
+def cells_of(paths: Floats, strengths: Floats, bins: int) -> NDArray[np.bool_]:
+    """Which cells, by (frame, bin), these lines and their skirts fill. A line may be ten times its mean."""
+    taken = np.zeros((paths.shape[1], bins), bool)
+    for path, reach in zip(paths, _skirts(10 * strengths).astype(int), strict=True):
+        cells = np.rint(path).astype(int)[:, None] + np.arange(-reach, reach + 1)
+        np.put_along_axis(taken, np.clip(cells, 0, bins - 1), True, axis=1)
+    return taken
 
 
 def level_along(power: Power, path: Floats) -> Floats:

@@ -1,7 +1,8 @@
 """The kind `ship`: `latitude` and `longitude` by `time`, in order, with no repeats and no jumps.
 
 A log of several vessels, none of them chosen, has its fixes along `fix` instead, each with its `time` and
-`mmsi`. Nothing can mistake that for a track, and `require_one_vessel` lists those worth choosing.
+`mmsi`. Nothing can mistake that for a track. `vessel_tracks` takes it apart, and `require_one_vessel` lists
+those worth choosing.
 """
 
 from collections.abc import Sequence
@@ -9,11 +10,11 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from pyproj import Geod
 
 from uwflow.arrays import Floats
-from uwflow.errors import InputError, warn
+from uwflow.errors import InputError, collect_warnings, suggest, warn
 from uwflow.kinds.fixes import OWN_SHIP, Fixes, available, without_jumps
 from uwflow.kinds.labelled import SECOND, require_variable, source_of
 from uwflow.kinds.times import Times, iso
@@ -84,6 +85,28 @@ def describe_ship(ship: xr.Dataset) -> dict[str, Any]:
         for index in np.flatnonzero(np.diff(times) > LONG_SILENCE)
     ]
     return facts | {"mmsi": ship.attrs.get("mmsi"), "silences": silences}
+
+
+def vessel_tracks(ship: xr.Dataset, wanted: NDArray[np.bool_] | None = None) -> dict[int, xr.Dataset]:
+    """Each vessel's track, by its MMSI. From a log of many, `wanted` says whose by marking some of its fixes."""
+    if "fix" not in ship.dims:
+        return {int(ship.attrs.get("mmsi", OWN_SHIP)): ship}
+    fixes = Fixes(*(ship[name].values for name in ("time", "latitude", "longitude", "mmsi")))
+    fixes = fixes if wanted is None else fixes[np.isin(fixes.mmsi, fixes.mmsi[wanted])]
+    order = np.argsort(fixes.mmsi, kind="stable")
+    vessels, firsts = np.unique(fixes.mmsi[order], return_index=True)
+    with collect_warnings():  # Jumps are routine in a feed, and most are of vessels that are never heard.
+        return {
+            int(mmsi): ship_dataset(fixes[own], source_of(ship))
+            for mmsi, own in zip(vessels, np.split(order, firsts[1:]), strict=False)
+        }
+
+
+def require_vessel(ship: xr.Dataset, mmsi: int | None) -> None:
+    """Refuse an MMSI that the log does not hold. A track that names no vessel may be any."""
+    held = np.unique(ship["mmsi"]).tolist() if "fix" in ship.dims else [ship.attrs.get("mmsi", mmsi)]
+    if mmsi is not None and mmsi not in held:
+        raise InputError(f"{source_of(ship)} has no fix of mmsi {mmsi}. {suggest(mmsi, held)}")
 
 
 def warn_of_silences(ship: xr.Dataset, times: ArrayLike) -> None:

@@ -11,6 +11,8 @@ from uwflow.arrays import Floats
 
 # Seconds over which a track is fitted by a parabola. A ship's course is that smooth, and GPS noise is not.
 SMOOTHING = 45.0
+# In two dimensions.
+CHI_SQUARED_95 = -2 * np.log(0.05)
 
 
 @dataclass(frozen=True)
@@ -101,5 +103,17 @@ def ellipse(covariance: Floats) -> tuple[float, float, float]:
     if not np.isfinite(covariance).all():
         return np.nan, np.nan, np.nan
     variances, axes = np.linalg.eigh(covariance)
-    minor, major = np.sqrt(-2 * np.log(0.05) * np.maximum(variances, 0))
+    minor, major = np.sqrt(CHI_SQUARED_95 * np.maximum(variances, 0))
     return float(major), float(minor), float(np.degrees(np.arctan2(*axes[:, 1])) % 180)
+
+
+def covariance_of(major: float, minor: float, bearing: float) -> Floats:
+    """The inverse of `ellipse`."""
+    sine, cosine = np.sin(np.radians(bearing)), np.cos(np.radians(bearing))
+    axes = np.array([[major * sine, major * cosine], [minor * cosine, -minor * sine]])
+    return np.asarray(axes.T @ axes / CHI_SQUARED_95)
+
+
+def reaching(offset: Floats) -> Floats:
+    """A covariance that stretches an ellipse until it holds a point at this offset, with a fifth to spare."""
+    return np.asarray(np.outer(offset, offset) * 1.2**2 / CHI_SQUARED_95)

@@ -10,7 +10,7 @@ import numpy as np
 
 from uwflow.arrays import Floats
 from uwflow.ranging import verdicts
-from uwflow.ranging.tones.striations import Hypothesis, Striations, chance_level, jackknife_covariance
+from uwflow.ranging.striations import Hypothesis, Striations, chance_level, jackknife_covariance
 
 Meaning = Callable[[float], Hypothesis]
 """What a value of β, or of range, stands for."""
@@ -80,7 +80,7 @@ def likelihood_curve(striations: Striations, meaning: Meaning, hypotheses: Float
     meant = [meaning(hypothesis) for hypothesis in hypotheses]
     possible = np.array([ranges.min() >= -OVERSHOOT * ranges.max() for ranges, _ in meant])
     curve = np.full(len(hypotheses), np.nan)
-    if possible.any() and len(striations.pairs):
+    if possible.any() and striations.kinds:
         curve[possible] = striations.likelihood(meant[index] for index in np.flatnonzero(possible))
     return curve
 
@@ -89,8 +89,8 @@ def striation_peak(
     striations: Striations, meaning: Meaning, hypotheses: Floats, likelihood: Floats, prior: Prior
 ) -> Estimate:
     """The default method's estimate, with a jackknife's uncertainty that rival peaks widen."""
-    if not len(striations.pairs):
-        return Estimate(verdict=verdicts.of_tone_count(len(striations.frequencies)))
+    if not striations.kinds:
+        return Estimate(verdict=verdicts.of_tone_count(striations.tones))
     outside = hypotheses_between(*prior.plausible, BEYOND_STEP)
     outside = outside[(outside < hypotheses[0]) | (outside > hypotheses[-1])]
     everywhere = np.append(hypotheses, outside)
@@ -99,7 +99,7 @@ def striation_peak(
         return Estimate(verdict=verdicts.AT_EDGE)
     curve[len(hypotheses) :] /= SIDELOBE
     top = int(np.nanargmax(curve))
-    if striations.samples(*meaning(everywhere[top])).max() < LEAST_SAMPLES:
+    if striations.samples(*meaning(everywhere[top])) < LEAST_SAMPLES:
         return Estimate(verdict=verdicts.TOO_LITTLE_CHANGE)
     usual = prior.usual[0] < everywhere[top] < prior.usual[1]
     if curve[top] < chance_level(USUAL_HYPOTHESES if usual else HYPOTHESES):
@@ -118,7 +118,7 @@ def peak_near(
         return Estimate(verdict=verdicts.AT_EDGE)
     if np.nanmax(likelihood) > max(SIDELOBE * np.nanmax(near), chance_level(HYPOTHESES**2)):
         return Estimate(verdict=verdicts.AMBIGUOUS)
-    if striations.samples(*meaning(expected)).max() < LEAST_SAMPLES:
+    if striations.samples(*meaning(expected)) < LEAST_SAMPLES:
         return Estimate(verdict=verdicts.TOO_LITTLE_CHANGE)
     if np.nanmax(near) < chance_level(hypotheses=1) or _is_at_edge(near):
         return Estimate(verdict=verdicts.NO_PATTERN)

@@ -9,11 +9,12 @@ import scipy
 
 from uwflow.arrays import Floats
 from uwflow.ranging import verdicts
+from uwflow.ranging.calibration import LEAST_SPREAD
+from uwflow.ranging.climbing import Climb, climb
 from uwflow.ranging.geometry import mirrored, ranges_from
+from uwflow.ranging.passage import Passage
 from uwflow.ranging.peaks import AMBIGUOUS, HYPOTHESES, LEAST_SAMPLES, SIDELOBE
-from uwflow.ranging.tones.calibration import LEAST_SPREAD
-from uwflow.ranging.tones.passage import Passage
-from uwflow.ranging.tones.striations import Hypothesis, Striations, chance_level, jackknife_covariance
+from uwflow.ranging.striations import Striations, chance_level, jackknife_covariance
 
 # The grid's best few peaks are climbed, because a narrow one may fall between its points.
 STARTS = 4
@@ -63,42 +64,18 @@ def grid_axis(striations: Striations, radius: float) -> Floats:
 
     An error δ in range shifts a pair against each other by δ (f_j / f_i − 1).
     """
-    widths = striations.lengths / (striations.ratios - 1)
-    steps = 2 * radius / np.median(widths) if len(widths) else 0
+    widths = [float(np.median(kind.lengths / (kind.ratios - 1))) for kind in striations.kinds]
+    steps = 2 * radius / max(widths, default=np.inf)
     return np.linspace(-radius, radius, 2 * int(np.clip(steps, FEWEST_STEPS, MOST_STEPS)) + 1)
 
 
-@dataclass(frozen=True, eq=False)
-class _Peak:
-    """The path of a climb through states, the height that it reached, and whether it came to rest."""
-
-    path: Floats
-    height: float
-    converged: bool
-
-    @property
-    def state(self) -> Floats:
-        return np.asarray(self.path[-1])
-
-    @property
-    def point(self) -> Floats:
-        return self.state[:2]
-
-    def is_apart_from(self, other: "_Peak", track: Floats) -> bool:
-        return bool(
-            np.hypot(*(self.point - other.point)) > AMBIGUOUS * ranges_from(track, other.point).mean()
-        )
+def _climb(height: Callable[[Floats], float], start: Floats) -> Climb:
+    return climb(height, start, np.full(len(start), FIRST_STEP), LAST_STEP / FIRST_STEP)
 
 
-def _climb(height: Callable[[Floats], float], start: Floats) -> _Peak:
-    """A Nelder-Mead search."""
-    simplex = start + FIRST_STEP * np.eye(len(start) + 1, len(start), -1)
-    options = {"initial_simplex": simplex, "xatol": LAST_STEP, "fatol": np.inf, "return_all": True}
-    result = scipy.optimize.minimize(
-        lambda point: -height(point), start, method="Nelder-Mead", options=options
-    )
-    path = np.array([*result.allvecs, result.x])
-    return _Peak(path[np.append(True, np.diff(path, axis=0).any(axis=1))], -result.fun, bool(result.success))
+def _are_apart(peak: Climb, other: Climb, track: Floats) -> bool:
+    distance = np.hypot(*(peak.state - other.state)[:2])
+    return bool(distance > AMBIGUOUS * ranges_from(track, other.state).mean())
 
 
 @dataclass(frozen=True)
@@ -109,13 +86,13 @@ class _Posterior:
     beta: float
     spread: float
 
-    def hypothesis(self, state: Floats) -> Hypothesis:
-        return ranges_from(self.passage.track, state), float(self.beta * np.exp(state[2] / METRES_PER_BETA))
+    def solution(self, state: Floats) -> tuple[Floats, float]:
+        return state[:2], float(self.beta * np.exp(state[2] / METRES_PER_BETA))
 
     def height(self, state: Floats, part: int | None = None) -> float:
         """Its logarithm, but for a constant. `part` is that of `Passage.likelihood_of`."""
         prior = -((state[2] / METRES_PER_BETA / self.spread) ** 2) / 2
-        return float(prior + self.passage.likelihood_of(self.hypothesis(state), part))
+        return float(prior + self.passage.likelihood_of(*self.solution(state), part))
 
     def covariance(self, peak: Floats) -> Floats:
         """Of the position: the peak's own width, the jackknife's scatter, and an error abeam.
@@ -132,13 +109,15 @@ class _Posterior:
         sharpness, axes = np.linalg.eigh(np.array(curvature) / (2 * CURVATURE_STEP) ** 2)
         width = (axes / np.maximum(sharpness, WIDEST**-2)) @ axes.T
         parts = range(self.passage.striations.parts)
-        left_out = np.array([_climb(partial(self.height, part=part), peak).point for part in parts])
-        ranges = ranges_from(self.passage.track, peak)
-        error_abeam = self.spread * (self.passage.track[ranges.argmin()] - peak[:2])
+        left_out = np.array([_climb(partial(self.height, part=part), peak).state[:2] for part in parts])
+        track = self.passage.course.track
+        error_abeam = self.spread * (track[ranges_from(track, peak).argmin()] - peak[:2])
         return np.asarray(width[:2, :2] + jackknife_covariance(left_out) + np.outer(error_abeam, error_abeam))
 
 
-def locate(passage: Passage, beta: float, beta_spread: float, axis: Floats, surface: Floats) -> Position:
+def locate(
+    passage: Passage, beta: float, beta_spread: float, axis: Floats, surface: Floats, confirmed: Floats
+) -> Position:
     """The peak of a likelihood surface. Of two that mirror each other, the first guess breaks a tie.
 
     Args:
@@ -147,47 +126,54 @@ def locate(passage: Passage, beta: float, beta_spread: float, axis: Floats, surf
         beta_spread: Its relative standard uncertainty, within which it is fitted with the position.
         axis: The grid's offsets, the same east and north.
         surface: The likelihood on the grid, by (north, east).
+        confirmed: Where another ship places the receiver too, or NaN. That settles the side.
     """
-    striations, track = passage.striations, passage.track
-    if not len(striations.pairs):
-        return Position(verdict=verdicts.of_tone_count(len(striations.frequencies)))
+    striations, track = passage.striations, passage.course.track
+    if not striations.kinds:
+        return Position(verdict=verdicts.of_tone_count(striations.tones))
     posterior = _Posterior(passage, beta, max(beta_spread, LEAST_SPREAD))
     best, *others = _peaks(posterior, axis, surface)
-    if striations.samples(*posterior.hypothesis(best.state)).max() < LEAST_SAMPLES:
+    if striations.samples(*passage.hypothesis(*posterior.solution(best.state))) < LEAST_SAMPLES:
         return Position(verdict=verdicts.TOO_LITTLE_CHANGE)
     if best.height < chance_level(HYPOTHESES**2):
         return Position(verdict=verdicts.NO_PATTERN)
 
-    image = _climb(posterior.height, np.append(mirrored(best.point, track), best.state[2]))
+    image = _climb(posterior.height, np.append(mirrored(best.state[:2], track), best.state[2]))
 
-    def is_outranked(height: float, rivals: list[_Peak]) -> bool:
+    def is_outranked(height: float, rivals: list[Climb]) -> bool:
         """Whether a peak is this high that is neither the best one nor its mirror image."""
         return any(
-            rival.height > height and rival.is_apart_from(best, track) and rival.is_apart_from(image, track)
+            rival.height > height and _are_apart(rival, best, track) and _are_apart(rival, image, track)
             for rival in rivals
         )
 
-    odds = passage.log_odds(posterior.hypothesis(best.state), posterior.hypothesis(image.state))
-    prefers_image = odds < 0 if abs(odds) > TELLING_ODDS else np.hypot(*image.point) < np.hypot(*best.point)
+    odds = passage.log_odds(posterior.solution(best.state), posterior.solution(image.state))
+    if np.isfinite(confirmed).all():
+        odds = DECISIVE_ODDS * np.sign(
+            np.hypot(*(image.state[:2] - confirmed)) - np.hypot(*(best.state[:2] - confirmed))
+        )
+    prefers_image = (
+        odds < 0 if abs(odds) > TELLING_ODDS else np.hypot(*image.state[:2]) < np.hypot(*best.state[:2])
+    )
     chosen, other = (image, best) if prefers_image else (best, image)
-    if abs(chosen.point).max() > axis[-2] or is_outranked(
+    if abs(chosen.state[:2]).max() > axis[-2] or is_outranked(
         SIDELOBE * best.height, [_peak_beyond(posterior, axis)]
     ):
         return Position(verdict=verdicts.AT_EDGE)
     if is_outranked(best.height - RIVAL_ODDS, others):
         return Position(verdict=verdicts.AMBIGUOUS)
-    has_mirror = abs(odds) < DECISIVE_ODDS and np.hypot(*(other.point - chosen.point)) > FIRST_STEP
+    has_mirror = abs(odds) < DECISIVE_ODDS and np.hypot(*(other.state[:2] - chosen.state[:2])) > FIRST_STEP
     return Position(
-        point=chosen.point,
+        point=chosen.state[:2],
         covariance=posterior.covariance(chosen.state),
-        mirror=other.point if has_mirror else _nowhere(),
+        mirror=other.state[:2] if has_mirror else _nowhere(),
         iterations=np.vstack([np.zeros(2), chosen.path[:, :2]]),
         converged=chosen.converged,
-        beta=posterior.hypothesis(chosen.state)[1],
+        beta=posterior.solution(chosen.state)[1],
     )
 
 
-def _peaks(posterior: _Posterior, axis: Floats, surface: Floats) -> list[_Peak]:
+def _peaks(posterior: _Posterior, axis: Floats, surface: Floats) -> list[Climb]:
     """Those that the grid's best few maxima lead to, the highest first."""
     rows, columns = np.nonzero(surface == scipy.ndimage.maximum_filter(surface, 5))
     highest = np.argsort(-surface[rows, columns], kind="stable")[:STARTS]
@@ -195,7 +181,7 @@ def _peaks(posterior: _Posterior, axis: Floats, surface: Floats) -> list[_Peak]:
     return sorted((_climb(posterior.height, start) for start in starts), key=lambda peak: -peak.height)
 
 
-def _peak_beyond(posterior: _Posterior, axis: Floats) -> _Peak:
+def _peak_beyond(posterior: _Posterior, axis: Floats) -> Climb:
     """The peak that a coarse grid of thrice the size leads to. The fine one may hold only its sidelobe."""
     coarse = np.linspace(3 * axis[0], 3 * axis[-1], FEWEST_STEPS)
     states = np.stack(np.meshgrid(coarse, coarse, 0), axis=-1).reshape(-1, 3)

@@ -2,14 +2,40 @@
 
 DECIDED = "decided"
 NO_TONE = "No tone stands above the noise. Check the frequencies, the channel and the period."
+NO_STRIATIONS = "The broadband noise shows no striations. Check the band, the channel and the period."
+NOT_HEARD = (
+    "The track does not explain the sound: a ship on another course fits it far better. Check that this is "
+    "the vessel heard, and check the clock, the receiver's position and the slope of the seabed."
+)
+NONE_HEARD = (
+    "No vessel's track explains the sound. The ship that is heard may have no AIS, and `closest_approach` "
+    "times such a ship. Otherwise check the clock, the receiver's position and the slope of the seabed."
+)
+CLOCK_IS_OFF = (
+    "The track explains the sound only with an offset between the two clocks. Set clock_error to have it "
+    "fitted. A receiver that lies elsewhere along the track, or a sloping seabed, has the same effect."
+)
+SEVERAL_VESSELS = "Several vessels' tracks explain the sound equally well. Choose one with mmsi."
+SEVERAL_SHIPS = "Several ships are heard, and each fits this range rate. Give the frequencies of one."
+NOT_STEADY = (
+    "A constant range rate does not explain the sound: a ship that passes fits it far better. Check the "
+    "rate's sign, choose a period far from the closest approach, or give the ship's track."
+)
+OFF_THE_CHART = (
+    "The sound's path crosses land, or leaves the chart. Give a larger chart, or a shorter period."
+)
+NO_APPROACH = (
+    "The striations do not repeat in reverse, as they do about a closest approach over a level seabed. "
+    "Choose a period that holds both sides of it."
+)
 ONE_TONE = "Only one tone is heard, and a striation needs two. Give more frequencies, or a wider band."
 TOO_LITTLE_CHANGE = (
     "The range changes too little for a striation to pass from one tone to another. "
     "Use a longer period or window, or tones that are closer together."
 )
 NO_PATTERN = (
-    "The tones do not fade together at any hypothesis, beyond chance. They may be too weak, come from "
-    "different sources, or span too little change in range."
+    "The sound does not fade along striations at any hypothesis, beyond chance. It may be too weak, come "
+    "from different sources, or span too little change in range."
 )
 AT_EDGE = "The likelihood peaks at or beyond the edge of the search. Widen the search."
 AMBIGUOUS = "The likelihood has rival peaks far apart. Use a longer period, or more tones."

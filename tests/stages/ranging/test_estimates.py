@@ -12,6 +12,7 @@ from uwflow.kinds.clock import make_recording
 from uwflow.ranging import verdicts
 from uwflow.report.figures.choice import draw
 from uwflow.stages.ranging import pairwise, results
+from uwflow.stages.ranging.fading import tone_fading
 
 # The ship crosses the 180° meridian.
 PLACE, DURATION, BETA = (-36.4, 179.99), 1500, 1.15
@@ -270,7 +271,7 @@ def test_a_receiver_beyond_the_radius_gives_a_statement(run, passage):
 
 
 def estimate_beta(tones, track):
-    fading = pairwise.tone_fading(tones, track)
+    fading = tone_fading(tones, track)
     return pairwise.beta_estimate(
         fading, pairwise.beta_likelihood(fading, results.hypothesis_grid(search=(0.5, 1.8), step=0.01))
     )

@@ -173,7 +173,8 @@ class Scope:
                 if is_known(params):
                     self.plan.checks.append(StageNode("check", spec.where(), stage, inputs, params))
 
-    def _source_called(self, name: str | None) -> Ref | None:
+    def _source_called(self, target: Any) -> Ref | None:
+        name = directive(target, "if_supplied") or directive(target, "if_available") or target
         ref = self._refs.get(name or "")
         node = self.plan.nodes[ref.node] if ref else None
         if isinstance(node, SelectNode) and is_known(node.selector):

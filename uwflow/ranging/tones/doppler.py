@@ -30,6 +30,8 @@ _GAINS = NOMINAL_SOUND_SPEED / (PHASE_SPEED + PHASE_SPEED_SPREAD * _DEVIATIONS)
 
 def common_rate(received: Floats) -> Floats:
     """The range rate, but for a constant, that most tones show. `received` is their frequency by frame."""
+    if not len(received):
+        return np.full(received.shape[1], np.nan)
     shifts = received / received.mean(axis=1, keepdims=True) - 1
     return np.asarray(-NOMINAL_SOUND_SPEED * np.median(shifts, axis=0))
 
@@ -50,6 +52,21 @@ class Doppler:
         firsts = np.unique(np.arange(STRETCHES) * len(steps) // STRETCHES)[: len(steps)]
         lengths, changes = np.add.reduceat([durations[steps], (rate * durations)[steps]], firsts, axis=1)
         return steps, firsts, lengths, changes / lengths
+
+    def within(self, points: slice) -> "Doppler":
+        return Doppler(self.rate[points], self.seconds[points], self.speed)
+
+    def scale(self, ranges: Floats) -> tuple[float, float]:
+        """The factor on a range history that fits the shift best, and its standard uncertainty, or NaN."""
+        steps, firsts, durations, heard = self._stretches
+        if len(heard) < SAMPLES:
+            return np.nan, np.nan
+        implied = np.add.reduceat(np.diff(ranges)[steps], firsts) / durations
+        implied, heard = implied - implied.mean(), (heard - heard.mean()) * PHASE_SPEED / NOMINAL_SOUND_SPEED
+        energy = implied @ implied + 1e-30
+        factor = implied @ heard / energy
+        scatter = np.linalg.norm(heard - factor * implied) / np.sqrt(energy * (SAMPLES - 2))
+        return float(factor), float(np.hypot(scatter, factor * PHASE_SPEED_SPREAD / PHASE_SPEED))
 
     def likelihood(self, ranges: Floats, without: tuple[float, float] = (0, 0)) -> float:
         """The log-likelihood ratio of a range history, against a shift that has nothing to do with it.

@@ -1,5 +1,8 @@
 """From tone levels to their fading: the part of each that interference between modes explains."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 import numpy as np
 import scipy
 from numpy.typing import NDArray
@@ -26,34 +29,62 @@ def heard(level: Floats, noise: Floats) -> NDArray[np.bool_]:
     return np.asarray(level.mean(axis=1) > noise.mean(axis=1) * (1 + 5 / np.sqrt(level.shape[1])))
 
 
-def fading_along(level: Floats, noise: Floats, travel: Floats, frequencies: Floats) -> tuple[Floats, Floats]:
-    """Each tone's amplitude over its slow trend, less one, at even steps of the ship's travel.
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """Points at even steps of a ship's travel, at which its fading is taken.
+
+    Attributes:
+        travel: The distance that the ship has covered at each frame, m.
+        spacing: Between points, m.
+    """
+
+    travel: Floats
+    spacing: float
+
+    @classmethod
+    def along(cls, travel: Floats, frequencies: Sequence[float] | Floats) -> "Steps":
+        """As fine as sound of these frequencies needs, and no finer than the frames."""
+        step = float(np.median(np.diff(travel))) if len(travel) > 1 else 0
+        wavelength = NOMINAL_SOUND_SPEED / float(np.mean(frequencies)) if len(frequencies) else 1.0
+        return cls(travel, max(SPACING * wavelength, step))
+
+    @property
+    def points(self) -> Floats:
+        """The travel at each."""
+        count = int((self.travel[-1] - self.travel[0]) / self.spacing) + 2
+        return np.asarray(self.travel[0] + self.spacing * np.arange(count))
+
+    def sample(self, series: Floats) -> Floats:
+        """A smooth series of frames, at the points."""
+        return np.asarray(np.interp(self.points, self.travel, series))
+
+    def gather(self, terms: Floats) -> Floats:
+        """Sums by (..., point) of terms by (..., frame). A frame is shared between the two points beside it."""
+        place, count = (self.travel - self.travel[0]) / self.spacing, len(self.points)
+        below, share = place.astype(int), place % 1
+        sums = [
+            np.bincount(below, term * (1 - share), count) + np.bincount(below + 1, term * share, count)
+            for term in terms.reshape(-1, len(place))
+        ]
+        return np.reshape(sums, (*terms.shape[:-1], count))
+
+
+def fading_along(level: Floats, noise: Floats, steps: Steps, frequencies: Floats) -> Floats:
+    """Each tone's amplitude over its slow trend, less one, by (tone, point).
 
     It is scaled down where the tone sinks into the noise, and is NaN where there is no sound.
 
     Args:
         level: Power by (tone, frame).
         noise: Likewise.
-        travel: The distance that the ship has covered at each frame, m.
+        steps: The points.
         frequencies: Of the tones, Hz.
-
-    Returns:
-        The travel at each point, and the fading by (tone, point).
     """
-    wavelength = NOMINAL_SOUND_SPEED / frequencies.mean()
-    spacing = max(SPACING * wavelength, float(np.median(np.diff(travel))) if len(travel) > 1 else 0)
-    place = (travel - travel[0]) / spacing
-    count = int(place[-1]) + 2
+    if not len(level):
+        return np.zeros((0, len(steps.points)))
+    wavelength, spacing = NOMINAL_SOUND_SPEED / frequencies.mean(), steps.spacing
     sound = noise <= TRANSIENT * _usual(noise)
-    # Each frame is shared between the two points beside it.
-    below, share = place.astype(int), place % 1
-    terms = np.array([np.ones_like(level), np.sqrt(level), level, noise]) * sound
-    sums = np.array(
-        [
-            np.bincount(below, term * (1 - share), count) + np.bincount(below + 1, term * share, count)
-            for term in terms.reshape(-1, len(travel))
-        ]
-    ).reshape(4, len(level), count)
+    sums = steps.gather(np.array([np.ones_like(level), np.sqrt(level), level, noise]) * sound)
     fine, middle, slow = (
         scipy.ndimage.gaussian_filter1d(series, width * wavelength / spacing, mode="constant", truncate=3)
         for series, width in ((sums[:2], SMOOTHING), (sums[:2], SLOW_BEATS), (sums, TREND))
@@ -62,7 +93,7 @@ def fading_along(level: Floats, noise: Floats, travel: Floats, frequencies: Floa
         detail, beats, trend = (smoothed[1] / smoothed[0] for smoothed in (fine, middle, slow))
         fading = detail / beats - 1 + SLOW_WEIGHT * (beats / trend - 1)
         fading *= np.clip(1 - slow[3] / slow[2], 0, 1)
-    return travel[0] + spacing * np.arange(count), np.where(fine[0] > 0.3, fading, np.nan)
+    return np.where(fine[0] > 0.3, fading, np.nan)
 
 
 def _usual(noise: Floats) -> Floats:
@@ -85,11 +116,15 @@ def tone_pairs(frequencies: Floats) -> Integers:
 
 
 def correlation_lengths(fading: Floats, pairs: Integers, spacing: float) -> Floats:
-    """For each pair, the range that holds one independent sample of their product: Bartlett's Σ ρ_i ρ_j."""
-    count = fading.shape[1]
-    spectra = abs(np.fft.rfft(np.nan_to_num(fading), 2 * count)) ** 2
-    covariance = np.fft.irfft(spectra)[:, 1 : max(count // 2, 2)]
-    correlation = covariance / np.maximum(np.nansum(fading**2, axis=1, keepdims=True), 1e-30)
+    """For each pair, the range that holds one independent sample of their product: Bartlett's Σ ρ_i ρ_j.
+
+    `fading` is by (frequency, series, point). The series of one frequency share their autocorrelation.
+    """
+    count = fading.shape[2]
+    length = scipy.fft.next_fast_len(2 * count, real=True)
+    spectra = (abs(np.fft.rfft(np.nan_to_num(fading), length)) ** 2).sum(axis=1)
+    covariance = np.fft.irfft(spectra, length)
+    correlation = covariance[:, 1 : max(count // 2, 2)] / np.maximum(covariance[:, :1], 1e-30)
     sums = 1 + 2 * (correlation[pairs[:, 0]] * correlation[pairs[:, 1]]).sum(axis=1)
     # The tones' patterns differ in scale, so their sum can cancel. The central lobes set its least value.
     lobes = np.where(np.minimum.accumulate(correlation, axis=1) > 0, correlation, 0)

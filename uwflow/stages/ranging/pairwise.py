@@ -1,4 +1,4 @@
-"""The default method: tones are correlated in pairs along striations, to give β, range or position."""
+"""The default method: frequencies are correlated in pairs along striations, to give β, range or position."""
 
 from dataclasses import replace
 from typing import Annotated, Any
@@ -11,22 +11,20 @@ from pydantic import Field
 from uwflow.arrays import Floats
 from uwflow.graph.stages.decorator import Map, stage
 from uwflow.kinds.labelled import labelled, seconds
+from uwflow.ranging.calibration import USUAL_SPREAD, relative_beta_error
+from uwflow.ranging.passage import Passage
 from uwflow.ranging.peaks import BETA, RANGE, Meaning, likelihood_curve, peak_near, striation_peak
 from uwflow.ranging.position import grid_axis, locate
-from uwflow.ranging.tones.calibration import USUAL_SPREAD, relative_beta_error
-from uwflow.ranging.tones.doppler import Doppler, common_rate
-from uwflow.ranging.tones.fading import correlation_lengths, fading_along, heard, tone_pairs
-from uwflow.ranging.tones.passage import Passage
-from uwflow.ranging.tones.striations import Striations
+from uwflow.ranging.striations import Striations
+from uwflow.ranging.tones.doppler import Doppler
 from uwflow.stages.ranging import results
-from uwflow.stages.ranging.datasets import after, by_tone, measured_frequencies, positions_of, striations_of
+from uwflow.stages.ranging.datasets import course_of, positions_of, striations_of
 from uwflow.stages.ranging.parameters import (
     Beta,
     BetaUncertainty,
     Finite,
     Interval,
     Receiver,
-    Tones,
     VelocityUncertainty,
 )
 
@@ -34,47 +32,14 @@ LIKELIHOOD = "log-likelihood ratio"
 OVER_HYPOTHESES = Map("hypothesis", size=256)
 
 
-@stage
-def tone_fading(tones: Tones, track: xr.Dataset) -> xr.Dataset:
-    """The fading of each tone that is heard, at even steps along the track, and the pairs to compare."""
-    level, noise, hertz = by_tone(tones, "level"), by_tone(tones, "noise"), measured_frequencies(tones)
-    kept = [tone for tone in np.argsort(hertz) if heard(level[[tone]], noise[[tone]])[0]]
-    travel, hertz = track["travel"].values, hertz[kept]
-    steps, fading, rate = travel[[0, -1]], np.zeros((0, 2)), np.full(2, np.nan)
-    if kept:
-        steps, fading = fading_along(level[kept], noise[kept], travel, hertz)
-        rate = np.interp(steps, travel, common_rate(by_tone(tones, "received_frequency")[kept]))
-        rate[np.isnan(fading).all(axis=0)] = np.nan
-    pairs, times = tone_pairs(hertz), track["time"].values
-    lengths = correlation_lengths(fading, pairs, steps[1] - steps[0])
-    along = {
-        name: ("point", np.interp(steps, travel, track[name].values), track[name].attrs)
-        for name in ("range", "east", "north")
-        if name in track
-    }
-    when = after(times[0], np.interp(steps, travel, seconds(times, times[0])))
-    return xr.Dataset(
-        {
-            "fading": labelled(("frequency", "point"), fading, "amplitude over its trend, less one", "1"),
-            "lower_tone": labelled("pair", pairs[:, 0], "index of the lower tone", "1"),
-            "upper_tone": labelled("pair", pairs[:, 1], "index of the upper tone", "1"),
-            "correlation_length": labelled("pair", lengths, "range that holds one independent sample", "m"),
-            "doppler": labelled("point", rate, "range rate from Doppler, less its mean", "m s-1"),
-            "time": labelled("point", when, "time"),
-            **along,
-        },
-        {"frequency": labelled("frequency", hertz, "mean frequency as received", "Hz")},
-    )
-
-
 def _as_beta(fading: xr.Dataset) -> Meaning:
-    ranges = np.array(fading["range"].values, float)
-    return lambda beta: (ranges, beta)
+    effective = course_of(fading).ranges(np.zeros(2))[1]
+    return lambda beta: (effective, beta)
 
 
 @stage(pattern=OVER_HYPOTHESES)
 def beta_likelihood(fading: xr.Dataset, hypotheses: xr.Dataset) -> xr.Dataset:
-    """How well the tones fade together along the striations of each β."""
+    """How well the sound fades along the striations of each β."""
     curve = likelihood_curve(striations_of(fading), _as_beta(fading), hypotheses["hypothesis"].values)
     return results.likelihood_dataset(hypotheses, curve, LIKELIHOOD)
 
@@ -88,26 +53,30 @@ def beta_estimate(fading: xr.Dataset, likelihood: xr.Dataset) -> xr.Dataset:
     )
 
 
-def _window(fading: xr.Dataset, start: Any, end: Any, beta: float) -> tuple[Striations, Meaning, float]:
-    """A window's fading, what a hypothesis of its mean range means, and the mean of its range history."""
-    times, history = fading["time"].values, fading["range"].values
-    first = min(int(np.searchsorted(times, start)), len(times) - 1)
-    points = slice(first, max(np.searchsorted(times, end, side="right"), first + 1))
-    level = float(history[points].mean())
-    change = history[points] - level
-    return striations_of(fading).within(points), lambda mean: (change + mean, beta), level
-
-
 def _in_windows(
-    fading: xr.Dataset, windows: xr.Dataset, beta: float
+    fading: xr.Dataset, windows: xr.Dataset | None, beta: float
 ) -> list[tuple[Striations, Meaning, float]]:
-    bounds = zip(windows["window_start"].values, windows["window_end"].values, strict=True)
-    return [_window(fading, start, end, beta) for start, end in bounds]
+    """Each window's fading, what a hypothesis of its mean range means, and the mean of its range history.
+
+    With no windows, the whole period is one.
+    """
+    striations, course, times = striations_of(fading), course_of(fading), fading["time"].values
+
+    def window(start: Any, end: Any) -> tuple[Striations, Meaning, float]:
+        first = min(int(np.searchsorted(times, start)), len(times) - 1)
+        points = slice(first, max(np.searchsorted(times, end, side="right"), first + 1))
+        part = course.within(points)
+        seen, level = np.hypot(*part.track.T).mean(), float(fading["range"].values[points].mean())
+        return striations.within(points), lambda mean: (part.ranges(np.zeros(2), mean - seen)[1], beta), level
+
+    if windows is None:
+        return [window(times[0], times[-1])]
+    return list(map(window, windows["window_start"].values, windows["window_end"].values))
 
 
 def _overall_offset(fading: xr.Dataset, beta: float, means: Floats) -> float:
     """What one fit to the whole period adds to the range history, or NaN if it cannot decide."""
-    whole, meaning, level = _window(fading, fading["time"].values[0], fading["time"].values[-1], beta)
+    ((whole, meaning, level),) = _in_windows(fading, None, beta)
     curve = likelihood_curve(whole, meaning, means)
     return striation_peak(whole, meaning, means, curve, RANGE).value - level
 
@@ -116,7 +85,7 @@ def _overall_offset(fading: xr.Dataset, beta: float, means: Floats) -> float:
 def range_likelihood(
     fading: xr.Dataset, windows: xr.Dataset, hypotheses: xr.Dataset, *, beta: Beta
 ) -> xr.Dataset:
-    """How well the tones fade together in each window, for each hypothesis of its mean range."""
+    """How well the sound fades along striations in each window, for each hypothesis of its mean range."""
     means = hypotheses["hypothesis"].values
     curves = [
         likelihood_curve(striations, meaning, means)
@@ -159,8 +128,10 @@ def range_estimates(
     mean, scatter = np.array([(estimate.value, estimate.uncertainty) for estimate in estimates]).T
     offsets, relative_error = mean - [level for _, _, level in parts], (beta_uncertainty or 0) / beta
     if np.isfinite(offsets).any():
-        history = fading["range"].values + np.nanmedian(offsets)
-        relative_error = max(relative_error, relative_beta_error(striations_of(fading), history, beta))
+        ((whole, meaning, level),) = _in_windows(fading, None, beta)
+        relative_error = max(
+            relative_error, relative_beta_error(whole, meaning, level + np.nanmedian(offsets))
+        )
     uncertainty = np.hypot(scatter, mean * relative_error)
     frames = _reported(track, interval)
     times, starts = track["time"].values[frames], windows["window_start"].values
@@ -179,7 +150,7 @@ def position_grid(
         Finite, Field(ge=100, le=1e5, description="How far off the first guess may be, m")
     ] = 6000.0,
 ) -> xr.Dataset:
-    """A square of trial positions about the first guess, fine enough for these tones."""
+    """A square of trial positions about the first guess, fine enough for this sound."""
     axis = grid_axis(striations_of(fading), radius)
     return xr.Dataset(
         coords={
@@ -190,14 +161,15 @@ def position_grid(
 
 
 def _passage(fading: xr.Dataset) -> Passage:
-    track, elapsed = positions_of(fading), seconds(fading["time"].values, fading["time"].values[0])
-    speed = float(np.median(np.hypot(*np.diff(track, axis=0).T) / np.maximum(np.diff(elapsed), 1e-9)))
-    return Passage(striations_of(fading), Doppler(fading["doppler"].values, elapsed, speed), track)
+    course = course_of(fading)
+    return Passage(
+        striations_of(fading), Doppler(fading["doppler"].values, course.seconds, course.speed), course
+    )
 
 
 @stage(pattern=Map("grid_north", size=8))
 def position_likelihood(fading: xr.Dataset, grid: xr.Dataset, *, beta: Beta) -> xr.Dataset:
-    """How well the range history that each position implies fits the tones' fading and Doppler shift."""
+    """How well the range history that each position implies fits the fading and the Doppler shift."""
     points = np.stack(np.meshgrid(grid["grid_east"].values, grid["grid_north"].values), axis=-1)
     surface = _passage(fading).likelihood(points.reshape(-1, 2), beta)
     dims = ("grid_north", "grid_east")
@@ -219,7 +191,8 @@ def position_estimate(
     """The likeliest position with its error ellipse and mirror solution, and the ranges that it implies."""
     spread = USUAL_SPREAD if beta_uncertainty is None else beta_uncertainty / beta
     surface = likelihood["grid_east"].values, likelihood["likelihood"].values
-    position = locate(_passage(fading), beta, spread, *surface)
+    confirmed = fading["confirmed"].values if "confirmed" in fading else np.full(2, np.nan)
+    position = locate(_passage(fading), beta, spread, *surface, confirmed)
     frames = _reported(track, interval)
     offsets: Floats = positions_of(track)[frames] - position.point
     ranges = np.hypot(*offsets.T)

@@ -45,6 +45,8 @@ def _moment(moment: Any) -> Any:
 
 Tones = Annotated[xr.Dataset, Kind("tones")]
 Ship = Annotated[xr.Dataset | None, Kind("ship")]
+Bathymetry = Annotated[xr.Dataset | None, Kind("bathymetry")]
+Velocities = Annotated[xr.Dataset | None, Kind("velocity")]
 
 Finite = Annotated[float, Field(allow_inf_nan=False)]
 Positive = Annotated[Finite, Field(gt=0)]
@@ -58,8 +60,23 @@ Frequencies = Annotated[
     Field(description="The ship's tones, Hz. By default they are found"),
 ]
 Receiver = Annotated[Place, Field(description="The receiver's latitude and longitude at the start, degrees")]
+MaybeReceiver = Annotated[Place | None, Field(description="The receiver's latitude and longitude, degrees")]
+RangeRate = Annotated[Speed | None, Field(description="A constant range rate, positive when opening, m/s")]
+Velocity = Annotated[
+    tuple[Speed, Speed] | Annotated[list[tuple[Moment, Speed, Speed]], Field(min_length=1)],
+    Field(description="The receiver's [east, north] in m/s, or rows of [time or seconds, east, north]"),
+]
+Mmsi = Annotated[
+    Annotated[int, Field(ge=0)] | None, Field(description="The vessel. By default, the one heard")
+]
+Signal = Annotated[Literal["auto", "tones", "broadband"], Field(description="What of the sound is used")]
+ClockError = Annotated[Finite, Field(ge=0, le=600, description="How far off the recorder's clock may be, s")]
 Lag = Annotated[Finite, Field(ge=-3600, le=3600, description="How long after its GPS the source passes, s")]
 Beta = Annotated[float, AfterValidator(_usable_beta), Field(description="The waveguide invariant")]
+MaybeBeta = Annotated[
+    Annotated[float, AfterValidator(_usable_beta)] | None,
+    Field(description="The waveguide invariant, if it is known"),
+]
 BetaUncertainty = Annotated[
     Annotated[Finite, Field(ge=0, le=10)] | None, Field(description="Standard uncertainty of β")
 ]

@@ -117,7 +117,7 @@ def striation_surface(
     *,
     beta: Annotated[float, Field(description="The waveguide invariant, or NaN if it is not known")],
 ) -> xr.Dataset:
-    """The paper's I(r, ω): each tone's level against range, with the β whose striations should fit it."""
+    """The paper's I(r, ω): each tone's and band's level by range, with the β whose striations should fit it."""
     times, known = tones["time"].values, np.isfinite(ranges["range"].values)
     along = np.full(len(times), np.nan)
     if known.any():
@@ -125,11 +125,23 @@ def striation_surface(
         along = np.interp(seconds(times, times[0]), at, ranges["range"].values[known], np.nan, np.nan)
     noise = np.median(by_tone(tones, "noise"), axis=1, keepdims=True)
     decibels = 10 * np.log10(np.maximum(by_tone(tones, "level") / noise, 1e-3))
-    return xr.Dataset(
+    surface = xr.Dataset(
         {
             "level": labelled(("frequency", "time"), decibels, "level over the noise", "dB"),
-            "range": labelled("time", along, "range to the source", "m"),
+            "range": labelled(
+                "time",
+                along,
+                ranges["range"].attrs.get("long_name", "range"),
+                ranges["range"].attrs.get("units", "m"),
+            ),
             "beta": labelled((), beta, "waveguide invariant", "1"),
         },
         {name: tones.variables[name] for name in ("frequency", "time")},
     )
+    if "band_level" in tones:
+        broadband = 10 * np.log10(tones["band_level"] / tones["band_level"].median("time"))
+        surface["band_level"] = labelled(
+            ("band", "time"), broadband.values, "broadband level over its median", "dB"
+        )
+        surface["band"] = tones.variables["band"]
+    return surface

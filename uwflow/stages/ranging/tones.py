@@ -14,6 +14,7 @@ from uwflow.dsp.lines import (
     FRAMES_PER_STEP,
     GREATEST_SHIFT,
     MAIN_LOBE,
+    cells_of,
     fading_depth,
     find_lines,
     level_along,
@@ -27,6 +28,8 @@ from uwflow.kinds.blocks import block_pieces, block_shape, block_starts, block_t
 from uwflow.kinds.labelled import SECOND, labelled, seconds
 from uwflow.kinds.times import iso
 from uwflow.ranging import verdicts
+from uwflow.ranging.broadband.bands import band_levels
+from uwflow.ranging.tones.groups import doppler_groups
 from uwflow.stages.ranging.datasets import after, tones_dataset
 from uwflow.stages.ranging.parameters import Bounds, Finite, Frequencies, Lag, Moment, Positive, Ship
 
@@ -251,10 +254,13 @@ def tone_levels(
     period: xr.Dataset,
     *,
     frequencies: Frequencies = None,
-    most_tones: Annotated[int, Field(ge=2, le=64, description="Found tones to keep, by strength")] = 12,
+    most_tones: Annotated[int, Field(ge=2, le=64, description="Tones to keep of a ship, by strength")] = 12,
     sideband: Annotated[Positive, Field(description="The offset δω of Eq. 8, Hz")] = 2.0,
 ) -> xr.Dataset:
-    """The power along each tone's line, and the noise beside it. Of found lines, steady hums are left out."""
+    """The power along each tone's line, the noise beside it, and the broadband power between the lines.
+
+    Of found lines, steady hums are left out, and the rest are grouped by their Doppler shift.
+    """
     times, power, hertz = _usable(spectrogram)
     spacing = hertz[1] - hertz[0]
     found = (lines["received_frequency"].values - hertz[0]) / spacing
@@ -270,13 +276,23 @@ def tone_levels(
         matches = _nearest_lines(wanted, found, hertz[0] / spacing)
         paths = np.repeat(wanted[:, None], len(times), axis=1)
         paths[list(matches)] = found[list(matches.values())]
+        groups = np.zeros(len(paths), np.int64)
         if missing := [f"{frequency:g}" for tone, frequency in enumerate(labels) if tone not in matches]:
             warn(f"No line stands out of the noise near {', '.join(missing)} Hz.")
     else:
         depths = [fading_depth(measured[0], measured[2].mean()) for measured in map(levels_of, found)]
-        paths = found[np.array(depths) > LEAST_FADING][:most_tones]
-        paths = paths[np.argsort(paths.mean(axis=1))]
+        paths = found[np.array(depths) > LEAST_FADING]
+        groups = doppler_groups(hertz[0] + spacing * paths)
+        kept = np.flatnonzero(np.tril(groups[:, None] == groups).sum(axis=1) <= most_tones)
+        kept = kept[np.argsort(paths[kept].mean(axis=1))]
+        paths, groups = paths[kept], groups[kept]
         labels = hertz[0] + spacing * paths.mean(axis=1)
     levels = np.array([levels_of(path) for path in paths]).reshape(len(paths), 3, len(times)).swapaxes(0, 1)
     units = spectrogram["power"].attrs["units"]
-    return tones_dataset(times, period["start"].values, labels, hertz[0] + spacing * paths, levels, units)
+    bands, broadband = band_levels(power, hertz, cells_of(found, lines["strength"].values, len(hertz)))
+    tones = tones_dataset(times, period["start"].values, labels, hertz[0] + spacing * paths, levels, units)
+    return tones.assign(
+        group=labelled("frequency", groups, "label that tones of one Doppler history share"),
+        band_level=labelled(("band", "time"), broadband, "broadband power between the lines", units),
+        band=labelled("band", bands, "middle of the band", "Hz"),
+    )

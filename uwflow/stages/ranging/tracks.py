@@ -8,19 +8,21 @@ from pydantic import Field
 
 from uwflow.arrays import Floats
 from uwflow.errors import InputError, warn
-from uwflow.graph.stages.decorator import Kind, stage
+from uwflow.graph.stages.decorator import stage
 from uwflow.kinds.labelled import labelled, seconds
-from uwflow.kinds.ship import require_one_vessel, warn_of_silences
+from uwflow.kinds.ship import require_one_vessel, vessel_tracks, warn_of_silences
 from uwflow.ranging import geometry
 from uwflow.stages.ranging.datasets import after
-from uwflow.stages.ranging.parameters import Finite, Lag, Moment, Place, Ship, Speed, Tones
-
-MaybeReceiver = Annotated[Place | None, Field(description="The receiver's latitude and longitude, degrees")]
-RangeRate = Annotated[Speed | None, Field(description="A constant range rate, positive when opening, m/s")]
-Velocity = Annotated[
-    tuple[Speed, Speed] | Annotated[list[tuple[Moment, Speed, Speed]], Field(min_length=1)],
-    Field(description="The receiver's [east, north] in m/s, or rows of [time or seconds, east, north]"),
-]
+from uwflow.stages.ranging.parameters import (
+    Finite,
+    Lag,
+    MaybeReceiver,
+    RangeRate,
+    Ship,
+    Tones,
+    Velocities,
+    Velocity,
+)
 
 # No ship's tones are of use from farther than this, in metres.
 OUT_OF_EARSHOT = 200_000.0
@@ -41,7 +43,7 @@ def range_rate_is_known(
         )
 
 
-def _moved(velocity: Any, table: xr.Dataset | None, start: Any, elapsed: Floats) -> Floats:
+def receiver_drift(velocity: Any, table: xr.Dataset | None, start: Any, elapsed: Floats) -> Floats:
     """The receiver's displacement since `start`."""
     if table is not None:
         rows = np.stack([seconds(table["time"].values, start), table["east"], table["north"]], axis=-1)
@@ -61,14 +63,17 @@ def _moved(velocity: Any, table: xr.Dataset | None, start: Any, elapsed: Floats)
 def source_track(
     tones: Tones,
     ship: Ship = None,
-    velocities: Annotated[xr.Dataset | None, Kind("velocity")] = None,
+    velocities: Velocities = None,
     *,
     receiver: MaybeReceiver = None,
     velocity: Velocity = (0.0, 0.0),
     lag: Lag = 0.0,
     range_rate: RangeRate = None,
 ) -> xr.Dataset:
-    """The source's range at each block (Eqs. 19 to 21). From a range rate, it is known but for a constant."""
+    """The source's range at each block (Eqs. 19 to 21). From a range rate, it is known but for a constant.
+
+    Tones that `vessels_heard` has chosen say which vessel of a log is theirs, and how far off the clock is.
+    """
     range_rate_is_known(ship, receiver=receiver, range_rate=range_rate)
     times, start = tones["time"].values, tones["start"].values
     elapsed = seconds(times, start)
@@ -82,12 +87,15 @@ def source_track(
 
     assert ship is not None
     assert receiver is not None
+    if "fix" in ship.dims and "vessel" in tones:
+        (ship,) = vessel_tracks(ship, ship["mmsi"].values == tones["vessel"].values).values()
     require_one_vessel(ship)
+    lag -= float(tones.get("clock_offset", 0))
     warn_of_silences(ship, after(times, -lag))
     plane = geometry.Plane(*receiver)
     fixes = plane.points(ship["latitude"].values, ship["longitude"].values)
     over_ground = geometry.track_at(seconds(ship["time"].values, start) + lag, fixes, elapsed)
-    track = over_ground - _moved(velocity, velocities, start, elapsed)
+    track = over_ground - receiver_drift(velocity, velocities, start, elapsed)
     ranges = np.hypot(*track.T)
     if ranges.min() > OUT_OF_EARSHOT:
         raise InputError(

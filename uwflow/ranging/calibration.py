@@ -3,26 +3,25 @@
 import numpy as np
 import scipy
 
-from uwflow.arrays import Floats
-from uwflow.ranging.tones.striations import Striations
+from uwflow.ranging.peaks import Meaning
+from uwflow.ranging.striations import Striations
 
 # The fraction by which β differs between ships, in simulation: usually, at a site with a thermocline, and
 # at the least. Other tones and ranges excite other modes, which no one calibration shows.
 USUAL_SPREAD, LEAST_SPREAD = 0.03, 0.01
 
 
-def relative_beta_error(striations: Striations, ranges: Floats, beta: float) -> float:
+def relative_beta_error(striations: Striations, meaning: Meaning, mean: float) -> float:
     """The relative error in β that a ship's own striations suggest, or about zero if they cannot tell.
 
     The shift between two tones is r ((f_j / f_i)^(1/β) − 1). Its size gives only r / β, but its growth
     along the track gives β alone. So β and the mean range are varied together, and the range a little apart.
     That measurement is about as good as a calibration, so each takes half the variance of their difference.
+    `meaning` gives the ranges and the β that go with a mean range.
     """
     changes, leeway = np.linspace(-0.1, 0.1, 21), np.linspace(-0.03, 0.03, 13)
-    likelihood = striations.likelihood(
-        (ranges + ranges.mean() * np.expm1(change + shift), beta * np.exp(change))
-        for change in changes
-        for shift in leeway
-    ).reshape(len(changes), -1)
+    meant = ((*meaning(mean * np.exp(change + shift)), change) for change in changes for shift in leeway)
+    likelihood = striations.likelihood((ranges, beta * np.exp(change)) for ranges, beta, change in meant)
+    likelihood = likelihood.reshape(len(changes), -1)
     posterior = scipy.special.softmax(likelihood - (changes[:, None] / USUAL_SPREAD) ** 2 / 2)
     return float(abs(changes @ posterior.sum(axis=1)) / np.sqrt(2))

@@ -1,0 +1,201 @@
+"""The ships that are heard in a period, told apart by sound alone.
+
+Tones are grouped by their Doppler shift. Broadband striations are peeled off one straight passage at a time.
+A group and a passage whose striations agree are one ship.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from uwflow.arrays import Floats, Integers
+from uwflow.ranging.broadband.bands import band_fading
+from uwflow.ranging.broadband.pairs import SlabPairs
+from uwflow.ranging.straight import Belief, Straight, best_straight, refined
+from uwflow.ranging.striations import Striations, chance_level
+from uwflow.ranging.symmetry import SIGNIFICANT, mirror_times
+from uwflow.ranging.tones.doppler import Doppler, common_rate
+from uwflow.ranging.tones.fading import Steps, fading_along
+from uwflow.ranging.tones.pairs import TonePairs
+
+# About how many independent straight passages a search holds.
+PASSAGES = 100_000
+MOST_BROADBAND = 3
+# What one ship's striations leave behind scores up to this share of them, so a fainter ship is not sought.
+FAINTEST = 0.2
+# Tones and broadband noise are one ship's if the slopes of their striations differ by less than this share.
+ALIKE = 0.12
+# A ship's speed is taken to lie between these, and if nothing is known of it, to be this, m/s.
+SPEEDS, USUAL_SPEED = (1.0, 20.0), 5.0
+
+
+@dataclass(frozen=True, eq=False)
+class Sound:
+    """What one hydrophone heard, laid out as if a ship had moved at `speed` throughout.
+
+    Attributes:
+        frames: The seconds of each.
+        speed: Any guess will do that is within a factor of two.
+        level: The tones' power by (tone, frame). The tones rise.
+        noise: Likewise.
+        received: Their frequency, likewise.
+        groups: A label for each tone, which those of one Doppler history share.
+        bands: The middles of the broadband bands, of which there may be none.
+        band_level: Their power by (band, frame).
+    """
+
+    frames: Floats
+    speed: float
+    level: Floats
+    noise: Floats
+    received: Floats
+    groups: Integers
+    bands: Floats
+    band_level: Floats
+
+    @cached_property
+    def steps(self) -> Steps:
+        return Steps.along(self.speed * self.frames, [*self.received.mean(axis=1)] or self.bands)
+
+    @cached_property
+    def seconds(self) -> Floats:
+        """Of each point."""
+        return self.steps.points / self.speed
+
+    def tone_pairs(self, tones: Integers) -> TonePairs:
+        hertz = self.received[tones].mean(axis=1)
+        fading = fading_along(self.level[tones], self.noise[tones], self.steps, hertz)
+        return TonePairs.of(fading, hertz, self.steps.spacing)
+
+    def doppler(self, tones: Integers) -> Doppler:
+        rate = self.steps.sample(common_rate(self.received[tones]))
+        heard = self.steps.gather(np.ones(len(self.frames))) > 0
+        return Doppler(np.where(heard, rate, np.nan), self.seconds, self.speed)
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """One ship's sound.
+
+    Attributes:
+        tones: The indices of its tones.
+        slabs: Its broadband noise, with other ships' taken out, if it has any.
+        others: The passages of those other ships.
+        straight: The straight passage that fits it best.
+    """
+
+    sound: Sound
+    tones: Integers
+    slabs: SlabPairs | None
+    others: tuple[Straight, ...]
+    straight: Straight
+
+    @cached_property
+    def striations(self) -> Striations:
+        return Striations.of(self.sound.tone_pairs(self.tones), self.slabs)
+
+    @cached_property
+    def doppler(self) -> Doppler:
+        return self.sound.doppler(self.tones)
+
+    def straight_heights(self, points: slice) -> tuple[float, float]:
+        """The likelihoods of its striations and of its Doppler shift at these points, with no track."""
+        seconds, doppler = self.sound.seconds[points], self.doppler.within(points)
+        striated = self.striations.within(points).likelihood(
+            [self.straight.hypothesis(seconds, self.sound.speed)]
+        )
+        unit = self.straight.hypothesis(seconds, 1)[0]
+        return float(striated[0]), doppler.likelihood(unit * np.clip(doppler.scale(unit)[0], *SPEEDS))
+
+    @property
+    def stands_out(self) -> bool:
+        return self.straight.height > chance_level(PASSAGES)
+
+
+def sources_in(sound: Sound, belief: Belief) -> list[Source]:
+    """The best heard first. Tones that fit no straight passage are listed too, since a track may fit them."""
+    tonal, broadband = _tonal(sound, belief), _broadband(sound, belief)
+    sources = []
+    for source in tonal:
+        for other in broadband:
+            if _are_alike(source.straight, other.straight, sound.seconds):
+                broadband.remove(other)
+                both = replace(other, tones=source.tones)
+                fits = (
+                    refined(each.straight, both.striations, sound.seconds, sound.speed, belief)
+                    for each in (source, other)
+                )
+                sources.append(replace(both, straight=max(fits, key=lambda fit: fit.height)))
+                break
+        else:
+            sources.append(source)
+    return sorted([*sources, *broadband], key=lambda source: -source.straight.height)
+
+
+def _loudest(striations: Striations, sound: Sound, belief: Belief) -> Straight:
+    """The best passage at the likeliest time of a closest approach, or anywhere if that is in doubt."""
+    times, scores = mirror_times(striations, sound.seconds)
+    starts = [*times[:1]] + [None] * int(scores.max(initial=0) < SIGNIFICANT)
+    fits = (best_straight(striations, sound.seconds, sound.speed, belief, start) for start in starts)
+    return max(fits, key=lambda fit: fit.height)
+
+
+def _tonal(sound: Sound, belief: Belief) -> list[Source]:
+    """A ship's machines may drift apart in speed, so a group takes in any that fades with it."""
+    groups = sorted((np.flatnonzero(sound.groups == label) for label in np.unique(sound.groups)), key=len)
+    if groups and len(groups[-1]) < 2:
+        groups = [np.arange(len(sound.groups))]
+    sources = []
+    while groups and len(tones := groups.pop()) > 1:
+        straight = _loudest(Striations.of(sound.tone_pairs(tones)), sound, belief)
+        for index in reversed(range(len(groups))):
+            both = np.union1d(tones, groups[index])
+            height = sound.tone_pairs(both).likelihood([straight.hypothesis(sound.seconds, sound.speed)])[0]
+            if height > straight.height:
+                tones, straight = both, replace(straight, height=height)
+                del groups[index]
+        sources.append(Source(sound, tones, None, (), straight))
+    return sources
+
+
+def _broadband(sound: Sound, belief: Belief) -> list[Source]:
+    """A further ship must show a closest approach of its own.
+
+    One ship's steep and shallow modes differ in β, so what its passage leaves behind always fits some other.
+    """
+    whole = SlabPairs.of(band_fading(sound.band_level, sound.steps), sound.bands, sound.steps.spacing)
+    if not len(whole.pairs):
+        return []
+    layout, striations = (sound.seconds, sound.speed), Striations((whole,), 0)
+    passages = [_loudest(striations, sound, belief)]
+    if passages[0].height < chance_level(PASSAGES):
+        return []
+    times, scores = mirror_times(striations, sound.seconds)
+    for time in times[scores > max(SIGNIFICANT, FAINTEST * scores.max(initial=0))][1:MOST_BROADBAND]:
+        rest = Striations((without(whole, passages, sound.seconds),), 0)
+        found = best_straight(rest, *layout, belief, time)
+        is_new = not any(_are_alike(found, passage, sound.seconds) for passage in passages)
+        if is_new and found.height > max(chance_level(PASSAGES), FAINTEST * passages[0].height):
+            passages.append(found)
+    sources = []
+    for passage in passages:
+        others = tuple(other for other in passages if other is not passage)
+        slabs = without(whole, others, sound.seconds)
+        straight = refined(passage, Striations((slabs,), 0), *layout, belief)
+        sources.append(Source(sound, np.zeros(0, np.int64), slabs, others, straight))
+    return sources
+
+
+def without(slabs: SlabPairs, passages: Sequence[Straight], seconds: Floats) -> SlabPairs:
+    """Broadband fading less the striations of these passages."""
+    for passage in passages:
+        slabs = replace(slabs, fading=slabs.fading - slabs.pattern(*passage.hypothesis(seconds, 1)))
+    return slabs
+
+
+def _are_alike(first: Straight, second: Straight, seconds: Floats) -> bool:
+    """Whether they pass at one time, and their striations slope alike. Their β may differ a little."""
+    one, other = (np.diff(np.log(each.hypothesis(seconds, 1)[0])) for each in (first, second))
+    return bool(np.linalg.norm(one - other) < ALIKE * np.linalg.norm(one))

@@ -1,0 +1,72 @@
+"""The closest approach of a ship that has no AIS."""
+
+from typing import Annotated
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+
+from uwflow.errors import warn
+from uwflow.graph.stages.decorator import stage
+from uwflow.kinds.labelled import labelled
+from uwflow.ranging.approach import Approach, approach_of
+from uwflow.ranging.calibration import USUAL_SPREAD
+from uwflow.ranging.sources import USUAL_SPEED, sources_in
+from uwflow.ranging.straight import Belief
+from uwflow.stages.ranging.datasets import after_or_never, sound_of, stated
+from uwflow.stages.ranging.parameters import Finite, MaybeBeta, Positive, Signal, Tones
+
+NO_SCALE = "Striations give no scale, and no tone's Doppler shift gives one. Give speed to get the distance."
+
+
+@stage(outputs={"passage": "approach", "history": None})
+def fitted_approach(
+    tones: Tones,
+    *,
+    beta: MaybeBeta = None,
+    speed: Annotated[
+        Annotated[Positive, Field(le=40)] | None, Field(description="The ship's speed, m/s")
+    ] = None,
+    speed_uncertainty: Annotated[Finite, Field(ge=0, description="Its standard uncertainty, m/s")] = 0.0,
+    signal: Signal = "auto",
+) -> dict[str, xr.Dataset]:
+    """When the best heard ship passed, and its distance over its speed. Doppler, or `speed`, gives each."""
+    sound, _ = sound_of(tones, speed or USUAL_SPEED, signal)
+    belief, start = Belief() if beta is None else Belief(beta, USUAL_SPREAD), tones["start"].values
+    sources = [source for source in sources_in(sound, belief) if source.stands_out]
+    approaches = [approach_of(source, belief, (speed or np.nan, speed_uncertainty)) for source in sources]
+    approach = next(
+        (each for each in approaches if np.isfinite(each.closest)), (approaches or [Approach()])[0]
+    )
+    if others := [
+        f"{each.closest:.0f} s" for each in approaches if each is not approach and np.isfinite(each.closest)
+    ]:
+        warn(
+            f"The best heard ship is reported. Others pass {', '.join(others)} after the start: choose one with "
+            "start and end, or with frequencies."
+        )
+    variables = {
+        "closest_time": labelled((), after_or_never(start, approach.closest), "time of the closest approach")
+    }
+    variables["closest_time_uncertainty"] = labelled(
+        (), approach.closest_uncertainty, "its standard uncertainty", "s"
+    )
+    for name, (value, uncertainty), title, units in (
+        ("distance_over_speed", approach.tau, "closest distance over speed", "s"),
+        ("speed", approach.speed, "ship's speed", "m s-1"),
+        ("distance", approach.distance, "closest distance", "m"),
+        ("beta", approach.beta, "β fitted with the passage", "1"),
+    ):
+        variables[name] = labelled((), value, title, units)
+        variables[f"{name}_uncertainty"] = labelled(
+            (), uncertainty, f"standard uncertainty of the {title}", units
+        )
+    variables["verdict"] = stated((), approach.verdict, "the closest approach")
+    lacks_scale = np.isfinite(approach.closest) and np.isnan(approach.speed[0])
+    scaled = np.hypot(sound.frames - approach.closest, approach.tau[0])
+    return {
+        "passage": xr.Dataset(variables, attrs={"comment": NO_SCALE} if lacks_scale else {}),
+        "history": xr.Dataset(
+            {"range": labelled("time", scaled, "range over speed", "s")}, {"time": tones.variables["time"]}
+        ),
+    }
