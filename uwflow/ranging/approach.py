@@ -12,11 +12,10 @@ from uwflow.arrays import Floats
 from uwflow.ranging import verdicts
 from uwflow.ranging.calibration import LEAST_SPREAD
 from uwflow.ranging.climbing import climb
-from uwflow.ranging.sources import SPEEDS, USUAL_SPEED, Source
-from uwflow.ranging.straight import STEPS, Belief, refined
+from uwflow.ranging.sources import Source
+from uwflow.ranging.straight import SPEEDS, STEPS, Belief, refined
 from uwflow.ranging.striations import jackknife_covariance
 from uwflow.ranging.symmetry import symmetric_shift
-from uwflow.ranging.tones.fading import NOMINAL_SOUND_SPEED
 
 Measured = tuple[float, float]
 """A value and its standard uncertainty."""
@@ -24,6 +23,8 @@ Measured = tuple[float, float]
 UNKNOWN = (np.nan, np.nan)
 # τ is not given if its relative uncertainty is above this, nor a speed from Doppler.
 VAGUEST = 0.25
+# The longest that sound takes from a ship whose striations show, s.
+LATEST = 10.0
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,9 @@ def approach_of(source: Source, belief: Belief, speed: Measured) -> Approach:
     closest, scatter = symmetric_shift(striations, ranges_for, source.straight.closest)
     if np.isnan(closest):
         return Approach(verdict=verdicts.NO_APPROACH)
-    best = refined(replace(source.straight, closest=closest, is_timed=True), striations, *layout, belief)
+    # The striations themselves turn about the time that they show, which may be a little later.
+    shown = source.straight.closest if abs(source.straight.closest - closest) < LATEST else closest
+    best = refined(replace(source.straight, closest=shown, is_timed=True), striations, *layout, belief)
 
     def height(state: Floats, part: int) -> float:
         without = striations.leaving_out([best.at(state).hypothesis(*layout)])[0, part]
@@ -72,11 +75,9 @@ def approach_of(source: Source, belief: Belief, speed: Measured) -> Approach:
     if np.isnan(speed[0]):
         speed = source.doppler.scale(best.hypothesis(source.sound.seconds, 1)[0])
         speed = speed if SPEEDS[0] < speed[0] < SPEEDS[1] and speed[1] < VAGUEST * speed[0] else UNKNOWN
-    # Broadband striations show the turn when its sound arrives, and tones about when it happens.
-    travel_time = best.tau * np.nan_to_num(speed[0], nan=USUAL_SPEED) / NOMINAL_SOUND_SPEED
     return Approach(
         closest,
-        float(np.hypot(scatter, travel_time * (source.slabs is not None))),
+        scatter,
         (best.tau, float(best.tau * tau_error)),
         (best.beta, float(best.beta * beta_error)),
         speed,

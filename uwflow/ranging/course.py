@@ -64,4 +64,6 @@ class Course:
         if self.seabed is None:
             return ranges, ranges
         offsets *= (ranges / np.maximum(seen, 1e-9))[:, None]
-        return ranges, ranges * self.seabed.stretch(self.drift + point, offsets)
+        effective = ranges * self.seabed.stretch(self.drift + point, offsets)
+        # Only its ratios matter. But if it changed more than the range, it would count more samples.
+        return ranges, effective * abs(np.diff(ranges)).sum() / max(abs(np.diff(effective)).sum(), 1e-9)

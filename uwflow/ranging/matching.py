@@ -3,7 +3,8 @@
 Wrong tracks score far above chance, because any passage has striations that slope about the right way. So a
 track is held against the straight passage that fits the sound best, and against the tones' Doppler shift.
 
-A state is the receiver's east and north, the clock's offset, metres added to every range, and log β.
+A state is the receiver's east and north, the clock's offset, metres added to every range, log β, and the
+share by which an uncharted seabed deepens with each kilometre of the track.
 """
 
 from dataclasses import dataclass, replace
@@ -23,16 +24,16 @@ from uwflow.ranging.striations import BLOCKS, Hypothesis, Striations, chance_lev
 from uwflow.ranging.symmetry import symmetric_shift
 from uwflow.ranging.tones.doppler import Doppler
 
-POINT, CLOCK, FARTHER, LOG_BETA = slice(2), 2, 3, 4
-# The first steps of a climb.
-STEPS = np.array([80.0, 80.0, 10.0, 80.0, 0.02])
+POINT, CLOCK, FARTHER, LOG_BETA, SLOPE = slice(2), 2, 3, 4, 5
+# The first steps of a climb. The slope is never climbed.
+STEPS = np.array([80.0, 80.0, 10.0, 80.0, 0.02, 0.0])
 # Loud striations fit no hypothesis exactly, so their likelihood overstates the odds between two that are
 # close. When hypotheses are compared, the best is worth at most this.
 WORTH = 30.0
 # A start with less than this share of the straight passage's likelihood is not worth a climb.
 HOPELESS = 0.15
 # This many offsets are tried, as far as this many of `clock_error`.
-MOST_OFFSETS, CLOCK_REACH = 25, 3.0
+OFFSETS, CLOCK_REACH = 25, 3.0
 # A block in which a ship is heard adds at least this share of the mean block's likelihood.
 FAIR_SHARE = 0.1
 # The ranges may be this many times those from a rough position of the receiver.
@@ -64,9 +65,19 @@ class Unknowns:
 
     @property
     def steps(self) -> Floats:
-        return np.asarray(
-            STEPS * [self.radius > 0, self.radius > 0, self.clock_error > 0, self.range_is_free, 1]
-        )
+        is_free = [self.radius > 0, self.radius > 0, self.clock_error > 0, self.range_is_free, True, False]
+        return np.asarray(STEPS * is_free)
+
+    def log_prior(self, state: Floats) -> float:
+        if not self.belief.allows(state[LOG_BETA]) or abs(state[CLOCK]) > CLOCK_REACH * self.clock_error > 0:
+            return -np.inf
+        return self.belief.log_prior(state[LOG_BETA]) - (state[CLOCK] / (self.clock_error or np.inf)) ** 2 / 2
+
+
+def _state(
+    log_beta: float, point: Floats | tuple[float, float] = (0, 0), clock: float = 0, farther: float = 0
+) -> Floats:
+    return np.array([*point, clock, farther, log_beta, 0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,10 +98,17 @@ class Match:
     def _free(self) -> tuple[float, float]:
         return self.source.straight_heights(self.points)
 
+    def with_clock(self, clock_error: float) -> "Match":
+        return replace(self, unknowns=replace(self.unknowns, clock_error=clock_error))
+
     def ranges(self, state: Floats) -> tuple[Floats, Floats]:
         """The range, and the effective range. The latter is scaled to the speed at which points are laid."""
-        ranges, effective = self.course.later(state[CLOCK]).ranges(state[POINT], state[FARTHER])
-        return ranges, effective * (self.source.sound.speed / self.course.speed)
+        course = self.course
+        ranges, effective = course.later(state[CLOCK]).ranges(state[POINT], state[FARTHER])
+        if state[SLOPE]:
+            kilometres = course.speed * (course.seconds - course.seconds.mean()) / 1000
+            effective = effective * np.exp(-state[SLOPE] * kilometres)
+        return ranges, effective * (self.source.sound.speed / course.speed)
 
     def _hypothesis(self, state: Floats) -> Hypothesis:
         return self.ranges(state)[1], float(np.exp(state[LOG_BETA]))
@@ -109,103 +127,92 @@ class Match:
         score = float(striations.likelihood([(effective, float(np.exp(state[LOG_BETA])))])[0])
         return self.margin(score) + doppler.likelihood(ranges) - self._free[1]
 
+    def height(self, state: Floats) -> float:
+        prior = self.unknowns.log_prior(state)
+        return prior + self.evidence(state) if np.isfinite(prior) else prior
+
     def span(self, state: Floats) -> tuple[float, float]:
         """The seconds between which its striations show: the blocks that add a fair share to the score."""
-        striations, hypothesis = self._heard[0], self._hypothesis(state)
-        gains = self.score(state) - striations.leaving_out([hypothesis])[0, :BLOCKS]
+        gains = self.score(state) - self._heard[0].leaving_out([self._hypothesis(state)])[0, :BLOCKS]
         showing = np.flatnonzero(gains >= min(gains.max(), FAIR_SHARE * gains.mean()))
-        first, last = np.linspace(*self.course.seconds[[0, -1]], BLOCKS + 1)[[showing[0], showing[-1] + 1]]
+        first, last = np.linspace(self.course.seconds[0], self.course.seconds[-1], BLOCKS + 1)[
+            [showing[0], showing[-1] + 1]
+        ]
         return float(first), float(last)
-
-    def _height(self, state: Floats) -> float:
-        belief, error = self.unknowns.belief, self.unknowns.clock_error
-        if not belief.allows(state[LOG_BETA]) or abs(state[CLOCK]) > CLOCK_REACH * error > 0:
-            return -np.inf
-        return (
-            self.evidence(state)
-            + belief.log_prior(state[LOG_BETA]) / 4
-            - (state[CLOCK] / (error or np.inf)) ** 2 / 2
-        )
-
-    def climbed(self, start: Floats, with_clock: bool = True) -> Floats:
-        steps = self.unknowns.steps
-        steps[CLOCK] *= with_clock
-        return climb(self._height, start, steps).state
 
     def fits(self, grid_size: int) -> list[Floats]:
         """The best state. If the receiver is sought, also the best on the track's other side."""
         starts = self._anywhere(grid_size) if self.unknowns.radius else self._at_the_receiver()
         scores = self._heard[0].likelihood(map(self._hypothesis, starts))
-        best = starts[int(scores.argmax())]
         if scores.max() < HOPELESS * self._free[0]:
-            return [best]
+            return [starts[int(scores.argmax())]]
+        highest = np.argsort(-scores)[: 2 if self.unknowns.radius else 1]
+        peaks = (climb(self.height, starts[index], self.unknowns.steps) for index in highest)
+        best = max(peaks, key=lambda peak: peak.height).state
         if not self.unknowns.radius:
-            return [self.climbed(best)]
-        best = max((self.climbed(starts[index]) for index in np.argsort(-scores)[:2]), key=self._height)
+            return [best]
         image = np.array([*mirrored(best[POINT], self.course.later(best[CLOCK]).track), *best[CLOCK:]])
-        return [best, self.climbed(image)]
+        return [best, climb(self.height, image, self.unknowns.steps).state]
 
-    def _offset_to_the_sound(self) -> float:
-        """That which brings the vessel's closest approach to when the sound has it."""
-        nearest = self.course.ranges(np.zeros(2))[1].argmin()
-        return float(self.course.seconds[nearest] - self.source.straight.closest)
-
-    def _at_the_receiver(self) -> Floats:
-        """Starts that scan β, or the range if that is free."""
+    def _at_the_receiver(self) -> list[Floats]:
+        """Starts that scan β, or the range if that is free. The clock may bring the two closest approaches together."""
         belief, reach = self.unknowns.belief, CLOCK_REACH * self.unknowns.clock_error
-        clocks = np.unique([0, np.clip(self._offset_to_the_sound(), -reach, reach)])
+        ranges, log_beta = ranges_from(self.course.track, np.zeros(2)), np.log(belief.beta)
+        clocks = np.unique(
+            [0, np.clip(self.course.seconds[ranges.argmin()] - self.source.straight.closest, -reach, reach)]
+        )
         if self.unknowns.range_is_free:
-            ranges = ranges_from(self.course.track, np.zeros(2))
-            farther = [0, *np.maximum(ranges.mean() * (FACTORS - 1), -ranges.min())]
-            scales = [(added, np.log(belief.beta)) for added in np.unique(farther)]
-        else:
-            scales = [(0, change + np.log(belief.beta)) for change in belief.spread * np.linspace(-3, 3, 61)]
-        return np.array([(0, 0, clock, *scale) for clock in clocks for scale in scales])
+            farther = np.unique(np.maximum(ranges.mean() * (FACTORS - 1), -ranges.min()))
+            return [_state(log_beta, clock=clock, farther=added) for clock in clocks for added in farther]
+        changes = belief.spread * np.linspace(-3.5, 3.5, 71)
+        return [_state(log_beta + change, clock=clock) for clock in clocks for change in changes]
 
-    def _anywhere(self, grid_size: int) -> Floats:
+    def _anywhere(self, grid_size: int) -> list[Floats]:
         """Starts abeam of where the vessel was at the sound's closest approach, and on a grid."""
-        straight, course = self.source.straight, self.course
+        straight, course, log_beta = self.source.straight, self.course, np.log(self.unknowns.belief.beta)
         passing, before = (
             course.later(straight.closest - course.seconds[0] - early).track[0] for early in (0, 30)
         )
         abeam = (passing - before)[::-1] * [1, -1] * straight.tau / 30
         axis = np.linspace(-self.unknowns.radius, self.unknowns.radius, grid_size)
-        grid = [(east, north, 0, 0, np.log(self.unknowns.belief.beta)) for east in axis for north in axis]
-        return np.array(
-            [*((*(passing + side * abeam), 0, 0, np.log(straight.beta)) for side in (1, -1)), *grid]
-        )
+        grid = [_state(log_beta, (east, north)) for east in axis for north in axis]
+        return [*(_state(np.log(straight.beta), passing + side * abeam) for side in (1, -1)), *grid]
 
     def symmetric_offset(self, state: Floats) -> tuple[float, float]:
         """The clock's offset near this state's at which the two legs agree, and its uncertainty, or NaN."""
-        if self.unknowns.radius:
-            return np.nan, np.nan
 
-        def ranges_for(clock: float) -> Floats:
-            return self.ranges(np.array([0, 0, clock, *state[FARTHER:]]))[1]
+        def ranges_for(later: float) -> Floats:
+            return self.ranges(np.array([*state[POINT], -later, *state[FARTHER:]]))[1]
 
-        return symmetric_shift(self._heard[0], ranges_for, state[CLOCK])
+        later, uncertainty = symmetric_shift(self._heard[0], ranges_for, -state[CLOCK])
+        return -later, uncertainty
 
-    def with_clock(self, clock_error: float) -> "Match":
-        return replace(self, unknowns=replace(self.unknowns, clock_error=clock_error))
+    def profile(self, state: Floats, component: int, values: Floats) -> Floats:
+        """The best state for each value of the clock or of the slope. Each starts from its neighbour's."""
+        steps, drift = self.unknowns.steps, np.eye(len(state))[component]
+        steps[component] = 0
+        if component == CLOCK and self.unknowns.radius:
+            drift[POINT] = self.course.velocity  # A receiver that is sought moves on with the ship.
+        states = [state]
+        for value in sorted(values, key=lambda value: abs(value - state[component])):
+            nearest = min(states, key=lambda other: abs(other[component] - value))
+            states.append(
+                climb(self.height, nearest + (value - nearest[component]) * drift, steps, 0.2).state
+            )
+        return np.array(states[1:])
 
     def posterior(self, state: Floats) -> tuple[Floats, Floats]:
         """The state with the clock's likeliest offset, and the covariance that doubt in that offset leaves."""
-        error = self.unknowns.clock_error
-        if not error:
+        reach = CLOCK_REACH * self.unknowns.clock_error * (1 - 1e-9)
+        if not reach:
             return state, np.zeros((len(state), len(state)))
-        offset, uncertainty = self.symmetric_offset(state)
-        is_timed = abs(offset) <= CLOCK_REACH * error
-        centre, reach = (offset, uncertainty) if is_timed else (0, CLOCK_REACH * error * (1 - 1e-9))
-        clocks = centre + reach * np.linspace(-1, 1, 2 if is_timed else MOST_OFFSETS)
-        # Each offset starts from its neighbour's state. A receiver that is sought moves on with the ship.
-        drift = np.array([*self.course.velocity * (self.unknowns.radius > 0), 1, 0, 0])
-        states = [state]
-        for clock in sorted(clocks, key=lambda clock: abs(clock - state[CLOCK])):
-            nearest = min(states, key=lambda other: abs(other[CLOCK] - clock))
-            states.append(self.climbed(nearest + (clock - nearest[CLOCK]) * drift, with_clock=False))
-        profile = np.array(states[1:])
-        weights = np.full(2, 0.5) if is_timed else scipy.special.softmax([*map(self._height, profile)])
-        covariance = np.cov(profile.T, aweights=weights, ddof=0)
+        offset, uncertainty = (np.nan, np.nan) if self.unknowns.radius else self.symmetric_offset(state)
+        if abs(offset) + uncertainty < reach:
+            states = self.profile(state, CLOCK, offset + uncertainty * np.array([-1, 1]))
+            return states.mean(axis=0), np.cov(states.T, ddof=0)
+        states = self.profile(state, CLOCK, np.linspace(-reach, reach, OFFSETS))
+        weights = scipy.special.softmax([*map(self.height, states)])
+        covariance = np.cov(states.T, aweights=weights, ddof=0)
         # An offset that is known to better than the grid's step is still not known exactly.
-        covariance[CLOCK, CLOCK] += 0 if is_timed else (clocks[1] - clocks[0]) ** 2 / 12
-        return weights @ profile, covariance
+        covariance[CLOCK, CLOCK] += (2 * reach / (OFFSETS - 1)) ** 2 / 12
+        return weights @ states, covariance

@@ -51,7 +51,7 @@ class Seabed:
         return np.asarray(scipy.ndimage.map_coordinates(depths, cells, order=1, mode="nearest"))
 
     def stretch(self, origins: Floats, offsets: Floats) -> Floats:
-        """The effective range over the range, at each point. Only its changes matter, so its mean is 1."""
+        """The effective range over the range, at each point. It is given but for a factor."""
         count = len(offsets)
         paths = np.linspace(0, count - 1, min(PATHS, count)).astype(int)
         means = (self._on_paths(self._filled, origins[paths], offsets[paths]) ** -2.0).sum(axis=1)

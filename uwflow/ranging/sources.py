@@ -13,7 +13,7 @@ import numpy as np
 from uwflow.arrays import Floats, Integers
 from uwflow.ranging.broadband.bands import band_fading
 from uwflow.ranging.broadband.pairs import SlabPairs
-from uwflow.ranging.straight import Belief, Straight, best_straight, refined
+from uwflow.ranging.straight import Belief, Straight, best_straight, by_doppler, refined
 from uwflow.ranging.striations import Striations, chance_level
 from uwflow.ranging.symmetry import SIGNIFICANT, mirror_times
 from uwflow.ranging.tones.doppler import Doppler, common_rate
@@ -21,14 +21,12 @@ from uwflow.ranging.tones.fading import Steps, fading_along
 from uwflow.ranging.tones.pairs import TonePairs
 
 # About how many independent straight passages a search holds.
-PASSAGES = 100_000
+PASSAGES = 1_000_000
 MOST_BROADBAND = 3
 # What one ship's striations leave behind scores up to this share of them, so a fainter ship is not sought.
 FAINTEST = 0.2
 # Tones and broadband noise are one ship's if the slopes of their striations differ by less than this share.
 ALIKE = 0.12
-# A ship's speed is taken to lie between these, and if nothing is known of it, to be this, m/s.
-SPEEDS, USUAL_SPEED = (1.0, 20.0), 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,11 +104,16 @@ class Source:
         striated = self.striations.within(points).likelihood(
             [self.straight.hypothesis(seconds, self.sound.speed)]
         )
-        unit = self.straight.hypothesis(seconds, 1)[0]
-        return float(striated[0]), doppler.likelihood(unit * np.clip(doppler.scale(unit)[0], *SPEEDS))
+        return float(striated[0]), self.straight.shifted(doppler)
+
+    @cached_property
+    def is_passing(self) -> bool:
+        """Whether its Doppler shift alone shows a ship that passes."""
+        return self.straight.shifted(self.doppler) > chance_level(PASSAGES)
 
     @property
     def stands_out(self) -> bool:
+        """Whether its striations are beyond chance."""
         return self.straight.height > chance_level(PASSAGES)
 
 
@@ -156,7 +159,14 @@ def _tonal(sound: Sound, belief: Belief) -> list[Source]:
             if height > straight.height:
                 tones, straight = both, replace(straight, height=height)
                 del groups[index]
-        sources.append(Source(sound, tones, None, (), straight))
+        source = Source(sound, tones, None, (), straight)
+        if not source.stands_out:
+            shifted = replace(source, straight=by_doppler(source.doppler, belief.beta))
+            source = max(source, shifted, key=lambda each: sum(each.straight_heights(slice(None))))
+            source = replace(
+                source, straight=replace(source.straight, height=source.straight_heights(slice(None))[0])
+            )
+        sources.append(source)
     return sources
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from uwflow.arrays import Floats
 from uwflow.ranging.climbing import climb
 from uwflow.ranging.striations import Hypothesis, Striations
+from uwflow.ranging.tones.doppler import Doppler
 
 # Where a closest approach shows, these values of τ (s) and factors on β are tried at its time.
 FINE_TAUS, BETAS = np.geomspace(20, 2500, 90), (0.91, 0.955, 1, 1.05, 1.1)
@@ -21,6 +22,8 @@ STARTS = 5
 STEPS = np.array([15.0, 0.1, 0.03])
 # A ship that hardly passes fits any τ, which is cut off here, s.
 LONGEST_TAU = 1e5
+# A ship's speed is taken to lie between these, and if nothing is known of it, to be this, m/s.
+SPEEDS, USUAL_SPEED = (1.0, 20.0), 5.0
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,11 @@ class Straight:
     def hypothesis(self, seconds: Floats, speed: float) -> Hypothesis:
         return speed * np.sqrt((seconds - self.closest) ** 2 + self.tau**2), self.beta
 
+    def shifted(self, doppler: Doppler) -> float:
+        """The likelihood of a Doppler shift, at the speed that suits it."""
+        unit = self.hypothesis(doppler.seconds, 1)[0]
+        return doppler.likelihood(unit * np.clip(doppler.scale(unit)[0], *SPEEDS))
+
 
 def refined(
     start: Straight, striations: Striations, seconds: Floats, speed: float, belief: Belief
@@ -95,3 +103,13 @@ def best_straight(
     starts = np.argsort(-heights)[: STARTS if closest is None else 2]
     peaks = (refined(grid[index], striations, seconds, speed, belief) for index in starts)
     return max(peaks, key=lambda peak: peak.height)
+
+
+def by_doppler(doppler: Doppler, beta: float) -> Straight:
+    """The passage that fits the tones' shift best, for a ship whose striations are too faint to say."""
+    first, last = doppler.seconds[[0, -1]]
+    grid = [Straight(time, tau, beta) for time in np.linspace(first, last, TIMES // 3) for tau in TAUS[::2]]
+    start = max(grid, key=lambda passage: passage.shifted(doppler))
+    return start.at(
+        climb(lambda state: start.at(state).shifted(doppler), start.state, STEPS * [1, 1, 0]).state
+    )

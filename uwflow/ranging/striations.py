@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 import scipy
@@ -44,6 +44,9 @@ class Pairs(ABC):
     frequencies: Floats
     pairs: Integers
     lengths: Floats
+
+    is_delayed: ClassVar[bool]
+    """Whether the striations show the range one travel time ago."""
 
     @abstractmethod
     def _sums(self, ranges: Floats, beta: float, blocks: Integers) -> Floats:

@@ -12,13 +12,18 @@ import scipy
 from uwflow.arrays import Floats, Floats32
 from uwflow.ranging.geometry import legs
 from uwflow.ranging.striations import Pairs, Striations
+from uwflow.ranging.tones.fading import NOMINAL_SOUND_SPEED
 
 # In seconds: how far to each side of the expected time it is looked for, and in what steps.
 REACH, STEP = 45.0, 1.0
 # Standard deviations by which the legs must agree. By chance they reach about four, at some time or other.
 SIGNIFICANT = 5.0
-# The uncertainty is the scatter between this many stretches of range.
-STRETCHES = 4
+# This many stretches of range are timed apart, each within this many steps of the time that fits them all.
+STRETCHES, NEAR = 4, 4
+# No stretch is timed better than this, s.
+JITTER = 0.15
+# The relative doubt in a ship's speed when nothing gives it, and so in its sound's travel time.
+DELAY_SPREAD = 0.7
 
 
 def mirror_times(striations: Striations, seconds: Floats) -> tuple[Floats, Floats]:
@@ -49,11 +54,14 @@ def mirror_times(striations: Striations, seconds: Floats) -> tuple[Floats, Float
     return seconds[0] + step * peaks, scores[peaks]
 
 
-def _agreement(kind: Pairs, ranges: Floats) -> Floats:
-    """In standard deviations, between the legs that meet nearest the receiver, for each stretch of range."""
+def _agreement(kind: Pairs, ranges: Floats) -> tuple[Floats, Floats]:
+    """In standard deviations, between the two legs that meet nearest the receiver, and the range at which it is.
+
+    Both are by stretch of range.
+    """
     meeting = [leg for leg in legs(ranges) if leg[0] == ranges.argmin()]
     if len(meeting) < 2:
-        return np.zeros(STRETCHES)
+        return np.zeros(STRETCHES), np.zeros(STRETCHES)
     span = min(ranges[leg[-1]] for leg in meeting) - ranges.min()
     count = STRETCHES * (min(map(len, meeting)) // STRETCHES + 1)
     shared = ranges.min() + span * np.arange(count) / count
@@ -66,29 +74,46 @@ def _agreement(kind: Pairs, ranges: Floats) -> Floats:
     x, y = sides
     correlation = np.vecdot(x, y) / np.sqrt(np.vecdot(x, x) * np.vecdot(y, y) + 1e-30)
     samples = kind.independent_rows * min(span / kind.lengths.mean(), count) / STRETCHES
-    return np.asarray(correlation * np.sqrt(samples), float)
+    return correlation * np.sqrt(samples), shared.reshape(STRETCHES, -1).mean(axis=1)
 
 
 def symmetric_shift(
     striations: Striations, ranges_for: Callable[[float], Floats], expected: float
 ) -> tuple[float, float]:
-    """The shift in time at which the two legs agree, and its standard uncertainty. NaN if they never do.
+    """The seconds by which the sound turns later than it should, and their uncertainty. NaN if it never does.
 
-    `ranges_for` gives the effective ranges for a shift.
+    Broadband striations show where the ship was when the sound left it, so they repeat later the farther it
+    is. Tones do not, because their Doppler shift makes up for the delay.
+
+    Args:
+        striations: What is heard.
+        ranges_for: The effective ranges, if the ship is so many seconds later than it should be.
+        expected: The shift about which to look.
     """
     shifts = expected + np.arange(-REACH, REACH + STEP, STEP)
-    by_kind = np.array(
-        [[_agreement(kind, ranges) for kind in striations.kinds] for ranges in map(ranges_for, shifts)]
-    )
-    scores = by_kind.sum(axis=1) / np.sqrt(len(striations.kinds))
-    total = scores.sum(axis=1) / np.sqrt(STRETCHES)
+    measured = [[_agreement(kind, ranges) for kind in striations.kinds] for ranges in map(ranges_for, shifts)]
+    scores, ranges = np.moveaxis(np.array(measured), 2, 0).reshape(2, len(shifts), -1)
+    total = scores.sum(axis=1) / np.sqrt(scores.shape[1])
     top = int(total.argmax())
-    if total[top] < SIGNIFICANT or top in (0, len(shifts) - 1):
+    if total[top] < SIGNIFICANT or not NEAR < top < len(shifts) - 1 - NEAR:
         return np.nan, np.nan
-    before, at, after = total[top - 1 : top + 2]
-    shift = shifts[top] + STEP * (after - before) / (2 * (2 * at - before - after))
-    weights = np.maximum(scores.max(axis=0), 0) ** 2
-    scatter = np.sqrt(
-        np.average((shifts[scores.argmax(axis=0)] - shift) ** 2, weights=weights) / (STRETCHES - 1)
+    peaks = top - NEAR + scores[top - NEAR : top + NEAR + 1].argmax(axis=0)
+    before, at, after = (scores[peaks + step, np.arange(len(peaks))] for step in (-1, 0, 1))
+    times = shifts[peaks] + STEP * np.clip(
+        (after - before) / np.maximum(4 * at - 2 * (before + after), 1e-9), -1, 1
     )
-    return float(shift), float(np.hypot(scatter, STEP / 2))
+    errors = np.hypot(JITTER, NEAR * STEP / np.maximum(at - 1, 1e-3))
+    delays = (
+        ranges[top]
+        / NOMINAL_SOUND_SPEED
+        * np.repeat([kind.is_delayed for kind in striations.kinds], STRETCHES)
+    )
+    # The delay is fitted with the shift, about its nominal size, because the ranges' scale may be far off.
+    design = np.vstack(
+        [np.column_stack([np.ones(len(times)), delays]) / errors[:, None], [0, 1 / DELAY_SPREAD]]
+    )
+    wanted = np.append(times / errors, 1 / DELAY_SPREAD)
+    covariance = np.linalg.inv(design.T @ design)
+    fitted = covariance @ design.T @ wanted
+    misfit = np.square(wanted - design @ fitted).sum() / (len(times) - 1)
+    return float(fitted[0]), float(np.hypot(np.sqrt(covariance[0, 0] * max(misfit, 1)), STEP / 2))

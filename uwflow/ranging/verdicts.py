@@ -13,7 +13,11 @@ NONE_HEARD = (
 )
 CLOCK_IS_OFF = (
     "The track explains the sound only with an offset between the two clocks. Set clock_error to have it "
-    "fitted. A receiver that lies elsewhere along the track, or a sloping seabed, has the same effect."
+    "fitted. A receiver that lies elsewhere along the track has the same effect."
+)
+SEABED_SLOPES = (
+    "The track explains the sound only over a seabed that slopes along it. Give the input bathymetry, and check "
+    "that this is the vessel heard."
 )
 SEVERAL_VESSELS = "Several vessels' tracks explain the sound equally well. Choose one with mmsi."
 SEVERAL_SHIPS = "Several ships are heard, and each fits this range rate. Give the frequencies of one."

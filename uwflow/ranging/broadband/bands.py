@@ -9,12 +9,12 @@ from uwflow.dsp.lines import Power
 from uwflow.ranging.tones.fading import Steps
 
 # Of a band, in log f. Finer striations are beats of steep modes, which soon die.
-WIDTH = 0.01
+WIDTH = 0.006
 # What changes more slowly than this, in metres of travel, is the source's spectrum or spreading loss.
 TREND = 200.0
 # What spans more bands than this is a change of the source's level, or a slow beat of low, refracted modes,
 # whose β is far from that of the rest.
-BROAD = 2.0
+BROAD = 3.0
 
 
 def band_levels(power: Power, hertz: Floats, taken: NDArray[np.bool_]) -> tuple[Floats, Floats32]:

@@ -11,8 +11,9 @@ from uwflow.ranging.geometry import legs
 from uwflow.ranging.striations import Pairs
 from uwflow.ranging.tones.fading import correlation_lengths
 
-# Bands in a slab, and the slabs above it with which it is compared. One β holds over about that half octave.
-SLAB, PARTNERS = 12, 3
+# Bands in a slab, and the slabs above it with which it is compared. Modes differ in β, so striations blur
+# over more than that third of an octave. The next slab is passed over, since it shares the trend of the noise.
+SLAB, PARTNERS = 8, 4
 # β drifts slowly with frequency, so the jackknife leaves out neighbouring slabs together, in this many parts.
 FAMILIES = 6
 # Nearer than this share of the farthest range, a striation crosses many bands between two blocks.
@@ -34,13 +35,15 @@ class SlabPairs(Pairs):
 
     widths: Floats
 
+    is_delayed = True
+
     @classmethod
     def of(cls, fading: Floats, frequencies: Floats, spacing: float) -> "SlabPairs":
         """From the fading of bands at these frequencies, at points `spacing` metres of travel apart."""
         slabs = len(fading) // SLAB
         fading = fading[: slabs * SLAB]
         pairs = np.array(
-            [(low, high) for low in range(slabs) for high in range(low + 1, min(low + PARTNERS + 1, slabs))],
+            [(low, high) for low in range(slabs) for high in range(low + 2, min(low + PARTNERS + 2, slabs))],
             np.int64,
         ).reshape(-1, 2)
         by_slab = fading.reshape(slabs, SLAB, fading.shape[1])
@@ -60,7 +63,9 @@ class SlabPairs(Pairs):
         """
         shifts, pattern = 2 * _shifts(ranges, beta), np.zeros_like(self.fading)
         for leg in legs(ranges):
-            for bands in np.array_split(np.arange(len(pattern)), max(len(self.frequencies) // PARTNERS, 1)):
+            for bands in np.array_split(
+                np.arange(len(pattern)), max(len(self.frequencies) // (2 * PARTNERS), 1)
+            ):
                 cells = np.ix_(bands, leg)
                 curves = np.rint(shifts[leg] - shifts[leg[0]] + 2 * (bands[-1] - bands[:, None])).astype(int)
                 values, known = self.fading[cells], np.isfinite(self.fading[cells])

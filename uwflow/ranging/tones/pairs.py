@@ -17,6 +17,8 @@ LEAST_SHIFT = 1.5
 class TonePairs(Pairs):
     """Each tone is a family of its own."""
 
+    is_delayed = False
+
     @classmethod
     def of(cls, fading: Floats, frequencies: Floats, spacing: float) -> "TonePairs":
         """From the fading of these rising tones, at points `spacing` metres of travel apart."""

@@ -11,8 +11,8 @@ from uwflow.graph.stages.decorator import stage
 from uwflow.kinds.labelled import labelled
 from uwflow.ranging.approach import Approach, approach_of
 from uwflow.ranging.calibration import USUAL_SPREAD
-from uwflow.ranging.sources import USUAL_SPEED, sources_in
-from uwflow.ranging.straight import Belief
+from uwflow.ranging.sources import sources_in
+from uwflow.ranging.straight import USUAL_SPEED, Belief
 from uwflow.stages.ranging.datasets import after_or_never, sound_of, stated
 from uwflow.stages.ranging.parameters import Finite, MaybeBeta, Positive, Signal, Tones
 

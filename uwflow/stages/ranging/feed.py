@@ -11,8 +11,8 @@ from uwflow.arrays import Floats
 from uwflow.errors import InputError
 from uwflow.kinds.labelled import labelled, seconds, source_of
 from uwflow.kinds.ship import AUDIBLE_RANGE, LONG_SILENCE, range_and_azimuth, vessel_tracks
+from uwflow.ranging.candidates import Candidate
 from uwflow.ranging.geometry import Plane, track_at
-from uwflow.ranging.vessels import Candidate
 from uwflow.stages.ranging.datasets import after, after_or_never
 from uwflow.stages.ranging.tones import FEWEST_BLOCKS
 

@@ -62,7 +62,7 @@ def clock_of(tones: Tones) -> xr.Dataset:
 
 @stage(kind="beta")
 def trusted_beta(beta: xr.Dataset, tones: Tones) -> xr.Dataset:
-    """β if the track explains the sound, with what doubt in the clock adds to its uncertainty."""
+    """β if the track explains the sound, with what doubt in the clock or the seabed adds to it."""
     widened = np.hypot(
         beta["beta_uncertainty"].values, beta["beta"].values * float(tones.get("beta_spread", 0))
     )
@@ -72,7 +72,9 @@ def trusted_beta(beta: xr.Dataset, tones: Tones) -> xr.Dataset:
 
 @stage(kind="ranges")
 def trusted_ranges(ranges: xr.Dataset, tones: Tones) -> xr.Dataset:
-    """Ranges if the track explains the sound."""
+    """Ranges if the track explains the sound, with what doubt in the clock or the seabed adds to them."""
+    widened = np.hypot(ranges["range_uncertainty"].values, float(tones.get("range_spread", 0)))
+    ranges = ranges.assign(range_uncertainty=ranges["range_uncertainty"].copy(data=widened))
     return _vouched(ranges, tones, ["range", "range_uncertainty"], "the range")
 
 

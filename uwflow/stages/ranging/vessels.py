@@ -1,6 +1,7 @@
 """Which vessel is heard, and what of the sound is its own."""
 
-from typing import Annotated, Any
+from collections.abc import Sequence
+from typing import Annotated
 
 import numpy as np
 import xarray as xr
@@ -15,12 +16,13 @@ from uwflow.kinds.labelled import labelled, seconds
 from uwflow.kinds.ship import require_vessel
 from uwflow.ranging import verdicts
 from uwflow.ranging.calibration import USUAL_SPREAD
+from uwflow.ranging.candidates import Candidate, candidates_of, standing
 from uwflow.ranging.course import Course
-from uwflow.ranging.matching import CLOCK, LOG_BETA, POINT, Match, Unknowns
+from uwflow.ranging.matching import CLOCK, FARTHER, LOG_BETA, POINT, SLOPE, Match, Unknowns
 from uwflow.ranging.seabed import Seabed
-from uwflow.ranging.sources import USUAL_SPEED, sources_in
-from uwflow.ranging.straight import Belief
-from uwflow.ranging.vessels import Choice, candidates_of, choose, choose_steady, heard_among, standing
+from uwflow.ranging.sources import sources_in
+from uwflow.ranging.straight import USUAL_SPEED, Belief
+from uwflow.ranging.vessels import Choice, choose, choose_steady
 from uwflow.stages.ranging.datasets import seabed_variables, sound_of
 from uwflow.stages.ranging.feed import vessel_table, vessels_near
 from uwflow.stages.ranging.parameters import (
@@ -51,8 +53,6 @@ ANCHORED, FARTHEST = 0.3, 25_000.0
 LONGEST_PERIOD = 2 * 3600
 # The share of the sound's paths that may lie off the chart.
 UNCHARTED = 0.1
-# An offset that moves the ship less than this, m, is not worth a warning.
-TRIFLING = 40.0
 
 
 @stage
@@ -153,7 +153,7 @@ def vessels_heard(
             for source in sources
         ]
     )
-    choice, heard = choose(candidates, mmsi), standing(heard_among(candidates))
+    choice, heard = choose(candidates, mmsi), list(standing(candidates))
     chosen = (
         choice.best.match.mmsi
         if choice.best
@@ -189,20 +189,25 @@ def _steady(
     return _own_sound(tones, kept, choose_steady(matches), signal, seabed)
 
 
-def _warn_of_doubts(choice: Choice, heard: list[Any]) -> None:
+def _warn_of_doubts(choice: Choice, heard: Sequence[Candidate]) -> None:
     if (best := choice.best) is None:
         return
-    match, offset = best.match, choice.better_offset
-    if (
-        np.isnan(offset)
-        and choice.verdict == verdicts.DECIDED
-        and best.lateness * match.course.speed > TRIFLING
-    ):
-        offset = match.symmetric_offset(best.state)[0]
-    if np.isfinite(offset):
+    match, is_decided = best.match, choice.verdict == verdicts.DECIDED
+    widened = " The uncertainty is widened by the difference that it makes." * is_decided
+    if choice.better is not None and choice.better[SLOPE]:
         warn(
-            f"Adding {offset:.0f} s to the recording's times would fit the track far better. If the clock may "
-            f"be that far off, set clock_error={abs(offset):.0f}."
+            f"A seabed that {'deepens' if choice.better[SLOPE] > 0 else 'shoals'} by {abs(choice.better[SLOPE]):.0%} "
+            f"with each kilometre of the track would fit far better. Give the input bathymetry, or check it.{widened}"
+        )
+    elif choice.better is not None:
+        warn(
+            f"Adding {choice.better[CLOCK]:.0f} s to the recording's times would fit the track far better. If "
+            f"the clock may be that far off, set clock_error={abs(choice.better[CLOCK]):.0f}.{widened}"
+        )
+    if is_decided and abs(farther := best.state[FARTHER]) > 3 * USUAL_SPREAD * best.mean_range:
+        warn(
+            f"The sound puts the ship about {abs(farther):,.0f} m {'farther' if farther > 0 else 'nearer'} than its "
+            "track does. If the receiver's position is good, then β is off or the seabed is not level."
         )
     others = {each.match.mmsi for each in heard if each.match.source is match.source} - {match.mmsi}
     if others:
@@ -246,11 +251,9 @@ def _own_sound(
     else:
         own = own.drop_vars(["band_level", "band"], errors="ignore")
         verdict = verdicts.NO_STRIATIONS if signal == "broadband" else verdict
-    state, covariance = np.zeros(5), np.zeros((5, 5))
+    state, covariance = choice.posterior()
     if choice.best is not None and verdict == verdicts.DECIDED:
-        match = choice.best.match
-        state, covariance = match.posterior(choice.best.state)
-        course = match.course.later(state[CLOCK])
+        course = choice.best.match.course.later(state[CLOCK])
         if (
             seabed
             and seabed.share_lacking(course.drift + state[POINT], course.track - state[POINT]) > UNCHARTED
@@ -264,10 +267,13 @@ def _own_sound(
             (), np.sqrt(covariance[CLOCK, CLOCK]), "standard uncertainty of the clock's offset", "s"
         ),
         beta_spread=labelled(
-            (), np.sqrt(covariance[LOG_BETA, LOG_BETA]), "relative doubt in β from the clock's", "1"
+            (), np.sqrt(covariance[LOG_BETA, LOG_BETA]), "relative doubt that the track adds to β", "1"
+        ),
+        range_spread=labelled(
+            (), np.sqrt(covariance[FARTHER, FARTHER]), "doubt that the track adds to a range", "m"
         ),
         point_covariance=labelled(
-            ("axis", "other_axis"), covariance[POINT, POINT], "doubt in the position from the clock's", "m2"
+            ("axis", "other_axis"), covariance[POINT, POINT], "doubt that the track adds to a position", "m2"
         ),
         rivals=labelled(("rival", "axis"), rivals, "other positions that fit, east and north", "m"),
         confirmed=labelled(
