@@ -41,7 +41,9 @@ class Lane:
             water.tones(paths[ship], np.random.default_rng([seed, ship + 1]), snr=snr)
             for water, ship in ((site, 0), (site, 1), (slope, 0))
         ]
-        return cls(slope, courses, tones[:2], [broadband(site, path, generator, 0) for path in paths], tones[2])
+        return cls(
+            slope, courses, tones[:2], [broadband(site, path, generator, 0) for path in paths], tones[2]
+        )
 
 
 def elapsed(times):
@@ -58,7 +60,10 @@ def ranged(outputs, course):
     """The row of a range history: its relative error, rms."""
     ranges = outputs["ranges"]
     true = np.hypot(*course.path(elapsed(ranges["time"])).T)
-    error, spread = (np.sqrt(np.mean((each.values / true) ** 2)) for each in (ranges["range"] - true, ranges["range_uncertainty"]))
+    error, spread = (
+        np.sqrt(np.mean((each.values / true) ** 2))
+        for each in (ranges["range"] - true, ranges["range_uncertainty"])
+    )
     return {"error": error, "interval": 1.96 * spread}
 
 
@@ -77,11 +82,15 @@ def without_tones(run, lane, generator):
     """β from the second ship's noise ranges the first, whose closest approach is then found with no AIS."""
     first, second = lane.courses[:2]
     sound = in_noise(generator, lane.broadband[1] * 10 ** (10 / 20))
-    beta = calibration_of(run("waveguide_invariant", {"recording": sound, "ship": feed([second], generator)}, receiver=RECEIVER))
+    beta = calibration_of(
+        run("waveguide_invariant", {"recording": sound, "ship": feed([second], generator)}, receiver=RECEIVER)
+    )
     for snr in (10, -3):
         heard = {"recording": in_noise(generator, lane.broadband[0] * 10 ** (snr / 20))}
         if np.isfinite(beta["beta"]):
-            outputs = run("ship_ranging", heard | {"ship": feed([first], generator)}, receiver=RECEIVER, **beta)
+            outputs = run(
+                "ship_ranging", heard | {"ship": feed([first], generator)}, receiver=RECEIVER, **beta
+            )
         yield f"no tones, {snr} dB: range", ranged(outputs, first) if np.isfinite(beta["beta"]) else {}
         passage, tau = run("closest_approach", heard)["passage"], abs(first.distance) / first.speed
         yield f"no tones, {snr} dB: closest time", measured(passage, "closest_time", first.closest)
@@ -94,7 +103,10 @@ def among_ten(run, lane, generator):
         heard = {"recording": in_noise(generator, sound)}
         found = run("waveguide_invariant", heard | {"ship": feed(lane.courses, generator)}, receiver=RECEIVER)
         beta, mmsi = float(found["beta"]["beta"]), float(found["mmsi"]["mmsi"])
-        yield f"among ten, {signal}: vessel", {"error": np.sign(mmsi - FIRST_MMSI) + 0 * beta, "interval": 0.1}
+        yield (
+            f"among ten, {signal}: vessel",
+            {"error": np.sign(mmsi - FIRST_MMSI) + 0 * beta, "interval": 0.1},
+        )
         # Alone in the log, a wrong vessel has no right one to lose to.
         for vessel in generator.choice(range(1, 10), 2, replace=False):
             wrong = heard | {"ship": feed([lane.courses[vessel]], generator)}
@@ -108,36 +120,67 @@ def with_tones(run, lane, generator):
     alone = {"recording": in_noise(generator, lane.tones[0])}
     beta = calibration_of(run("waveguide_invariant", alone | track, receiver=RECEIVER))
     if np.isnan(beta["beta"]):
-        yield from ((name, {}) for name in ("two ships: position", "slope: β", "slope: range", "late clock: offset"))
+        yield from (
+            (name, {}) for name in ("two ships: position", "slope: β", "slope: range", "late clock: offset")
+        )
         return
     astray = generator.uniform(0, 2 * np.pi)
     guess = np.ravel(degrees(3000 * np.array([np.sin(astray), np.cos(astray)]))).tolist()
     both = {"recording": in_noise(generator, *lane.tones)}
     yield "two ships: position", located(run("receiver_localization", both | track, receiver=guess, **beta))
     crowd = {"ship": feed(lane.courses, generator)}
-    yield "two ships among ten: position", located(run("receiver_localization", both | crowd, receiver=guess, **beta))
+    yield (
+        "two ships among ten: position",
+        located(run("receiver_localization", both | crowd, receiver=guess, **beta)),
+    )
 
     sloping = {"recording": in_noise(generator, lane.tones_on_slope)} | track
-    for name, inputs in (("slope", sloping | {"bathymetry": lane.slope.chart()}), ("slope, no chart", sloping)):
+    for name, inputs in (
+        ("slope", sloping | {"bathymetry": lane.slope.chart()}),
+        ("slope, no chart", sloping),
+    ):
         found = run("waveguide_invariant", inputs, receiver=RECEIVER)["beta"]
         yield f"{name}: β", measured(found, "beta", beta["beta"], beta["beta"])
         yield f"{name}: range", ranged(run("ship_ranging", inputs, receiver=RECEIVER, **beta), first)
 
     late = alone | {"ship": feed([first], generator, ahead=LATE)}
     found = run("waveguide_invariant", late, receiver=RECEIVER, clock_error=60)
-    yield "late clock: offset", measured(found["clock_offset"], "clock_offset", LATE + 0 * float(found["beta"]["beta"]))
-    yield "late clock: position", located(run("receiver_localization", late, receiver=guess, clock_error=LATE, **beta))
-    yield "late clock, not allowed for: β", measured(run("waveguide_invariant", late, receiver=RECEIVER)["beta"], "beta", beta["beta"], beta["beta"])
+    yield (
+        "late clock: offset",
+        measured(found["clock_offset"], "clock_offset", LATE + 0 * float(found["beta"]["beta"])),
+    )
+    yield (
+        "late clock: position",
+        located(run("receiver_localization", late, receiver=guess, clock_error=LATE, **beta)),
+    )
+    yield (
+        "late clock, not allowed for: β",
+        measured(
+            run("waveguide_invariant", late, receiver=RECEIVER)["beta"], "beta", beta["beta"], beta["beta"]
+        ),
+    )
 
 
 def trial(run, lane, seed, scenes=(without_tones, among_ten, with_tones)):
     """A table of one lane's results."""
-    rows = [{"result": name, "seed": seed, **row} for scene in scenes for name, row in scene(run, lane, np.random.default_rng([seed, 9]))]
+    rows = [
+        {"result": name, "seed": seed, **row}
+        for scene in scenes
+        for name, row in scene(run, lane, np.random.default_rng([seed, 9]))
+    ]
     return pd.DataFrame(rows, columns=["result", "seed", "error", "interval"])
 
 
 # For each kind of result, the error within which it should lie.
-LIMITS = {"range": 0.03, "closest time": 3, "distance over speed": 0.05, "vessel": 0.5, "position": 300, "β": 0.03, "offset": 3}
+LIMITS = {
+    "range": 0.03,
+    "closest time": 3,
+    "distance over speed": 0.05,
+    "vessel": 0.5,
+    "position": 300,
+    "β": 0.03,
+    "offset": 3,
+}
 
 
 def summarise(table):
@@ -150,7 +193,9 @@ def summarise(table):
             f"{sizes.median():.3g}, rms {np.sqrt((sizes**2).mean()):.3g}, within their interval "
             f"{(rows['size'] <= rows['interval']).sum()}, beyond thrice it {rows['far'].sum()}"
         )
-    print(f"Off by more than thrice their 95% interval: {table['far'].sum()} of {table['error'].count()} decided.")
+    print(
+        f"Off by more than thrice their 95% interval: {table['far'].sum()} of {table['error'].count()} decided."
+    )
 
 
 def _in_its_own_store(seed):

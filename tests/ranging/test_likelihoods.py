@@ -3,10 +3,12 @@ import pytest
 from scipy import optimize, stats
 
 from tests.ranging import ideal_guide
+from uwflow.ranging.broadband import stack
+from uwflow.ranging.broadband.pairs import SlabPairs
 from uwflow.ranging.paper import chi_squared
-from uwflow.ranging.striations import Striations
 from uwflow.ranging.tones import correlation
 from uwflow.ranging.tones.fading import tone_pairs
+from uwflow.ranging.tones.pairs import TonePairs
 from uwflow.stages.ranging import paper
 
 SECONDS = np.arange(0, 1200, 2.0)
@@ -37,8 +39,19 @@ def test_compiled_pair_sums_match_their_numpy_twin(history):
     np.testing.assert_allclose(correlation.pair_sums(*arguments), expected, rtol=1e-9, atol=1e-9)
 
 
+@pytest.mark.parametrize("history", HISTORIES)
+def test_compiled_slab_sums_match_their_numpy_twin(history):
+    fading = np.random.default_rng(0).normal(size=(60, len(SECONDS)))
+    fading[:, 100:140], fading[7] = np.nan, np.nan
+    slabs = SlabPairs.of(fading, np.geomspace(100, 143, 60), 8.0)
+    arguments = *slabs.arguments(HISTORIES[history], 1.1), np.arange(len(SECONDS)) // 100
+    expected = stack.slab_sums_numpy(*arguments)
+    assert (expected[..., 0].sum(axis=1) > 100).all()
+    np.testing.assert_allclose(stack.slab_sums(*arguments), expected, rtol=1e-4, atol=1e-3)
+
+
 def test_ranges_of_the_wrong_length_never_reach_the_kernel():
-    striations = Striations(np.zeros((2, 50)), np.array([100.0, 120]), np.array([[0, 1]]), np.ones(1))
+    striations = TonePairs(np.zeros((2, 50)), np.array([100.0, 120]), np.array([[0, 1]]), np.ones(1))
     with pytest.raises(ValueError, match="50 points"):
         striations.likelihood([(np.arange(80.0), 1.0)])
 

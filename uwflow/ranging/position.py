@@ -60,12 +60,8 @@ class Position:
 
 
 def grid_axis(striations: Striations, radius: float) -> Floats:
-    """Offsets from the first guess, close enough to land on any peak.
-
-    An error δ in range shifts a pair against each other by δ (f_j / f_i − 1).
-    """
-    widths = [float(np.median(kind.lengths / (kind.ratios - 1))) for kind in striations.kinds]
-    steps = 2 * radius / max(widths, default=np.inf)
+    """Offsets from the first guess, close enough to land on any peak."""
+    steps = 2 * radius / max((kind.peak_width for kind in striations.kinds), default=np.inf)
     return np.linspace(-radius, radius, 2 * int(np.clip(steps, FEWEST_STEPS, MOST_STEPS)) + 1)
 
 

@@ -18,6 +18,8 @@ FINE_TAUS, BETAS = np.geomspace(20, 2500, 90), (0.91, 0.955, 1, 1.05, 1.1)
 # Where none does, these values of τ are tried at so many times within the period, and these seconds beyond it.
 TAUS, TIMES, BEYOND = np.geomspace(40, 1500, 14), 60, np.geomspace(30, 4000, 50)
 STARTS = 5
+# Every other one will do for a peak this wide, m.
+WIDE_PEAK = 500.0
 # Of a climb: the first steps in t₀ (s), log τ and log β.
 STEPS = np.array([15.0, 0.1, 0.03])
 # A ship that hardly passes fits any τ, which is cut off here, s.
@@ -95,7 +97,8 @@ def best_straight(
     if closest is None:
         first, last = seconds[[0, -1]]
         times = [*(first - BEYOND), *np.linspace(first, last, TIMES), *(last + BEYOND)]
-        grid = [Straight(time, tau, belief.beta) for time in times for tau in TAUS]
+        stride = 1 + (min(kind.peak_width for kind in striations.kinds) >= WIDE_PEAK)
+        grid = [Straight(time, tau, belief.beta) for time in times[::stride] for tau in TAUS[::stride]]
     else:
         betas = [beta for factor in BETAS if belief.allows(np.log(beta := factor * belief.beta))]
         grid = [Straight(closest, tau, beta, is_timed=True) for beta in betas for tau in FINE_TAUS]

@@ -58,6 +58,11 @@ class Pairs(ABC):
         """A label for each frequency. The jackknife leaves out those with one label together."""
 
     @property
+    @abstractmethod
+    def peak_width(self) -> float:
+        """About how far off a range may be, in metres, before the pairs no longer agree."""
+
+    @property
     def independent_rows(self) -> float:
         """How many rows of `fading` have noise of their own."""
         return len(self.fading)

@@ -8,7 +8,7 @@ import numpy as np
 from uwflow.arrays import Floats
 from uwflow.ranging import verdicts
 from uwflow.ranging.candidates import ANTENNA, MISFIT, RIVAL_ODDS, Candidate, candidates_of, standing
-from uwflow.ranging.matching import LOG_BETA, SLOPE, Match
+from uwflow.ranging.matching import LOG_BETA, POINT, SLOPE, Match
 from uwflow.ranging.peaks import AMBIGUOUS
 from uwflow.ranging.sources import Source
 

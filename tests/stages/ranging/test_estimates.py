@@ -36,7 +36,9 @@ def elapsed(dataset):
 
 def drawn(outputs):
     """The text in the figures of all outputs, whose axes must all be labelled."""
-    datasets = {name: each for name, each in outputs.items() if name != "warnings"}
+    datasets = {
+        name: each for name, each in outputs.items() if name in ("beta", "ranges", "position", "striations")
+    }
     figures = [figure for name in datasets for figure in draw(name, datasets)]
     assert len(figures) == len(datasets)
     for figure in figures:

@@ -18,6 +18,8 @@ SLAB, PARTNERS = 8, 4
 FAMILIES = 6
 # Nearer than this share of the farthest range, a striation crosses many bands between two blocks.
 NEAREST = 0.02
+# Near slabs still agree when the striations' slope is a sixth off, as it is 500 m from a range of 3 km.
+PEAK_WIDTH = 500.0
 
 
 def _shifts(ranges: Floats, beta: float) -> Floats:
@@ -51,6 +53,10 @@ class SlabPairs(Pairs):
         # Sharing each point between two curves widens a sample by half a band.
         widths = correlation_lengths(by_slab.swapaxes(1, 2), pairs, 1) + 0.5
         return cls(fading, frequencies[SLAB // 2 : slabs * SLAB : SLAB], pairs, lengths, widths)
+
+    @property
+    def peak_width(self) -> float:
+        return PEAK_WIDTH
 
     @property
     def independent_rows(self) -> float:

@@ -10,6 +10,56 @@ import numpy as np
 
 from uwflow.arrays import Floats, Floats32, Integers
 from uwflow.ranging.geometry import legs
+from uwflow.ranging.tones.correlation import leg_from
+
+
+@numba.njit(nogil=True, cache=True, error_model="numpy", fastmath=True)
+def _stacked(
+    fading: Floats32,
+    heard: Floats,
+    ranges: Floats,
+    shifts: Floats,
+    slab: int,
+    blocks: Integers,
+    leg: tuple[int, int, int],
+) -> tuple[Floats32, Floats32, Integers]:
+    """One leg's means by (slab, curve), and for each curve the range that it covers and its block.
+
+    Points are first shared between rows that lie one band of shift apart. Curve c then crosses a slab's
+    band b in row c + b − (slab − 1).
+    """
+    near, far, step = leg
+    bands, rows = fading.shape[1], int(shifts[far] - shifts[near]) + 2
+    resampled, covered = np.zeros((rows, bands), np.float32), np.zeros(rows, np.float32)
+    block_of = np.full(rows + slab - 1, -1)
+    for point in range(near, far, step):
+        place, w = shifts[point] - shifts[near], (ranges[point + step] - ranges[point]) * heard[point]
+        row = int(place)
+        below, above = np.float32(w * (row + 1 - place)), np.float32(w * (place - row))
+        covered[row] += below
+        covered[row + 1] += above
+        block_of[row] = blocks[point]
+        lower, upper, sound = resampled[row], resampled[row + 1], fading[point]
+        for band in range(bands):
+            lower[band] += below * sound[band]
+        for band in range(bands):
+            upper[band] += above * sound[band]
+    slabs = bands // slab
+    means, weights = np.empty((slabs, len(block_of)), np.float32), np.zeros(len(block_of), np.float32)
+    total = np.empty(slabs, np.float32)
+    for curve in range(len(block_of)):
+        if block_of[curve] < 0:
+            block_of[curve] = block_of[curve - 1]
+        total[:] = 0
+        for band in range(max(slab - 1 - curve, 0), min(slab, rows + slab - 1 - curve)):
+            row = curve + band - (slab - 1)
+            weights[curve] += covered[row]
+            for index in range(slabs):
+                total[index] += resampled[row, index * slab + band]
+        scale = 1 / max(weights[curve], np.float32(1e-9))
+        for index in range(slabs):
+            means[index, curve] = total[index] * scale
+    return means, weights / np.float32(slab), block_of
 
 
 @numba.njit(nogil=True, cache=True, error_model="numpy", fastmath=True)
@@ -37,50 +87,30 @@ def slab_sums(
         most: For each pair, the greatest w of one curve. It cannot hold more than one independent sample.
         blocks: The block to which each point belongs, counted from 0.
     """
-    bands = fading.shape[1]
     sums = np.zeros((len(pairs), blocks.max() + 1, 4))
     first = 0
     while first < len(ranges) - 1:
-        opening, last = ranges[first + 1] > ranges[first], first + 1
-        while last < len(ranges) - 1 and (ranges[last + 1] > ranges[last]) == opening:
-            last += 1
-        near, far, step = (first, last, 1) if opening else (last, first, -1)
-        first, rows = last, int(shifts[far] - shifts[near]) + 2
-        resampled, covered = np.zeros((rows, bands), np.float32), np.zeros(rows)
-        curves = rows + slab - 1
-        block_of = np.full(curves, blocks[near])
-        for point in range(near, far, step):
-            place, w = shifts[point] - shifts[near], (ranges[point + step] - ranges[point]) * heard[point]
-            row = int(place)
-            below, above = np.float32(w * (row + 1 - place)), np.float32(w * (place - row))
-            covered[row] += below
-            covered[row + 1] += above
-            block_of[row:] = blocks[point]
-            lower, upper, sound = resampled[row], resampled[row + 1], fading[point]
-            for band in range(bands):
-                lower[band] += below * sound[band]
-                upper[band] += above * sound[band]
-        # Curve c crosses a slab's band b in row c + b − (slab − 1).
-        stacked, weights = np.zeros((curves, bands // slab), np.float32), np.zeros(curves)
-        for row in range(rows):
-            for band in range(slab):
-                curve = row + slab - 1 - band
-                weights[curve] += covered[row]
-                for index in range(bands // slab):
-                    stacked[curve, index] += resampled[row, index * slab + band]
-        scales = 1 / np.maximum(weights, 1e-9)
+        near, far, step = leg_from(ranges, first)
+        first = max(near, far)
+        means, weights, block_of = _stacked(fading, heard, ranges, shifts, slab, blocks, (near, far, step))
+        edges = np.concatenate(
+            (np.zeros(1, np.int64), np.flatnonzero(np.diff(block_of)) + 1, np.full(1, len(weights)))
+        )
         for pair in range(len(pairs)):
             low, high = pairs[pair]
-            apart = (high - low) * slab
-            for curve in range(curves - apart):
-                w = min(weights[curve] / slab, weights[curve + apart] / slab, most[pair])
-                x = stacked[curve, low] * scales[curve]
-                y = stacked[curve + apart, high] * scales[curve + apart]
-                block = block_of[curve]
-                sums[pair, block, 0] += w
-                sums[pair, block, 1] += w * x * x
-                sums[pair, block, 2] += w * y * y
-                sums[pair, block, 3] += w * x * y
+            apart, cap = (high - low) * slab, np.float32(most[pair])
+            for edge in range(len(edges) - 1):
+                begin, end = edges[edge], min(edges[edge + 1], len(weights) - apart)
+                if begin >= end:
+                    break
+                xs, ys = means[low, begin:end], means[high, begin + apart : end + apart]
+                below, above = weights[begin:end], weights[begin + apart : end + apart]
+                total = xx = yy = xy = np.float32(0)
+                for curve in range(end - begin):
+                    w, x, y = min(below[curve], above[curve], cap), xs[curve], ys[curve]
+                    total, xx, yy, xy = total + w, xx + w * x * x, yy + w * y * y, xy + w * x * y
+                for term, value in enumerate((total, xx, yy, xy)):
+                    sums[pair, block_of[begin], term] += value
     return sums
 
 

@@ -12,6 +12,15 @@ from uwflow.arrays import Floats, Integers
 from uwflow.ranging.geometry import legs
 
 
+@numba.njit(nogil=True, cache=True)
+def leg_from(ranges: Floats, first: int) -> tuple[int, int, int]:
+    """The nearest and the farthest point of the leg that starts at `first`, and the step between them."""
+    opening, last = ranges[first + 1] > ranges[first], first + 1
+    while last < len(ranges) - 1 and (ranges[last + 1] > ranges[last]) == opening:
+        last += 1
+    return (first, last, 1) if opening else (last, first, -1)
+
+
 @numba.njit(nogil=True, cache=True, error_model="numpy")
 def pair_sums(
     fading: Floats, ranges: Floats, pairs: Integers, stretches: Floats, nearest: Floats, blocks: Integers
@@ -32,10 +41,8 @@ def pair_sums(
     sums = np.zeros((len(pairs), blocks.max() + 1, 4))
     first = 0
     while first < len(ranges) - 1:
-        opening, last = ranges[first + 1] > ranges[first], first + 1
-        while last < len(ranges) - 1 and (ranges[last + 1] > ranges[last]) == opening:
-            last += 1
-        near, far, step = (first, last, 1) if opening else (last, first, -1)
+        near, far, step = leg_from(ranges, first)
+        first = max(near, far)
         for pair in range(len(pairs)):
             lower, upper, match = fading[pairs[pair, 0]], fading[pairs[pair, 1]], near
             for point in range(near, far, step):
@@ -52,7 +59,6 @@ def pair_sums(
                     sums[pair, block, 1] += w * x * x
                     sums[pair, block, 2] += w * y * y
                     sums[pair, block, 3] += w * x * y
-        first = last
     return sums
 
 

@@ -33,5 +33,10 @@ class TonePairs(Pairs):
         return np.asarray(pair_sums(self.fading, ranges, self.pairs, stretches, nearest, blocks))
 
     @property
+    def peak_width(self) -> float:
+        """An error δ in range shifts a pair against each other by δ (f_j / f_i − 1)."""
+        return float(np.median(self.lengths / (self.ratios - 1)))
+
+    @property
     def _families(self) -> Integers:
         return np.arange(len(self.frequencies))

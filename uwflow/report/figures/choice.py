@@ -39,6 +39,7 @@ FIGURES = {
     "track": "uwflow.report.figures.tracks:track_over_time",
     "posterior": "uwflow.report.figures.inversion:posterior_figures",
     "striations": "uwflow.report.figures.ranging:striation_picture",
+    "vessels": "uwflow.report.figures.ranging:vessel_scores",
     "beta": "uwflow.report.figures.ranging:beta_curve",
     "ranges": "uwflow.report.figures.ranging:range_history",
     "position": "uwflow.report.figures.ranging:ship_chart",

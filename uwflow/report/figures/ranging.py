@@ -15,6 +15,7 @@ from uwflow.report.style import COLOURS, INK, QUIET, SHADING, TRUTH, new_figure,
 STRIATIONS = 9
 """Curves drawn over the tones."""
 COLUMNS = 900
+MOST_VESSELS = 12
 INTERVAL = 1.96
 """Standard uncertainties to each end of a 95% interval."""
 
@@ -25,10 +26,12 @@ def _say_undecided(panel: Axes, what: str = "The data cannot decide") -> None:
 
 @styled
 def striation_picture(striations: xr.Dataset) -> Figure:
-    """Each tone's fading against range, with the striations of the fitted β.
+    """Each tone's fading against range, or the broadband noise's against time, with the fitted striations.
 
     A track that passes its closest approach is shown along its longer leg. With no range, time is shown.
     """
+    if "band_level" in striations and striations["band_level"].notnull().any():
+        return _broadband_picture(striations)
     figure = new_figure(height=3.8)
     panel, hertz = figure.add_subplot(ylabel="frequency (Hz)"), striations["frequency"].values
     if not len(hertz):
@@ -58,8 +61,34 @@ def striation_picture(striations: xr.Dataset) -> Figure:
         )
         panel.legend(lines[:1], [f"striations, β = {beta:.3f}"], loc="upper left")
     panel.set(xlim=across[[0, -1]], ylim=band[[0, -1]])
-    panel.set_xlabel("range (m)" if has_range else clock.title)
+    panel.set_xlabel(title_of(striations["range"]) if has_range else clock.title)
     figure.colorbar(image, label=title_of(striations["level"]), aspect=30, pad=0.015)
+    return figure
+
+
+def _broadband_picture(striations: xr.Dataset) -> Figure:
+    figure, clock = new_figure(height=4.2), TimeAxis.of(striations["time"].values)
+    panel, levels = figure.add_subplot(xlabel=clock.title, ylabel="frequency (Hz)"), striations["band_level"]
+    shown = (
+        levels.transpose("band", "time")
+        .coarsen(time=-(-levels.sizes["time"] // COLUMNS), boundary="trim")
+        .mean()
+    )
+    low, high = np.nanpercentile(shown, [2, 99])
+    bands = striations["band"].values
+    mesh = panel.pcolormesh(
+        clock(shown["time"].values), bands, shown, cmap=SHADING, vmin=low, vmax=high, rasterized=True
+    )
+    ranges, beta = striations["range"].values, float(striations["beta"])
+    if np.isfinite(ranges * beta).any():
+        rise = (ranges / max(np.nanmin(ranges), np.nanmax(ranges) / 50)) ** beta
+        lowest = np.geomspace(bands[0], bands[-1], STRIATIONS // 2 + 2)[:-1]
+        lines = panel.plot(
+            clock(striations["time"].values), np.outer(rise, lowest), color=COLOURS[0], linewidth=0.9
+        )
+        panel.legend(lines[:1], [f"striations, β = {beta:.3f}"], loc="upper left")
+    panel.set(ylim=bands[[0, -1]])
+    figure.colorbar(mesh, label=title_of(levels), aspect=30, pad=0.015)
     return figure
 
 
@@ -69,6 +98,26 @@ def _fades(ranges: Floats, level: Floats) -> Floats:
     return np.array(
         [ranges[part[smooth[part].argmin()]] for part in np.array_split(range(COLUMNS), STRIATIONS)]
     )
+
+
+@styled
+def vessel_scores(vessels: xr.Dataset) -> list[Figure]:
+    """When and how near each vessel of a feed passed, and the scores of the best few."""
+    if vessels.sizes["mmsi"] < 2:
+        return []
+    figure, clock = new_figure(height=3.6), TimeAxis.of(vessels["closest_time"].values)
+    passes, scores = figure.subplots(1, 2)
+    for flag, colour, label in ((False, QUIET, "not heard"), (True, COLOURS[0], "heard")):
+        some = vessels.isel(mmsi=vessels["heard"].values == flag)
+        passes.plot(clock(some["closest_time"].values), some["distance"], "o", color=colour, label=label)
+    passes.set(xlabel=f"closest approach, {clock.title}", ylabel="closest distance (m)", ylim=(0, None))
+    passes.legend(loc="best")
+    best = vessels.isel(mmsi=slice(MOST_VESSELS))
+    colours = [COLOURS[0] if flag == 1 else QUIET for flag in best["heard"].values]
+    scores.barh([str(mmsi) for mmsi in best["mmsi"].values], best["score"].fillna(0), color=colours)
+    scores.set(xlabel=title_of(best["score"]), ylabel="MMSI")
+    scores.invert_yaxis()
+    return [figure]
 
 
 @styled
