@@ -9,6 +9,9 @@ import scipy
 from uwflow.arrays import Floats
 from uwflow.ranging.seabed import Seabed
 
+# Some usual range, m.
+OFFING = 2000.0
+
 
 @dataclass(frozen=True, eq=False)
 class Course:
@@ -25,6 +28,12 @@ class Course:
     ship: Floats
     drift: Floats
     seabed: Seabed | None = None
+
+    @classmethod
+    def radial(cls, seconds: Floats, ranges: Floats, seabed: Seabed | None) -> "Course":
+        """Due east of the receiver. A range history that is known but for a constant is moved out to sea."""
+        ship = np.outer(ranges if ranges.min() > 0 else ranges - ranges.min() + OFFING, [1.0, 0.0])
+        return cls(seconds, ship, np.zeros_like(ship), seabed)
 
     @cached_property
     def track(self) -> Floats:

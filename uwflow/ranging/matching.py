@@ -17,7 +17,7 @@ from uwflow.arrays import Floats
 from uwflow.ranging.climbing import climb
 from uwflow.ranging.course import Course
 from uwflow.ranging.geometry import mirrored, ranges_from
-from uwflow.ranging.peaks import HYPOTHESES
+from uwflow.ranging.peaks import HYPOTHESES, RANGE, hypotheses_between
 from uwflow.ranging.sources import Source
 from uwflow.ranging.straight import Belief
 from uwflow.ranging.striations import BLOCKS, Hypothesis, Striations, chance_level
@@ -36,8 +36,8 @@ HOPELESS = 0.15
 OFFSETS, CLOCK_REACH = 25, 3.0
 # A block in which a ship is heard adds at least this share of the mean block's likelihood.
 FAIR_SHARE = 0.1
-# The ranges may be this many times those from a rough position of the receiver.
-FACTORS = np.geomspace(1 / 6, 6, 121)
+# Those that are tried if the range is free.
+MEAN_RANGES = hypotheses_between(*RANGE.plausible, 0.03)
 
 
 @dataclass(frozen=True)
@@ -162,7 +162,7 @@ class Match:
             [0, np.clip(self.course.seconds[ranges.argmin()] - self.source.straight.closest, -reach, reach)]
         )
         if self.unknowns.range_is_free:
-            farther = np.unique(np.maximum(ranges.mean() * (FACTORS - 1), -ranges.min()))
+            farther = [0, *np.unique(np.maximum(MEAN_RANGES - ranges.mean(), -ranges.min()))]
             return [_state(log_beta, clock=clock, farther=added) for clock in clocks for added in farther]
         changes = belief.spread * np.linspace(-3.5, 3.5, 71)
         return [_state(log_beta + change, clock=clock) for clock in clocks for change in changes]

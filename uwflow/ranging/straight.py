@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from uwflow.arrays import Floats
+from uwflow.ranging.calibration import USUAL_SPREAD
 from uwflow.ranging.climbing import climb
 from uwflow.ranging.striations import Hypothesis, Striations
 from uwflow.ranging.tones.doppler import Doppler
@@ -34,6 +35,11 @@ class Belief:
 
     beta: float = 1.0
     spread: float = 0.2
+
+    @classmethod
+    def about(cls, beta: float | None) -> "Belief":
+        """A β that is given belongs to other ships, and this one's differs from it as theirs do."""
+        return cls() if beta is None else cls(beta, USUAL_SPREAD)
 
     def log_prior(self, log_beta: float) -> float:
         return float(-(((log_beta - np.log(self.beta)) / self.spread) ** 2) / 2)

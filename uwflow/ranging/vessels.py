@@ -99,11 +99,11 @@ def _loosened(candidate: Candidate) -> list[Candidate]:
 
 def _better_than(candidate: Candidate) -> Floats | None:
     """Legs that repeat each other on time vouch for the clock and the seabed, which saves the search."""
-    offset, _ = candidate.symmetric_offset
-    if np.isfinite(offset) and candidate.lateness < ANTENNA / 2:
+    is_timed = not candidate.match.unknowns.radius and np.isfinite(candidate.symmetric_offset[0])
+    if is_timed and candidate.lateness < ANTENNA / 2:
         return None
     loose = max(_loosened(candidate), key=lambda each: each.evidence)
-    return loose.state if loose.evidence > candidate.evidence + RIVAL_ODDS or np.isfinite(offset) else None
+    return loose.state if is_timed or loose.evidence > candidate.evidence + RIVAL_ODDS else None
 
 
 def _unheard(candidates: Sequence[Candidate], mmsi: int | None) -> Choice:
@@ -114,7 +114,7 @@ def _unheard(candidates: Sequence[Candidate], mmsi: int | None) -> Choice:
     best, verdict = ranked[0], verdicts.NONE_HEARD if mmsi is None else verdicts.NOT_HEARD
     if not any(candidate.match.source.stands_out for candidate in candidates):
         verdict = verdicts.NO_PATTERN if mmsi is None else verdicts.DECIDED
-    elif not best.is_heard:
+    elif not any(candidate.is_heard for candidate in candidates):
         mended = [each for suspect in ranked[:SUSPECTS] for each in _loosened(suspect) if each.is_heard]
         if mended:
             loose = max(mended, key=lambda each: each.evidence)

@@ -21,13 +21,20 @@ WITH_A_SLIDER = ("maps", "surfaces")
 
 
 def results_html(outputs: Mapping[str, xr.Dataset]) -> str:
-    """Outputs that are a few numbers come first, since they are usually the answer.
+    """Outputs that are a few numbers come first, since they are usually the answer, unless another holds them.
 
     Those of split outputs come last, so that their number does not crowd out the others' figures.
     """
-    names = sorted(
-        outputs, key=lambda name: ("." in name, name == "truth", not needs_no_figure(outputs[name]))
-    )
+
+    def place(name: str) -> tuple[bool, ...]:
+        dataset = outputs[name]
+        is_brief = needs_no_figure(dataset)
+        is_repeated = is_brief and any(
+            set(dataset.data_vars) < set(other.data_vars) and name in other for other in outputs.values()
+        )
+        return "." in name, name == "truth" or is_repeated, not is_brief
+
+    names = sorted(outputs, key=place)
     sections: list[str] = []
     room, drawn = MOST_BYTES, 0
     for name in names[:MOST_SECTIONS]:

@@ -10,7 +10,6 @@ from uwflow.errors import warn
 from uwflow.graph.stages.decorator import stage
 from uwflow.kinds.labelled import labelled
 from uwflow.ranging.approach import Approach, approach_of
-from uwflow.ranging.calibration import USUAL_SPREAD
 from uwflow.ranging.sources import sources_in
 from uwflow.ranging.straight import USUAL_SPEED, Belief
 from uwflow.stages.ranging.datasets import after_or_never, sound_of, stated
@@ -32,7 +31,7 @@ def fitted_approach(
 ) -> dict[str, xr.Dataset]:
     """When the best heard ship passed, and its distance over its speed. Doppler, or `speed`, gives each."""
     sound, _ = sound_of(tones, speed or USUAL_SPEED, signal)
-    belief, start = Belief() if beta is None else Belief(beta, USUAL_SPREAD), tones["start"].values
+    belief, start = Belief.about(beta), tones["start"].values
     sources = [source for source in sources_in(sound, belief) if source.stands_out]
     approaches = [approach_of(source, belief, (speed or np.nan, speed_uncertainty)) for source in sources]
     approach = next(

@@ -111,7 +111,7 @@ def seabed_of(dataset: xr.Dataset) -> Seabed | None:
 
 
 def course_of(fading: xr.Dataset) -> Course:
-    """The source's course. One that is known only by its range runs due east of the receiver."""
+    """The source's course. It may be known only by its range."""
     elapsed = seconds(fading["time"].values, fading["time"].values[0])
     if "east" in fading:
         track = positions_of(fading)
@@ -119,9 +119,7 @@ def course_of(fading: xr.Dataset) -> Course:
             [fading.get(f"ship_{name}", fading[name]).values for name in ("east", "north")], axis=-1
         )
         return Course(elapsed, ship, ship - track, seabed_of(fading))
-    ranges = fading["range"].values
-    ship = np.outer(ranges - min(ranges.min() - 1, 0), [1.0, 0.0])
-    return Course(elapsed, ship, np.zeros_like(ship), seabed_of(fading))
+    return Course.radial(elapsed, fading["range"].values, seabed_of(fading))
 
 
 def positions_of(track: xr.Dataset) -> Floats:

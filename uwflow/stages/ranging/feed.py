@@ -1,6 +1,6 @@
 """The vessels of a log that were near the receiver during a period."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +12,9 @@ from uwflow.errors import InputError
 from uwflow.kinds.labelled import labelled, seconds, source_of
 from uwflow.kinds.ship import AUDIBLE_RANGE, LONG_SILENCE, range_and_azimuth, vessel_tracks
 from uwflow.ranging.candidates import Candidate
+from uwflow.ranging.course import Course
 from uwflow.ranging.geometry import Plane, track_at
+from uwflow.ranging.seabed import Seabed
 from uwflow.stages.ranging.datasets import after, after_or_never
 from uwflow.stages.ranging.tones import FEWEST_BLOCKS
 
@@ -31,8 +33,10 @@ class Vessel:
             int(np.searchsorted(times, self.seconds[-1] + 1e-6)),
         )
 
-    def at(self, times: Floats) -> Floats:
-        return track_at(self.seconds, self.fixes, times)
+    def course(self, times: Floats, drift: Callable[[Floats], Floats], seabed: Seabed | None) -> Course:
+        """At the times that it covers. `drift` gives the receiver's own displacement."""
+        times = times[self.covered(times)]
+        return Course(times, track_at(self.seconds, self.fixes, times), drift(times), seabed)
 
 
 def vessels_near(
@@ -68,7 +72,7 @@ def vessels_near(
 
 
 def vessel_table(
-    tracks: Mapping[int, tuple[Floats, Floats]],
+    courses: Mapping[int, Course],
     candidates: Sequence[Candidate],
     heard: Sequence[Candidate],
     start: Any,
@@ -76,19 +80,27 @@ def vessel_table(
     """A row for each vessel: those heard first, and then by score.
 
     Args:
-        tracks: Each vessel's seconds, and its positions from the receiver.
+        courses: Each vessel's.
         candidates: All that were tried.
         heard: Those that explain some of the sound, and that no rival beats.
         start: Of the period.
     """
     rows = []
-    for mmsi, (times, track) in tracks.items():
-        ranges, own = np.hypot(*track.T), [each for each in heard if each.match.mmsi == mmsi]
-        speed = np.median(np.hypot(*np.diff(track, axis=0).T) / np.diff(times))
+    for mmsi, course in courses.items():
+        ranges, own = np.hypot(*course.track.T), [each for each in heard if each.match.mmsi == mmsi]
         score = max((each.score for each in own or candidates if each.match.mmsi == mmsi), default=np.nan)
         spans = np.array([each.match.span(each.state) for each in own] or [[np.nan, np.nan]])
         rows.append(
-            (mmsi, times[ranges.argmin()], ranges.min(), speed, score, bool(own), spans.min(), spans.max())
+            (
+                mmsi,
+                course.seconds[ranges.argmin()],
+                ranges.min(),
+                course.speed,
+                score,
+                bool(own),
+                spans.min(),
+                spans.max(),
+            )
         )
     rows.sort(key=lambda row: (not row[5], -np.nan_to_num(row[4], nan=-np.inf), row[2]))
     numbers, closest, distance, speeds, scores, flags, since, until = np.reshape(rows, (-1, 8)).T

@@ -1,13 +1,14 @@
 """Which vessel is heard, and what of the sound is its own."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Annotated
 
 import numpy as np
 import xarray as xr
 from pydantic import Field
 
-from uwflow.arrays import Floats, Integers
+from uwflow.arrays import Floats
 from uwflow.errors import InputError, warn
 from uwflow.graph.stages.decorator import Kind, stage
 from uwflow.kinds.clock import require_real_clock
@@ -15,16 +16,16 @@ from uwflow.kinds.fixes import OWN_SHIP
 from uwflow.kinds.labelled import labelled, seconds
 from uwflow.kinds.ship import require_vessel
 from uwflow.ranging import verdicts
-from uwflow.ranging.calibration import USUAL_SPREAD
-from uwflow.ranging.candidates import Candidate, candidates_of, standing
+from uwflow.ranging.candidates import candidates_of, standing
 from uwflow.ranging.course import Course
-from uwflow.ranging.matching import CLOCK, FARTHER, LOG_BETA, POINT, SLOPE, Match, Unknowns
+from uwflow.ranging.matching import Match, Unknowns
 from uwflow.ranging.seabed import Seabed
-from uwflow.ranging.sources import sources_in
+from uwflow.ranging.sources import Sound, sources_in
 from uwflow.ranging.straight import USUAL_SPEED, Belief
 from uwflow.ranging.vessels import Choice, choose, choose_steady
-from uwflow.stages.ranging.datasets import seabed_variables, sound_of
-from uwflow.stages.ranging.feed import vessel_table, vessels_near
+from uwflow.stages.ranging.datasets import sound_of
+from uwflow.stages.ranging.feed import Vessel, vessel_table, vessels_near
+from uwflow.stages.ranging.own_sound import own_sound, warn_of_doubts
 from uwflow.stages.ranging.parameters import (
     Bathymetry,
     ClockError,
@@ -51,8 +52,6 @@ Radius = Annotated[
 ANCHORED, FARTHEST = 0.3, 25_000.0
 # A feed's passages are told apart within a period of up to this many seconds.
 LONGEST_PERIOD = 2 * 3600
-# The share of the sound's paths that may lie off the chart.
-UNCHARTED = 0.1
 
 
 @stage
@@ -72,10 +71,9 @@ def vessels_can_be_matched(
         given = "bathymetry" if bathymetry is not None else "signal=broadband"
         raise InputError(f"The paper's method takes tones over a level seabed. Leave out method or {given}.")
     require_receiver_on(bathymetry, receiver if range_rate is None else None)
-    if ship is None:
-        return
-    require_vessel(ship, mmsi)
-    if recording is not None:
+    if ship is not None:
+        require_vessel(ship, mmsi)
+    if ship is not None and recording is not None:
         require_real_clock(recording, "match it with the ship's track")
 
 
@@ -96,80 +94,72 @@ def vessels_heard(
     velocity: Velocity = (0.0, 0.0),
     lag: Lag = 0.0,
 ) -> dict[str, xr.Dataset]:
-    """Each vessel's score, and the sound of the one to range, with its clock's offset and a verdict on its track.
+    """Each vessel's score, and the sound of the one to range, with its clock's offset and a verdict.
 
     With `beta` and no `radius`, the receiver's position gives only the change in range.
     """
-    seabed = seabed_about(bathymetry, receiver if range_rate is None else None)
-    belief = Belief() if beta is None else Belief(beta, USUAL_SPREAD)
+    seabed, start = seabed_about(bathymetry, receiver if range_rate is None else None), tones["start"].values
     if range_rate is not None or ship is None or receiver is None:
         if mmsi is not None:
             warn("No ship's track is used, so mmsi chooses nothing.")
-        steady = _steady(tones, seabed, belief, range_rate, signal)
-        return {"tones": steady, "vessels": vessel_table({}, [], [], tones["start"].values)}
+        steady = _steady(tones, seabed, Belief.about(beta), range_rate, signal)
+        return {"tones": steady, "vessels": vessel_table({}, [], [], start)}
 
-    start = tones["start"].values
     frames, vessels = seconds(tones["time"].values, start), vessels_near(ship, tones, receiver, lag, mmsi)
     if "fix" not in ship.dims:
         (mmsi,) = vessels
     elif frames[-1] - frames[0] > LONGEST_PERIOD and mmsi is None:
         warn(
-            "The period is longer than one passage, so vessels may be missed. Choose a passage with start and "
-            "end, or run ship_passages, which takes each in turn."
+            "The period is longer than one passage, so vessels may be missed. Choose a passage with start "
+            "and end, or run ship_passages, which takes each in turn."
         )
-
-    def course_at(number: int, times: Floats) -> Course:
-        times = times[vessels[number].covered(times)]
-        return Course(
-            times, vessels[number].at(times), receiver_drift(velocity, velocities, start, times), seabed
-        )
-
-    courses = {number: course_at(number, frames) for number in vessels}
+    drift = partial(receiver_drift, velocity, velocities, start)
+    courses = {number: vessel.course(frames, drift, seabed) for number, vessel in vessels.items()}
     nearest = {number: np.hypot(*course.track.T).min() for number, course in courses.items()}
-    moving = [
-        number
-        for number in courses
-        if courses[number].speed > ANCHORED and nearest[number] < FARTHEST + radius
-    ]
-    speed = (
-        courses[mmsi].speed
-        if mmsi in moving
-        else np.median([courses[number].speed for number in moving] or USUAL_SPEED)
-    )
-    sound, kept = sound_of(tones, float(speed), signal)
-    unknowns = Unknowns(
-        belief, clock_error, beta is not None and not radius, radius, len(moving) if mmsi is None else 1
-    )
-    sources = sources_in(sound, belief) if moving else []
-    tried = {
-        number: course_at(number, sound.seconds)
-        for number in moving
-        if len(sound.seconds[vessels[number].covered(sound.seconds)]) > 2
+    speeds = {
+        number: course.speed
+        for number, course in courses.items()
+        if course.speed > ANCHORED and nearest[number] < FARTHEST + radius
     }
+    speed = speeds[mmsi] if mmsi in speeds else float(np.median([*speeds.values()] or USUAL_SPEED))
+    sound, kept = sound_of(tones, speed, signal)
+    range_is_free, tried = beta is not None and not radius, len(speeds) if mmsi is None else 1
+    unknowns = Unknowns(Belief.about(beta), clock_error, range_is_free, radius, tried)
     candidates = candidates_of(
-        [
-            Match(source, number, course, vessels[number].covered(sound.seconds), unknowns)
-            for number, course in tried.items()
-            for source in sources
-        ]
+        _matches(sound, {number: vessels[number] for number in speeds}, drift, seabed, unknowns)
     )
     choice, heard = choose(candidates, mmsi), list(standing(candidates))
-    chosen = (
+    warn_of_doubts(choice, heard)
+
+    if mmsi is None and choice.best is not None and choice.verdict == verdicts.DECIDED:
+        mmsi = choice.best.match.mmsi
+    # Later stages need some track even if none is heard.
+    used = (
         choice.best.match.mmsi
         if choice.best
-        else min(nearest, key=nearest.__getitem__)
-        if mmsi is None
-        else mmsi
+        else min(nearest, key=lambda number: (number != mmsi, nearest[number]))
     )
-    _warn_of_doubts(choice, heard)
-    own = _own_sound(tones, kept, choice, signal, seabed).isel(time=vessels[chosen].covered(frames))
-    is_named = chosen != OWN_SHIP and (
-        mmsi is not None or (choice.best is not None and choice.verdict == verdicts.DECIDED)
-    )
-    own["vessel"] = labelled((), chosen, "MMSI of the track that is used")
-    own["mmsi"] = labelled((), chosen if is_named else np.nan, "vessel's MMSI")
-    tracks = {number: (course.seconds, course.track) for number, course in courses.items()}
-    return {"tones": own, "vessels": vessel_table(tracks, candidates, heard, start)}
+    own = own_sound(tones, kept, choice, signal, seabed).isel(time=vessels[used].covered(frames))
+    own["vessel"] = labelled((), used, "MMSI of the track that is used")
+    own["mmsi"] = labelled((), np.nan if mmsi in (None, OWN_SHIP) else used, "vessel's MMSI")
+    return {"tones": own, "vessels": vessel_table(courses, candidates, heard, start)}
+
+
+def _matches(
+    sound: Sound,
+    vessels: Mapping[int, Vessel],
+    drift: Callable[[Floats], Floats],
+    seabed: Seabed | None,
+    unknowns: Unknowns,
+) -> list[Match]:
+    """Each vessel with each ship that is heard."""
+    sources, matches = sources_in(sound, unknowns.belief) if vessels else [], []
+    for number, vessel in vessels.items():
+        points = vessel.covered(sound.seconds)
+        if len(sound.seconds[points]) > 2:
+            course = vessel.course(sound.seconds, drift, seabed)
+            matches += [Match(source, number, course, points, unknowns) for source in sources]
+    return matches
 
 
 def _steady(
@@ -177,110 +167,11 @@ def _steady(
 ) -> xr.Dataset:
     """The sound of the ship that fits a constant range rate. Tones that were never sorted are one ship's."""
     if not rate or "group" not in tones:
-        return _own_sound(tones, np.arange(tones.sizes["frequency"]), Choice(), signal, seabed)
+        return own_sound(tones, np.arange(tones.sizes["frequency"]), Choice(), signal, seabed)
     sound, kept = sound_of(tones, abs(rate), signal)
-    east = rate * sound.seconds
-    ship = np.outer(east - east.min() + np.ptp(east) / 2 + 1000, [1.0, 0.0])
     course, unknowns = (
-        Course(sound.seconds, ship, np.zeros_like(ship), seabed),
+        Course.radial(sound.seconds, rate * sound.seconds, seabed),
         Unknowns(belief, range_is_free=True),
     )
     matches = [Match(source, OWN_SHIP, course, slice(None), unknowns) for source in sources_in(sound, belief)]
-    return _own_sound(tones, kept, choose_steady(matches), signal, seabed)
-
-
-def _warn_of_doubts(choice: Choice, heard: Sequence[Candidate]) -> None:
-    if (best := choice.best) is None:
-        return
-    match, is_decided = best.match, choice.verdict == verdicts.DECIDED
-    widened = " The uncertainty is widened by the difference that it makes." * is_decided
-    if choice.better is not None and choice.better[SLOPE]:
-        warn(
-            f"A seabed that {'deepens' if choice.better[SLOPE] > 0 else 'shoals'} by {abs(choice.better[SLOPE]):.0%} "
-            f"with each kilometre of the track would fit far better. Give the input bathymetry, or check it.{widened}"
-        )
-    elif choice.better is not None:
-        warn(
-            f"Adding {choice.better[CLOCK]:.0f} s to the recording's times would fit the track far better. If "
-            f"the clock may be that far off, set clock_error={abs(choice.better[CLOCK]):.0f}.{widened}"
-        )
-    if is_decided and abs(farther := best.state[FARTHER]) > 3 * USUAL_SPREAD * best.mean_range:
-        warn(
-            f"The sound puts the ship about {abs(farther):,.0f} m {'farther' if farther > 0 else 'nearer'} than its "
-            "track does. If the receiver's position is good, then β is off or the seabed is not level."
-        )
-    others = {each.match.mmsi for each in heard if each.match.source is match.source} - {match.mmsi}
-    if others:
-        listed = ", ".join(map(str, sorted(others)))
-        verb = "explains the sound too" if best in heard else "explains the sound better"
-        warn(f"Beside that of mmsi {match.mmsi}, the track of {listed} {verb}.")
-    if any(rival.match.mmsi == match.mmsi for rival in choice.rivals):
-        warn(
-            "Another ship is heard, and its sound fits this track too, from another position. The ellipse is "
-            "widened to hold both. A feed with both vessels, or frequencies, would settle it."
-        )
-
-
-def _own_sound(
-    tones: xr.Dataset, kept: Integers, choice: Choice, signal: str, seabed: Seabed | None
-) -> xr.Dataset:
-    """The chosen ship's tones and bands, with what later stages need to know of the choice."""
-    if choice.sources:
-        kept = kept[np.unique(np.concatenate([source.tones for source in choice.sources]))]
-    broadband = [source for source in choice.sources if source.slabs is not None]
-    own = tones.isel(frequency=np.sort(kept[: 0 if signal == "broadband" else None]))
-    variables, verdict = seabed_variables(seabed), choice.verdict
-    if broadband or (signal == "broadband" and "band_level" in tones):
-        own_times = [source.straight.closest for source in broadband]
-        others = [
-            other for source in broadband[:1] for other in source.others if other.closest not in own_times
-        ]
-        variables |= {
-            f"other_{name}": labelled(
-                "other_ship",
-                np.array([getattr(other, name) for other in others], float),
-                f"{title} of another ship",
-                units,
-            )
-            for name, title, units in (
-                ("closest", "closest approach", "s"),
-                ("tau", "distance over speed", "s"),
-                ("beta", "β", "1"),
-            )
-        }
-    else:
-        own = own.drop_vars(["band_level", "band"], errors="ignore")
-        verdict = verdicts.NO_STRIATIONS if signal == "broadband" else verdict
-    state, covariance = choice.posterior()
-    if choice.best is not None and verdict == verdicts.DECIDED:
-        course = choice.best.match.course.later(state[CLOCK])
-        if (
-            seabed
-            and seabed.share_lacking(course.drift + state[POINT], course.track - state[POINT]) > UNCHARTED
-        ):
-            verdict = verdicts.OFF_THE_CHART
-    rivals = np.reshape([rival.state[POINT] for rival in choice.rivals], (-1, 2))
-    return own.assign(
-        verdict=labelled((), np.array(verdict, object), "verdict on the track"),
-        clock_offset=labelled((), state[CLOCK], "seconds to add to the recording's times", "s"),
-        clock_offset_uncertainty=labelled(
-            (), np.sqrt(covariance[CLOCK, CLOCK]), "standard uncertainty of the clock's offset", "s"
-        ),
-        beta_spread=labelled(
-            (), np.sqrt(covariance[LOG_BETA, LOG_BETA]), "relative doubt that the track adds to β", "1"
-        ),
-        range_spread=labelled(
-            (), np.sqrt(covariance[FARTHER, FARTHER]), "doubt that the track adds to a range", "m"
-        ),
-        point_covariance=labelled(
-            ("axis", "other_axis"), covariance[POINT, POINT], "doubt that the track adds to a position", "m2"
-        ),
-        rivals=labelled(("rival", "axis"), rivals, "other positions that fit, east and north", "m"),
-        confirmed=labelled(
-            "axis",
-            state[POINT] if choice.is_confirmed else np.full(2, np.nan),
-            "where another ship places the receiver too",
-            "m",
-        ),
-        **variables,
-    )
+    return own_sound(tones, kept, choose_steady(matches), signal, seabed)

@@ -1,0 +1,110 @@
+"""The sound of the vessel that was chosen, with what later stages and the user need to know of the choice."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import xarray as xr
+
+from uwflow.arrays import Integers
+from uwflow.errors import warn
+from uwflow.kinds.labelled import labelled
+from uwflow.ranging import verdicts
+from uwflow.ranging.calibration import USUAL_SPREAD
+from uwflow.ranging.candidates import Candidate
+from uwflow.ranging.matching import CLOCK, FARTHER, LOG_BETA, POINT, SLOPE
+from uwflow.ranging.seabed import Seabed
+from uwflow.ranging.vessels import Choice
+from uwflow.stages.ranging.datasets import seabed_variables
+
+# The share of the sound's paths that may lie off the chart.
+UNCHARTED = 0.1
+
+
+def own_sound(
+    tones: xr.Dataset, kept: Integers, choice: Choice, signal: str, seabed: Seabed | None
+) -> xr.Dataset:
+    """The chosen ship's tones and bands. `kept` says which of `tones` the sources' indices count."""
+    if choice.sources:
+        kept = kept[np.unique(np.concatenate([source.tones for source in choice.sources]))]
+    own = tones.isel(frequency=np.sort(kept[:0] if signal == "broadband" else kept))
+    own = own.assign(**seabed_variables(seabed), **_doubts(choice, seabed))
+    if any(source.slabs is not None for source in choice.sources) or (
+        signal == "broadband" and "band" in own.dims
+    ):
+        return own.assign(_other_ships(choice))
+    if signal == "broadband":
+        own["verdict"] = own["verdict"].copy(data=np.array(verdicts.NO_STRIATIONS, object))
+    return own.drop_vars(["band_level", "band"], errors="ignore")
+
+
+def _other_ships(choice: Choice) -> dict[str, xr.Variable]:
+    """The passages whose striations are to be taken out of the broadband noise."""
+    broadband = [source for source in choice.sources if source.slabs is not None]
+    own_times = [source.straight.closest for source in broadband]
+    others = [other for source in broadband[:1] for other in source.others if other.closest not in own_times]
+    closest, tau, beta = np.reshape([(other.closest, other.tau, other.beta) for other in others], (-1, 3)).T
+    return {
+        "other_closest": labelled(
+            "other_ship", closest, "another ship's closest approach, from the start", "s"
+        ),
+        "other_tau": labelled("other_ship", tau, "its distance over its speed", "s"),
+        "other_beta": labelled("other_ship", beta, "its β", "1"),
+    }
+
+
+def _doubts(choice: Choice, seabed: Seabed | None) -> dict[str, xr.Variable]:
+    """The verdict on the track, the clock's offset, and what they add to each result's uncertainty."""
+    (state, covariance), verdict = choice.posterior(), choice.verdict
+    if seabed and choice.best and verdict == verdicts.DECIDED:
+        course = choice.best.match.course.later(state[CLOCK])
+        if seabed.share_lacking(course.drift + state[POINT], course.track - state[POINT]) > UNCHARTED:
+            verdict = verdicts.OFF_THE_CHART
+    spreads, rivals = (
+        np.sqrt(np.diag(covariance)),
+        np.reshape([each.state[POINT] for each in choice.rivals], (-1, 2)),
+    )
+    confirmed = state[POINT] if choice.is_confirmed else np.full(2, np.nan)
+    return {
+        "verdict": labelled((), np.array(verdict, object), "verdict on the track"),
+        "clock_offset": labelled((), state[CLOCK], "seconds to add to the recording's times", "s"),
+        "clock_offset_uncertainty": labelled((), spreads[CLOCK], "its standard uncertainty", "s"),
+        "beta_spread": labelled((), spreads[LOG_BETA], "relative doubt that the track adds to β", "1"),
+        "range_spread": labelled((), spreads[FARTHER], "doubt that it adds to a range", "m"),
+        "point_covariance": labelled(
+            ("axis", "other_axis"), covariance[POINT, POINT], "doubt that it adds to a position", "m2"
+        ),
+        "rivals": labelled(("rival", "axis"), rivals, "other positions that fit, east and north", "m"),
+        "confirmed": labelled("axis", confirmed, "where another ship places the receiver too", "m"),
+    }
+
+
+def warn_of_doubts(choice: Choice, heard: Iterable[Candidate]) -> None:
+    if (best := choice.best) is None:
+        return
+    match, is_decided = best.match, choice.verdict == verdicts.DECIDED
+    widened = " The uncertainty is widened by the difference that it makes." * is_decided
+    if choice.better is not None and (slope := choice.better[SLOPE]):
+        warn(
+            f"A seabed that {'deepens' if slope > 0 else 'shoals'} by {abs(slope):.0%} with each kilometre of "
+            f"the track would fit far better. Give the input bathymetry, or check it.{widened}"
+        )
+    elif choice.better is not None:
+        warn(
+            f"Adding {choice.better[CLOCK]:.0f} s to the recording's times would fit the track far better. If "
+            f"the clock may be that far off, set clock_error={abs(choice.better[CLOCK]):.0f}.{widened}"
+        )
+    if is_decided and abs(farther := best.state[FARTHER]) > 3 * USUAL_SPREAD * best.mean_range:
+        warn(
+            f"The sound puts the ship about {abs(farther):,.0f} m {'farther' if farther > 0 else 'nearer'} than "
+            "its track does. If the receiver's position is good, then β is off or the seabed is not level."
+        )
+    if others := {each.match.mmsi for each in heard if each.match.source is match.source} - {match.mmsi}:
+        how = "as well as" if best in heard else "better than"
+        warn(
+            f"The track of mmsi {' or '.join(map(str, sorted(others)))} explains the sound {how} that of {match.mmsi}."
+        )
+    if is_decided and choice.rivals:
+        warn(
+            "Another ship is heard, and its sound fits this track too, from another position. The ellipse is "
+            "widened to hold both. A feed with both vessels, or the frequencies of this one, would settle it."
+        )
