@@ -59,6 +59,14 @@ class Position:
     verdict: str = verdicts.DECIDED
 
 
+@dataclass(frozen=True, eq=False)
+class Hint:
+    """A point that fits, and whether another ship places the receiver there too. That settles the side."""
+
+    point: Floats
+    is_confirmed: bool
+
+
 def grid_axis(striations: Striations, radius: float) -> Floats:
     """Offsets from the first guess, close enough to land on any peak."""
     steps = 2 * radius / max((kind.peak_width for kind in striations.kinds), default=np.inf)
@@ -112,7 +120,7 @@ class _Posterior:
 
 
 def locate(
-    passage: Passage, beta: float, beta_spread: float, axis: Floats, surface: Floats, confirmed: Floats
+    passage: Passage, beta: float, beta_spread: float, axis: Floats, surface: Floats, hint: Hint | None = None
 ) -> Position:
     """The peak of a likelihood surface. Of two that mirror each other, the first guess breaks a tie.
 
@@ -122,13 +130,13 @@ def locate(
         beta_spread: Its relative standard uncertainty, within which it is fitted with the position.
         axis: The grid's offsets, the same east and north.
         surface: The likelihood on the grid, by (north, east).
-        confirmed: Where another ship places the receiver too, or NaN. That settles the side.
+        hint: What the choice of the vessel found.
     """
     striations, track = passage.striations, passage.course.track
     if not striations.kinds:
         return Position(verdict=verdicts.of_tone_count(striations.tones))
     posterior = _Posterior(passage, beta, max(beta_spread, LEAST_SPREAD))
-    best, *others = _peaks(posterior, axis, surface)
+    best, *others = _peaks(posterior, axis, surface, hint)
     if striations.samples(*passage.hypothesis(*posterior.solution(best.state))) < LEAST_SAMPLES:
         return Position(verdict=verdicts.TOO_LITTLE_CHANGE)
     if best.height < chance_level(HYPOTHESES**2):
@@ -144,9 +152,9 @@ def locate(
         )
 
     odds = passage.log_odds(posterior.solution(best.state), posterior.solution(image.state))
-    if np.isfinite(confirmed).all():
+    if hint and hint.is_confirmed:
         odds = DECISIVE_ODDS * np.sign(
-            np.hypot(*(image.state[:2] - confirmed)) - np.hypot(*(best.state[:2] - confirmed))
+            np.hypot(*(image.state[:2] - hint.point)) - np.hypot(*(best.state[:2] - hint.point))
         )
     prefers_image = (
         odds < 0 if abs(odds) > TELLING_ODDS else np.hypot(*image.state[:2]) < np.hypot(*best.state[:2])
@@ -169,11 +177,12 @@ def locate(
     )
 
 
-def _peaks(posterior: _Posterior, axis: Floats, surface: Floats) -> list[Climb]:
-    """Those that the grid's best few maxima lead to, the highest first."""
+def _peaks(posterior: _Posterior, axis: Floats, surface: Floats, hint: Hint | None) -> list[Climb]:
+    """Those that the grid's best few maxima and the hint lead to, the highest first."""
     rows, columns = np.nonzero(surface == scipy.ndimage.maximum_filter(surface, 5))
     highest = np.argsort(-surface[rows, columns], kind="stable")[:STARTS]
     starts = [np.array([axis[columns[index]], axis[rows[index]], 0]) for index in highest]
+    starts += [np.append(hint.point, 0)] if hint else []
     return sorted((_climb(posterior.height, start) for start in starts), key=lambda peak: -peak.height)
 
 

@@ -20,11 +20,13 @@ from uwflow.ranging.tones.doppler import Doppler, common_rate
 from uwflow.ranging.tones.fading import Steps, fading_along
 from uwflow.ranging.tones.pairs import TonePairs
 
-# About how many independent straight passages a search holds.
-PASSAGES = 1_000_000
+# About how many independent straight passages a search holds, and how many histories of Doppler shift.
+PASSAGES, SWINGS = 1_000_000, 1000
 MOST_BROADBAND = 3
 # What one ship's striations leave behind scores up to this share of them, so a fainter ship is not sought.
 FAINTEST = 0.2
+# A passage whose time is fixed by symmetry keeps at least this share of a free one's likelihood, if it is real.
+TIMED_SHARE = 0.5
 # Tones and broadband noise are one ship's if the slopes of their striations differ by less than this share.
 ALIKE = 0.12
 
@@ -109,7 +111,7 @@ class Source:
     @cached_property
     def is_passing(self) -> bool:
         """Whether its Doppler shift alone shows a ship that passes."""
-        return self.straight.shifted(self.doppler) > chance_level(PASSAGES)
+        return self.straight.shifted(self.doppler) > chance_level(SWINGS)
 
     @property
     def stands_out(self) -> bool:
@@ -138,11 +140,17 @@ def sources_in(sound: Sound, belief: Belief) -> list[Source]:
 
 
 def _loudest(striations: Striations, sound: Sound, belief: Belief) -> Straight:
-    """The best passage at the likeliest time of a closest approach, or anywhere if that is in doubt."""
+    """The best passage at the likeliest time of a closest approach, or anywhere if that fits far better."""
     times, scores = mirror_times(striations, sound.seconds)
-    starts = [*times[:1]] + [None] * int(scores.max(initial=0) < SIGNIFICANT)
-    fits = (best_straight(striations, sound.seconds, sound.speed, belief, start) for start in starts)
-    return max(fits, key=lambda fit: fit.height)
+    anywhere = best_straight(striations, sound.seconds, sound.speed, belief)
+    if not len(times):
+        return anywhere
+    timed = best_straight(striations, sound.seconds, sound.speed, belief, times[0])
+    return (
+        timed
+        if timed.height > anywhere.height * (TIMED_SHARE if scores[0] > SIGNIFICANT else 1)
+        else anywhere
+    )
 
 
 def _tonal(sound: Sound, belief: Belief) -> list[Source]:

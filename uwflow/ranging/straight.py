@@ -17,10 +17,8 @@ from uwflow.ranging.tones.doppler import Doppler
 # Where a closest approach shows, these values of τ (s) and factors on β are tried at its time.
 FINE_TAUS, BETAS = np.geomspace(20, 2500, 90), (0.91, 0.955, 1, 1.05, 1.1)
 # Where none does, these values of τ are tried at so many times within the period, and these seconds beyond it.
-TAUS, TIMES, BEYOND = np.geomspace(40, 1500, 14), 60, np.geomspace(30, 4000, 50)
+TAUS, TIMES, BEYOND = np.geomspace(40, 1500, 10), 45, np.geomspace(30, 4000, 40)
 STARTS = 5
-# Every other one will do for a peak this wide, m.
-WIDE_PEAK = 500.0
 # Of a climb: the first steps in t₀ (s), log τ and log β.
 STEPS = np.array([15.0, 0.1, 0.03])
 # A ship that hardly passes fits any τ, which is cut off here, s.
@@ -103,8 +101,7 @@ def best_straight(
     if closest is None:
         first, last = seconds[[0, -1]]
         times = [*(first - BEYOND), *np.linspace(first, last, TIMES), *(last + BEYOND)]
-        stride = 1 + (min(kind.peak_width for kind in striations.kinds) >= WIDE_PEAK)
-        grid = [Straight(time, tau, belief.beta) for time in times[::stride] for tau in TAUS[::stride]]
+        grid = [Straight(time, tau, belief.beta) for time in times for tau in TAUS]
     else:
         betas = [beta for factor in BETAS if belief.allows(np.log(beta := factor * belief.beta))]
         grid = [Straight(closest, tau, beta, is_timed=True) for beta in betas for tau in FINE_TAUS]
@@ -117,7 +114,7 @@ def best_straight(
 def by_doppler(doppler: Doppler, beta: float) -> Straight:
     """The passage that fits the tones' shift best, for a ship whose striations are too faint to say."""
     first, last = doppler.seconds[[0, -1]]
-    grid = [Straight(time, tau, beta) for time in np.linspace(first, last, TIMES // 3) for tau in TAUS[::2]]
+    grid = [Straight(time, tau, beta) for time in np.linspace(first, last, TIMES // 2) for tau in TAUS]
     start = max(grid, key=lambda passage: passage.shifted(doppler))
     return start.at(
         climb(lambda state: start.at(state).shifted(doppler), start.state, STEPS * [1, 1, 0]).state

@@ -50,6 +50,8 @@ def mirror_times(striations: Striations, seconds: Floats) -> tuple[Floats, Float
     scores /= np.sqrt(len(striations.kinds))
     step = (seconds[1] - seconds[0]) / 2
     peaks = scipy.signal.find_peaks(scores, distance=max(REACH / step / 2, 1))[0]
+    # Near either end the fading has little but itself to be compared with.
+    peaks = peaks[np.minimum(peaks, len(scores) - peaks) * step > REACH]
     peaks = peaks[np.argsort(-scores[peaks])]
     return seconds[0] + step * peaks, scores[peaks]
 

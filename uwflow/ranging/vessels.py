@@ -1,7 +1,7 @@
 """Which vessel of an AIS feed is heard, and whether its track can be trusted to explain the sound."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from uwflow.ranging.sources import Source
 FORGOTTEN_CLOCK, SLOPES, SUSPECTS = 60.0, np.linspace(-0.07, 0.07, 21), 3
 # Vessels whose β and ranges differ by less than this share give one result, whichever is heard.
 INDIFFERENT = 0.05
+# How far a rough position of the receiver is corrected, m.
+NEARBY = 700.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,7 @@ class Choice:
         rivals: Candidates with another result, which the sound cannot rule out.
         is_confirmed: Whether another vessel places the receiver at the same point, and not at its mirror.
         better: A state that fits far better, with an offset of the clock or a slope that was not allowed for.
+        is_moved: Whether a rough position of the receiver was corrected, to that in the best candidate.
     """
 
     best: Candidate | None = None
@@ -37,6 +40,7 @@ class Choice:
     rivals: Sequence[Candidate] = ()
     is_confirmed: bool = False
     better: Floats | None = None
+    is_moved: bool = False
 
     def posterior(self) -> tuple[Floats, Floats]:
         """The state, and the covariance that the clock's offset and a better state add to a result's own."""
@@ -51,9 +55,39 @@ class Choice:
 def choose(candidates: Sequence[Candidate], mmsi: int | None) -> Choice:
     """The vessel that is heard best, or else the one that is asked for."""
     left = standing(candidates)
+    tried = [candidate for candidate in candidates if mmsi in (None, candidate.match.mmsi)]
+    choice = _heard(left, mmsi) if any(each in left for each in tried) else _unheard(tried, mmsi)
+    if mmsi is not None and (choice.verdict != verdicts.DECIDED or choice.better is not None):
+        taken = {each.match.source for each in left if each.match.mmsi != mmsi}
+        return _from_nearby([each for each in tried if each.match.source not in taken], choice)
+    return choice
+
+
+def _from_nearby(tried: Sequence[Candidate], choice: Choice) -> Choice:
+    """A rough position of the receiver is corrected, if that mends the track as well as anything else does.
+
+    Any straight track would fit from some position. So it must be near, and Doppler must vouch for the speed.
+    """
+    moved = candidates_of(
+        [
+            replace(each.match, unknowns=replace(each.match.unknowns, range_is_free=False, radius=NEARBY))
+            for each in tried
+            if each.match.unknowns.range_is_free and each.match.source.is_passing
+        ]
+    )
+    moved = [
+        each for each in moved if each.is_heard and each.is_clear and np.hypot(*each.state[POINT]) < NEARBY
+    ]
+    if not moved or choice.best is None:
+        return choice
+    best = max(moved, key=lambda each: each.score)
+    if choice.better is not None and choice.best.match.evidence(choice.better) > best.evidence + 1:
+        return choice
+    return Choice(best, [best.match.source], is_moved=True)
+
+
+def _heard(left: Mapping[Candidate, float], mmsi: int | None) -> Choice:
     allowed = [candidate for candidate in left if mmsi in (None, candidate.match.mmsi)]
-    if not allowed:
-        return _unheard([each for each in candidates if mmsi in (None, each.match.mmsi)], mmsi)
     best, is_confirmed = allowed[0], False
     if best.match.unknowns.radius:
         # Where the sound cannot choose, the first guess does, among those whose striations can place it.
@@ -123,6 +157,18 @@ def _unheard(candidates: Sequence[Candidate], mmsi: int | None) -> Choice:
     return Choice(best, [best.match.source], verdict)
 
 
+def _is_steady(candidate: Candidate) -> bool:
+    """Whether a constant rate fits about as well as a passage, or gives about the ranges that the passage does."""
+    match, ranges = candidate.match, candidate.match.ranges(candidate.state)[0]
+    passing, beta = match.source.straight.hypothesis(match.course.seconds, 1)
+    passing *= (
+        (ranges[-1] - ranges[0]) / (passing[-1] - passing[0]) * np.exp(candidate.state[LOG_BETA]) / beta
+    )
+    return match.margin(candidate.score) > -MISFIT or bool(
+        np.sqrt(np.mean((passing / ranges - 1) ** 2)) < INDIFFERENT
+    )
+
+
 def choose_steady(matches: Sequence[Match]) -> Choice:
     """The source that fits a constant range rate best.
 
@@ -133,7 +179,7 @@ def choose_steady(matches: Sequence[Match]) -> Choice:
     if not ranked:
         return Choice()
     clear = [candidate for candidate in ranked if candidate.match.source.stands_out]
-    steady = [candidate for candidate in clear if candidate.match.margin(candidate.score) > -MISFIT]
+    steady = [candidate for candidate in clear if _is_steady(candidate)]
     if not steady:
         return Choice(ranked[0], [ranked[0].match.source], verdicts.NOT_STEADY if clear else verdicts.DECIDED)
     # On one leg, striations give only the range over β.

@@ -18,8 +18,8 @@ SLAB, PARTNERS = 8, 4
 FAMILIES = 6
 # Nearer than this share of the farthest range, a striation crosses many bands between two blocks.
 NEAREST = 0.02
-# Near slabs still agree when the striations' slope is a sixth off, as it is 500 m from a range of 3 km.
-PEAK_WIDTH = 500.0
+# Slabs agree over a tenth of the range, which is this many metres at 3 km.
+PEAK_WIDTH = 300.0
 
 
 def _shifts(ranges: Floats, beta: float) -> Floats:

@@ -53,7 +53,9 @@ def tone_fading(tones: Tones, track: xr.Dataset) -> xr.Dataset:
                 if name in track
             },
             **{
-                name: tones[name].reset_coords(drop=True) for name in ("seabed", "confirmed") if name in tones
+                name: tones[name].reset_coords(drop=True)
+                for name in ("seabed", "hint", "is_confirmed")
+                if name in tones
             },
         },
         {"frequency": labelled("frequency", paired.frequencies, "mean frequency as received", "Hz")},

@@ -63,7 +63,6 @@ def _doubts(choice: Choice, seabed: Seabed | None) -> dict[str, xr.Variable]:
         np.sqrt(np.diag(covariance)),
         np.reshape([each.state[POINT] for each in choice.rivals], (-1, 2)),
     )
-    confirmed = state[POINT] if choice.is_confirmed else np.full(2, np.nan)
     return {
         "verdict": labelled((), np.array(verdict, object), "verdict on the track"),
         "clock_offset": labelled((), state[CLOCK], "seconds to add to the recording's times", "s"),
@@ -74,7 +73,9 @@ def _doubts(choice: Choice, seabed: Seabed | None) -> dict[str, xr.Variable]:
             ("axis", "other_axis"), covariance[POINT, POINT], "doubt that it adds to a position", "m2"
         ),
         "rivals": labelled(("rival", "axis"), rivals, "other positions that fit, east and north", "m"),
-        "confirmed": labelled("axis", confirmed, "where another ship places the receiver too", "m"),
+        "hint": labelled("axis", state[POINT], "position that fits best, east and north", "m"),
+        "is_moved": labelled((), choice.is_moved, "that position corrects a rough one"),
+        "is_confirmed": labelled((), choice.is_confirmed, "another ship places the receiver there too"),
     }
 
 
@@ -92,6 +93,13 @@ def warn_of_doubts(choice: Choice, heard: Iterable[Candidate]) -> None:
         warn(
             f"Adding {choice.better[CLOCK]:.0f} s to the recording's times would fit the track far better. If "
             f"the clock may be that far off, set clock_error={abs(choice.better[CLOCK]):.0f}.{widened}"
+        )
+    if choice.is_moved:
+        velocity, point = match.course.velocity, best.state[POINT]
+        warn(
+            f"The track fits far better from {point[0]:.0f} m east and {point[1]:.0f} m north of receiver, so the "
+            f"change in range was taken from there. A clock that needs {-point @ velocity / (velocity @ velocity):.0f} s "
+            "added would explain the part along the track: see clock_error."
         )
     if is_decided and abs(farther := best.state[FARTHER]) > 3 * USUAL_SPREAD * best.mean_range:
         warn(

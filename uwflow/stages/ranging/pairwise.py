@@ -14,7 +14,7 @@ from uwflow.kinds.labelled import labelled, seconds
 from uwflow.ranging.calibration import USUAL_SPREAD, relative_beta_error
 from uwflow.ranging.passage import Passage
 from uwflow.ranging.peaks import BETA, RANGE, Meaning, likelihood_curve, peak_near, striation_peak
-from uwflow.ranging.position import grid_axis, locate
+from uwflow.ranging.position import Hint, grid_axis, locate
 from uwflow.ranging.striations import Striations
 from uwflow.ranging.tones.doppler import Doppler
 from uwflow.stages.ranging import results
@@ -191,8 +191,8 @@ def position_estimate(
     """The likeliest position with its error ellipse and mirror solution, and the ranges that it implies."""
     spread = USUAL_SPREAD if beta_uncertainty is None else beta_uncertainty / beta
     surface = likelihood["grid_east"].values, likelihood["likelihood"].values
-    confirmed = fading["confirmed"].values if "confirmed" in fading else np.full(2, np.nan)
-    position = locate(_passage(fading), beta, spread, *surface, confirmed)
+    hint = Hint(fading["hint"].values, bool(fading["is_confirmed"])) if "hint" in fading else None
+    position = locate(_passage(fading), beta, spread, *surface, hint)
     frames = _reported(track, interval)
     offsets: Floats = positions_of(track)[frames] - position.point
     ranges = np.hypot(*offsets.T)

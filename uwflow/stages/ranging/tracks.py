@@ -72,7 +72,7 @@ def source_track(
 ) -> xr.Dataset:
     """The source's range at each block (Eqs. 19 to 21). From a range rate, it is known but for a constant.
 
-    Tones that `vessels_heard` has chosen say which vessel of a log is theirs, and how far off the clock is.
+    Tones that `vessels_heard` has chosen say which vessel of a log is theirs, and how far off the clock and the receiver are.
     """
     range_rate_is_known(ship, receiver=receiver, range_rate=range_rate)
     times, start = tones["time"].values, tones["start"].values
@@ -96,6 +96,8 @@ def source_track(
     fixes = plane.points(ship["latitude"].values, ship["longitude"].values)
     over_ground = geometry.track_at(seconds(ship["time"].values, start) + lag, fixes, elapsed)
     track = over_ground - receiver_drift(velocity, velocities, start, elapsed)
+    if tones.get("is_moved"):
+        track -= tones["hint"].values
     ranges = np.hypot(*track.T)
     if ranges.min() > OUT_OF_EARSHOT:
         raise InputError(
