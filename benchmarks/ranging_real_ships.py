@@ -193,9 +193,7 @@ def summarise(table):
             f"{sizes.median():.3g}, rms {np.sqrt((sizes**2).mean()):.3g}, within their interval "
             f"{(rows['size'] <= rows['interval']).sum()}, beyond thrice it {rows['far'].sum()}"
         )
-    print(
-        f"Off by more than thrice their 95% interval: {table['far'].sum()} of {table['error'].count()} decided."
-    )
+    print(f"Beyond thrice their 95% interval: {table['far'].sum()} of {table['error'].count()} decided.")
 
 
 def _in_its_own_store(seed):
@@ -210,8 +208,9 @@ def _in_its_own_store(seed):
 def main(count=SITES):
     warnings.simplefilter("ignore", uwflow.UwflowWarning)
     print(
-        "Targets: broadband range 3% rms, closest time 3 s and distance over speed 5%; the vessel found in 95%, a "
-        "wrong one declined in 90%;\ntwo ships 300 m in 85%; slope 3%; clock 3 s; under 2% beyond thrice their interval."
+        "Targets: broadband range 3% rms, closest time 3 s and distance over speed 5%;\n"
+        "the vessel found in 95%, and a wrong one declined in 90%; two ships 300 m in 85%;\n"
+        "slope 3%; clock 3 s; under 2% beyond thrice their interval. All sound is simulated."
     )
     summarise(pd.concat([_in_its_own_store(FIRST_SEED + each) for each in range(count)], ignore_index=True))
 

@@ -1,11 +1,16 @@
-"""Ranging's two compiled likelihoods, beside their vectorised NumPy twins."""
+"""Ranging's compiled likelihoods beside their vectorised NumPy twins, and the cost of a crowded AIS feed."""
 
+import tempfile
 import time
+import warnings
 
 import numpy as np
 
 import uwflow
+from benchmarks.random_sites import RECEIVER, Site
+from benchmarks.ship_scenes import FIRST_MMSI, Course, broadband, feed, in_noise
 from uwflow.graph.stages.registry import bundled_folder
+from uwflow.ranging.broadband import stack
 from uwflow.ranging.paper import chi_squared
 from uwflow.ranging.tones import correlation
 from uwflow.stages.ocean.modes import normal_modes
@@ -15,7 +20,7 @@ from uwflow.stages.ranging.fading import tone_fading
 from uwflow.stages.simulation import transit
 
 BETAS = np.geomspace(0.7, 1.5, 100)
-TARGET = 5
+TARGET, VESSELS = 5, 50
 
 
 def compare(title, kernel, twin, arguments):
@@ -32,7 +37,38 @@ def compare(title, kernel, twin, arguments):
     )
 
 
+def crowded_lane():
+    """The broadband kernel, and a passage of 25 minutes with one track, with a feed, and vessel by vessel."""
+    generator = np.random.default_rng(0)
+    site, courses = Site.random(generator), [Course.random(generator, 6000) for _ in range(VESSELS)]
+    path = courses[0].path()
+    sound = in_noise(generator, site.tones(path, generator), broadband(site, path, generator, 3))
+
+    def run(vessels, store):
+        started, inputs = time.perf_counter(), {"recording": sound, "ship": feed(vessels, generator)}
+        with warnings.catch_warnings(action="ignore"):
+            finished = uwflow.run(
+                "waveguide_invariant", inputs, {"receiver": RECEIVER}, store=store, threads=1
+            )
+        return time.perf_counter() - started, finished
+
+    with tempfile.TemporaryDirectory() as folder:
+        fading = run(courses[:1], f"{folder}/warm")[1].node("fading").load()
+        alone, (crowded, found) = run(courses[:1], f"{folder}/one")[0], run(courses, f"{folder}/all")
+        in_turn = sum(run([course], f"{folder}/each")[0] for course in courses)
+        mmsi = found.outputs["mmsi"]["mmsi"].item()
+    print(
+        f"25 minutes of tones and noise: {alone:.1f} s with one track, and {crowded:.1f} s with a "
+        f"feed of {VESSELS} ({crowded / alone:.1f} times), in which {mmsi} is found (it is {FIRST_MMSI}). "
+        f"A run for each vessel takes {in_turn / crowded:.0f} times as long."
+    )
+    slabs, ranges = striations_of(fading).kinds[-1], fading["range"].values
+    arguments = [(*slabs.arguments(ranges, beta), np.zeros(len(ranges), np.int64)) for beta in BETAS]
+    compare(f"broadband, {len(slabs.fading)} bands", stack.slab_sums, stack.slab_sums_numpy, arguments)
+
+
 def main():
+    crowded_lane()
     environment = uwflow.read(bundled_folder() / "data" / "pekeris.yaml", kind="environment")
     for count, snr in ((3, 5), (5, 10), (10, 25)):
         modes = normal_modes(environment, transit.spread_tones(band=(100, 200), count=count))
@@ -50,7 +86,7 @@ def main():
             [(*levels, ranges, spans ** (1 / beta)) for beta in BETAS],
         )
         fading = tone_fading(tones, run["truth"])
-        striations, along = striations_of(fading), fading["range"].values
+        (striations,), along = striations_of(fading).kinds, fading["range"].values
         everywhere, one_block = np.zeros(len(striations.pairs)), np.zeros(len(along), np.int64)
         compare(
             f"default, {count} tones",

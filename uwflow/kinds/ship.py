@@ -88,7 +88,7 @@ def describe_ship(ship: xr.Dataset) -> dict[str, Any]:
 
 
 def vessel_tracks(ship: xr.Dataset, wanted: NDArray[np.bool_] | None = None) -> dict[int, xr.Dataset]:
-    """Each vessel's track, by its MMSI. From a log of many, `wanted` says whose by marking some of its fixes."""
+    """Each vessel's track, by its MMSI. Of a log of many, only those that have a `wanted` fix."""
     if "fix" not in ship.dims:
         return {int(ship.attrs.get("mmsi", OWN_SHIP)): ship}
     fixes = Fixes(*(ship[name].values for name in ("time", "latitude", "longitude", "mmsi")))

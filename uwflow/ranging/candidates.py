@@ -108,7 +108,7 @@ def _support(candidate: Candidate, heard: Sequence[Candidate]) -> float:
 
 
 def standing(candidates: Sequence[Candidate]) -> dict[Candidate, float]:
-    """Those that explain their source and that no competitor clearly beats, the likeliest first, with log odds."""
+    """Those that explain their source and that none clearly beats, the likeliest first, with log odds."""
     heard = [candidate for candidate in candidates if candidate.is_heard]
     heard = [each for each in heard if abs(each.state[POINT]).max() <= each.match.unknowns.radius] or heard
     odds = {candidate: candidate.log_odds + _support(candidate, heard) for candidate in heard}

@@ -71,7 +71,8 @@ class Unknowns:
     def log_prior(self, state: Floats) -> float:
         if not self.belief.allows(state[LOG_BETA]) or abs(state[CLOCK]) > CLOCK_REACH * self.clock_error > 0:
             return -np.inf
-        return self.belief.log_prior(state[LOG_BETA]) - (state[CLOCK] / (self.clock_error or np.inf)) ** 2 / 2
+        lateness = float(state[CLOCK]) / (self.clock_error or np.inf)
+        return self.belief.log_prior(state[LOG_BETA]) - lateness**2 / 2
 
 
 def _state(
@@ -155,7 +156,7 @@ class Match:
         return [best, climb(self.height, image, self.unknowns.steps).state]
 
     def _at_the_receiver(self) -> list[Floats]:
-        """Starts that scan β, or the range if that is free. The clock may bring the two closest approaches together."""
+        """Starts that scan β, or the range if that is free, with no offset and with the likeliest one."""
         belief, reach = self.unknowns.belief, CLOCK_REACH * self.unknowns.clock_error
         ranges, log_beta = ranges_from(self.course.track, np.zeros(2)), np.log(belief.beta)
         clocks = np.unique(
@@ -202,7 +203,7 @@ class Match:
         return np.array(states[1:])
 
     def posterior(self, state: Floats) -> tuple[Floats, Floats]:
-        """The state with the clock's likeliest offset, and the covariance that doubt in that offset leaves."""
+        """The state with the clock's likeliest offset, and the covariance that doubt in it leaves."""
         reach = CLOCK_REACH * self.unknowns.clock_error * (1 - 1e-9)
         if not reach:
             return state, np.zeros((len(state), len(state)))

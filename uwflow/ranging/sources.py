@@ -25,7 +25,7 @@ PASSAGES, SWINGS = 1_000_000, 1000
 MOST_BROADBAND = 3
 # What one ship's striations leave behind scores up to this share of them, so a fainter ship is not sought.
 FAINTEST = 0.2
-# A passage whose time is fixed by symmetry keeps at least this share of a free one's likelihood, if it is real.
+# A real passage whose time is fixed by symmetry keeps at least this share of a free one's likelihood.
 TIMED_SHARE = 0.5
 # Tones and broadband noise are one ship's if the slopes of their striations differ by less than this share.
 ALIKE = 0.12

@@ -16,7 +16,7 @@ from uwflow.ranging.tones.doppler import Doppler
 
 # Where a closest approach shows, these values of τ (s) and factors on β are tried at its time.
 FINE_TAUS, BETAS = np.geomspace(20, 2500, 90), (0.91, 0.955, 1, 1.05, 1.1)
-# Where none does, these values of τ are tried at so many times within the period, and these seconds beyond it.
+# Where none does, these values of τ are tried at so many times in the period, and these seconds beyond it.
 TAUS, TIMES, BEYOND = np.geomspace(40, 1500, 10), 45, np.geomspace(30, 4000, 40)
 STARTS = 5
 # Of a climb: the first steps in t₀ (s), log τ and log β.
@@ -97,7 +97,7 @@ def refined(
 def best_straight(
     striations: Striations, seconds: Floats, speed: float, belief: Belief, closest: float | None = None
 ) -> Straight:
-    """The highest of the peaks that a grid's best few points lead to. `closest` is when it passes, if that shows."""
+    """The highest of the peaks that a grid's best few points lead to. `closest` fixes its time."""
     if closest is None:
         first, last = seconds[[0, -1]]
         times = [*(first - BEYOND), *np.linspace(first, last, TIMES), *(last + BEYOND)]

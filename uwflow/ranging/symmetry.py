@@ -29,7 +29,7 @@ DELAY_SPREAD = 0.7
 def mirror_times(striations: Striations, seconds: Floats) -> tuple[Floats, Floats]:
     """The times about which the fading is most symmetric, the likeliest first, in standard deviations.
 
-    For a straight course that is its convolution with itself. Its spread over all times says what chance gives.
+    For a straight course that is its convolution with itself. Its spread shows what chance gives.
     """
     count = len(seconds)
     length, scores = scipy.fft.next_fast_len(2 * count, real=True), np.zeros(2 * count - 1)
@@ -57,7 +57,7 @@ def mirror_times(striations: Striations, seconds: Floats) -> tuple[Floats, Float
 
 
 def _agreement(kind: Pairs, ranges: Floats) -> tuple[Floats, Floats]:
-    """In standard deviations, between the two legs that meet nearest the receiver, and the range at which it is.
+    """How far the two legs that meet nearest the receiver agree, in standard deviations, and at what range.
 
     Both are by stretch of range.
     """

@@ -16,8 +16,8 @@ CLOCK_IS_OFF = (
     "fitted. A receiver that lies elsewhere along the track has the same effect."
 )
 SEABED_SLOPES = (
-    "The track explains the sound only over a seabed that slopes along it. Give the input bathymetry, and check "
-    "that this is the vessel heard."
+    "The track explains the sound only over a seabed that slopes along it. Give the input bathymetry, and "
+    "check that this is the vessel heard."
 )
 SEVERAL_VESSELS = "Several vessels' tracks explain the sound equally well. Choose one with mmsi."
 SEVERAL_SHIPS = "Several ships are heard, and each fits this range rate. Give the frequencies of one."

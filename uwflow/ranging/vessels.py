@@ -137,7 +137,9 @@ def _better_than(candidate: Candidate) -> Floats | None:
     if is_timed and candidate.lateness < ANTENNA / 2:
         return None
     loose = max(_loosened(candidate), key=lambda each: each.evidence)
-    return loose.state if is_timed or loose.evidence > candidate.evidence + RIVAL_ODDS else None
+    # A β that drifts with range passes for a small offset, so one that only striations show must gain more.
+    needed = RIVAL_ODDS if loose.state[SLOPE] else MISFIT
+    return loose.state if is_timed or loose.evidence > candidate.evidence + needed else None
 
 
 def _unheard(candidates: Sequence[Candidate], mmsi: int | None) -> Choice:
@@ -158,7 +160,7 @@ def _unheard(candidates: Sequence[Candidate], mmsi: int | None) -> Choice:
 
 
 def _is_steady(candidate: Candidate) -> bool:
-    """Whether a constant rate fits about as well as a passage, or gives about the ranges that the passage does."""
+    """Whether a constant rate fits about as well as a passage, or gives about the same ranges."""
     match, ranges = candidate.match, candidate.match.ranges(candidate.state)[0]
     passing, beta = match.source.straight.hypothesis(match.course.seconds, 1)
     passing *= (

@@ -41,7 +41,7 @@ def range_error(outputs, inputs):
 
 
 def in_more_noise(inputs, decibels):
-    """The broadband scene, which is at 10 dB. Below 30 Hz it holds only noise, which gives that noise's level."""
+    """The broadband scene, which is at 10 dB. Below 30 Hz it holds only noise, which gives its level."""
     samples, rate = soundfile.read(inputs["recording"])
     hertz, density = scipy.signal.welch(samples, rate, nperseg=rate)
     variance = density[(hertz > 5) & (hertz < 30)].mean() * rate / 2 * (10 ** ((10 - decibels) / 10) - 1)

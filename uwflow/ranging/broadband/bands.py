@@ -21,7 +21,8 @@ def band_levels(power: Power, hertz: Floats, taken: NDArray[np.bool_]) -> tuple[
     """The bands' middles, and the square of their mean amplitude by (band, frame).
 
     A mean of amplitudes is nearly as steady as one of powers, and a faint line that was missed sways it less.
-    Bands start where each holds a bin. `taken` marks the cells that lines fill, and a band with no other is NaN.
+    Bands start where each holds a bin. `taken` marks the cells that lines fill, and a band that has no
+    other is NaN.
     """
     lowest = max(hertz[0], (hertz[1] - hertz[0]) / WIDTH)
     edges = lowest * np.exp(WIDTH * np.arange(int(np.log(max(hertz[-1] / lowest, 1)) / WIDTH) + 1))

@@ -12,7 +12,7 @@ from uwflow.ranging.striations import Pairs
 from uwflow.ranging.tones.fading import correlation_lengths
 
 # Bands in a slab, and the slabs above it with which it is compared. Modes differ in β, so striations blur
-# over more than that third of an octave. The next slab is passed over, since it shares the trend of the noise.
+# over more than that third of an octave. The next slab is passed over, since their noises share a trend.
 SLAB, PARTNERS = 8, 4
 # β drifts slowly with frequency, so the jackknife leaves out neighbouring slabs together, in this many parts.
 FAMILIES = 6

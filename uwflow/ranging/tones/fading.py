@@ -59,7 +59,7 @@ class Steps:
         return np.asarray(np.interp(self.points, self.travel, series))
 
     def gather(self, terms: Floats) -> Floats:
-        """Sums by (..., point) of terms by (..., frame). A frame is shared between the two points beside it."""
+        """Sums by (..., point) of terms by (..., frame). The two points beside a frame share it."""
         place, count = (self.travel - self.travel[0]) / self.spacing, len(self.points)
         below, share = place.astype(int), place % 1
         sums = [

@@ -21,7 +21,7 @@ WITH_A_SLIDER = ("maps", "surfaces")
 
 
 def results_html(outputs: Mapping[str, xr.Dataset]) -> str:
-    """Outputs that are a few numbers come first, since they are usually the answer, unless another holds them.
+    """A few numbers are usually the answer, so such outputs come first, unless another holds them too.
 
     Those of split outputs come last, so that their number does not crowd out the others' figures.
     """

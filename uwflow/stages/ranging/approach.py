@@ -41,8 +41,8 @@ def fitted_approach(
         f"{each.closest:.0f} s" for each in approaches if each is not approach and np.isfinite(each.closest)
     ]:
         warn(
-            f"The best heard ship is reported. Others pass {', '.join(others)} after the start: choose one with "
-            "start and end, or with frequencies."
+            f"The best heard ship is reported. Others pass {', '.join(others)} after the start: choose one "
+            "with start and end, or with frequencies."
         )
     variables = {
         "closest_time": labelled((), after_or_never(start, approach.closest), "time of the closest approach")

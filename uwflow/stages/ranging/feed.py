@@ -89,7 +89,7 @@ def vessel_table(
     for mmsi, course in courses.items():
         ranges, own = np.hypot(*course.track.T), [each for each in heard if each.match.mmsi == mmsi]
         score = max((each.score for each in own or candidates if each.match.mmsi == mmsi), default=np.nan)
-        spans = np.array([each.match.span(each.state) for each in own] or [[np.nan, np.nan]])
+        spans = np.array([each.match.span(each.state) for each in own] or [(np.nan, np.nan)])
         rows.append(
             (
                 mmsi,

@@ -27,7 +27,7 @@ def own_sound(
     if choice.sources:
         kept = kept[np.unique(np.concatenate([source.tones for source in choice.sources]))]
     own = tones.isel(frequency=np.sort(kept[:0] if signal == "broadband" else kept))
-    own = own.assign(**seabed_variables(seabed), **_doubts(choice, seabed))
+    own = own.assign(seabed_variables(seabed) | _doubts(choice, seabed))
     if any(source.slabs is not None for source in choice.sources) or (
         signal == "broadband" and "band" in own.dims
     ):
@@ -86,31 +86,29 @@ def warn_of_doubts(choice: Choice, heard: Iterable[Candidate]) -> None:
     widened = " The uncertainty is widened by the difference that it makes." * is_decided
     if choice.better is not None and (slope := choice.better[SLOPE]):
         warn(
-            f"A seabed that {'deepens' if slope > 0 else 'shoals'} by {abs(slope):.0%} with each kilometre of "
-            f"the track would fit far better. Give the input bathymetry, or check it.{widened}"
+            f"A seabed that {'deepens' if slope > 0 else 'shoals'} by {abs(slope):.0%} with each kilometre "
+            f"of the track would fit far better. Give the input bathymetry, or check it.{widened}"
         )
     elif choice.better is not None:
         warn(
-            f"Adding {choice.better[CLOCK]:.0f} s to the recording's times would fit the track far better. If "
-            f"the clock may be that far off, set clock_error={abs(choice.better[CLOCK]):.0f}.{widened}"
+            f"Adding {choice.better[CLOCK]:.0f} s to the recording's times would fit the track far better. "
+            f"If the clock may be that far off, set clock_error={abs(choice.better[CLOCK]):.0f}.{widened}"
         )
     if choice.is_moved:
         velocity, point = match.course.velocity, best.state[POINT]
         warn(
-            f"The track fits far better from {point[0]:.0f} m east and {point[1]:.0f} m north of receiver, so the "
-            f"change in range was taken from there. A clock that needs {-point @ velocity / (velocity @ velocity):.0f} s "
-            "added would explain the part along the track: see clock_error."
+            f"The track fits far better from {point[0]:.0f} m east and {point[1]:.0f} m north of receiver, "
+            "so the change in range was taken from there. The part along the track may be the clock's, if "
+            f"it needs {-point @ velocity / (velocity @ velocity):.0f} s added: see clock_error."
         )
     if is_decided and abs(farther := best.state[FARTHER]) > 3 * USUAL_SPREAD * best.mean_range:
         warn(
-            f"The sound puts the ship about {abs(farther):,.0f} m {'farther' if farther > 0 else 'nearer'} than "
-            "its track does. If the receiver's position is good, then β is off or the seabed is not level."
+            f"The sound puts the ship {abs(farther):,.0f} m {'farther' if farther > 0 else 'nearer'} "
+            "than its track does. If the receiver's position is good, then β is off or the seabed is not level."
         )
     if others := {each.match.mmsi for each in heard if each.match.source is match.source} - {match.mmsi}:
-        how = "as well as" if best in heard else "better than"
-        warn(
-            f"The track of mmsi {' or '.join(map(str, sorted(others)))} explains the sound {how} that of {match.mmsi}."
-        )
+        how, listed = "as well as" if best in heard else "better than", " or ".join(map(str, sorted(others)))
+        warn(f"The track of mmsi {listed} explains the sound {how} that of {match.mmsi}.")
     if is_decided and choice.rivals:
         warn(
             "Another ship is heard, and its sound fits this track too, from another position. The ellipse is "

@@ -117,7 +117,7 @@ def striation_surface(
     *,
     beta: Annotated[float, Field(description="The waveguide invariant, or NaN if it is not known")],
 ) -> xr.Dataset:
-    """The paper's I(r, ω): each tone's and band's level by range, with the β whose striations should fit it."""
+    """The paper's I(r, ω): each tone's and band's level by range, with the β that should fit it."""
     times, known = tones["time"].values, np.isfinite(ranges["range"].values)
     along = np.full(len(times), np.nan)
     if known.any():
@@ -139,9 +139,7 @@ def striation_surface(
         {name: tones.variables[name] for name in ("frequency", "time")},
     )
     if "band_level" in tones:
-        broadband = 10 * np.log10(tones["band_level"] / tones["band_level"].median("time"))
-        surface["band_level"] = labelled(
-            ("band", "time"), broadband.values, "broadband level over its median", "dB"
-        )
+        broadband = 10 * np.log10((tones["band_level"] / tones["band_level"].median("time")).values)
+        surface["band_level"] = labelled(("band", "time"), broadband, "broadband level over its median", "dB")
         surface["band"] = tones.variables["band"]
     return surface

@@ -72,7 +72,8 @@ def source_track(
 ) -> xr.Dataset:
     """The source's range at each block (Eqs. 19 to 21). From a range rate, it is known but for a constant.
 
-    Tones that `vessels_heard` has chosen say which vessel of a log is theirs, and how far off the clock and the receiver are.
+    Tones that `vessels_heard` has chosen say which vessel of a log is theirs, and how far off the clock
+    and the receiver are.
     """
     range_rate_is_known(ship, receiver=receiver, range_rate=range_rate)
     times, start = tones["time"].values, tones["start"].values
