@@ -12,6 +12,8 @@ from uwflow.ranging.matching import CLOCK_REACH, FARTHER, POINT, Match
 # Natural logarithms of odds. A track that loses to a free passage by more than the first is not the ship's.
 # A rival must lose by the second, or the sound cannot tell the two apart.
 MISFIT, RIVAL_ODDS = 7.0, 3.0
+# In a busy lane, about one wrong vessel in fifty passes at just the right time.
+PUNCTUAL_ODDS = 4.0
 # A ship's propeller may lie this far along the track from its antenna, m. An offset within it is no fault.
 ANTENNA = 100.0
 # How far a rough position of the receiver is usually off, m.
@@ -58,13 +60,23 @@ class Candidate:
         return self.score > self.match.unknowns.chance
 
     @cached_property
+    def is_punctual(self) -> bool:
+        """Whether the sound turns just when this vessel passes, as it seldom would for another."""
+        if self.match.unknowns.radius or self.match.unknowns.clock_error:
+            return False
+        return abs(self.symmetric_offset[0]) * self.match.course.speed < ANTENNA / 3
+
+    @cached_property
     def is_heard(self) -> bool:
         """Whether the striations, the Doppler shift and the time of the closest approach all fit.
 
-        If the receiver is sought, a ship that only its Doppler shift shows counts too. The track may be its.
+        A ship whose striations are too faint counts if its Doppler shift shows it and it is punctual. It also
+        counts if the receiver is sought, since the track may be its own, and not a louder ship's.
         """
-        shows = self.is_clear or (self.match.unknowns.radius > 0 and self.match.source.is_passing)
-        return self.evidence > -MISFIT and shows and self.lateness < ANTENNA
+        if self.evidence < -MISFIT - PUNCTUAL_ODDS or (self.evidence < -MISFIT and not self.is_punctual):
+            return False
+        is_shown = self.match.source.is_passing and (self.match.unknowns.radius > 0 or self.is_punctual)
+        return (self.is_clear or is_shown) and self.lateness < ANTENNA
 
     @cached_property
     def log_odds(self) -> float:

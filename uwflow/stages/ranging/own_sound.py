@@ -104,7 +104,7 @@ def warn_of_doubts(choice: Choice, heard: Iterable[Candidate]) -> None:
     if is_decided and abs(farther := best.state[FARTHER]) > 3 * USUAL_SPREAD * best.mean_range:
         warn(
             f"The sound puts the ship {abs(farther):,.0f} m {'farther' if farther > 0 else 'nearer'} "
-            "than its track does. If the receiver's position is good, then β is off or the seabed is not level."
+            "than its track does. If the receiver's position is good, β is off or the seabed is not level."
         )
     if others := {each.match.mmsi for each in heard if each.match.source is match.source} - {match.mmsi}:
         how, listed = "as well as" if best in heard else "better than", " or ".join(map(str, sorted(others)))
