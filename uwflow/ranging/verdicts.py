@@ -14,6 +14,14 @@ NO_PATTERN = (
 AT_EDGE = "The likelihood peaks at or beyond the edge of the search. Widen the search."
 AMBIGUOUS = "The likelihood has rival peaks far apart. Use a longer period, or more tones."
 TOO_FEW_RANGES = "Fewer than three windows gave a range, and a position needs three. Use a longer period."
+BEYOND_REACH = (
+    "Neighbouring tones fit best where too few striations cross every tone, which the paper's method needs. "
+    "Use a longer period or window, tones that are closer together, or the default method."
+)
+NOT_CONVERGED = (
+    "The paper's iteration did not converge, so its last point is no estimate. Give a better first guess, "
+    "or use the default method."
+)
 
 
 def of_tone_count(count: int) -> str:

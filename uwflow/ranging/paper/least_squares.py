@@ -53,6 +53,8 @@ def iterate_position(
         )
         converged = bool(np.hypot(*(point - path[-1])) < tolerance)
         path.append(point)
+    if not converged:
+        return Position(iterations=np.array(path), verdict=verdicts.NOT_CONVERGED), ranges
     if other_misfit > DECISIVE_MISFIT * misfit or np.hypot(*(mirror - point)) < tolerance:
         mirror = np.full(2, np.nan)
     return Position(point, covariance, mirror, np.array(path), converged), ranges

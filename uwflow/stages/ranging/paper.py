@@ -1,6 +1,6 @@
 """The method of Young et al., step by step: one maximum-likelihood intensity along each striation."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Annotated
 
@@ -14,8 +14,9 @@ from uwflow.graph.stages.decorator import Map, stage
 from uwflow.kinds.labelled import labelled
 from uwflow.ranging import verdicts
 from uwflow.ranging.geometry import ranges_from
-from uwflow.ranging.paper.least_squares import iterate_position
-from uwflow.ranging.peaks import Estimate, plain_peak
+from uwflow.ranging.paper.agreement import Neighbours, screen_peak
+from uwflow.ranging.paper.least_squares import LEAST_RANGES, iterate_position
+from uwflow.ranging.peaks import BETA, RANGE, Estimate, Prior, plain_peak
 from uwflow.ranging.position import Position
 from uwflow.ranging.tones.fading import heard
 from uwflow.stages.ranging import results
@@ -30,8 +31,11 @@ from uwflow.stages.ranging.parameters import (
 )
 
 LIKELIHOOD = "mean log-likelihood ratio of a striation"
+AGREEMENT = "log-likelihood ratio of neighbouring tones"
 START_RANGE = "range at the window's start"
 OVER_HYPOTHESES = Map("hypothesis", size=256)
+
+Screen = Annotated[bool, Field(description="Decline a peak that neighbouring tones do not bear out")]
 
 
 @stage
@@ -62,9 +66,9 @@ def tone_ratios(tones: Tones) -> xr.Dataset:
 def _curves(
     measured: tuple[xr.Dataset, xr.Dataset, xr.Dataset],
     history: Floats,
-    parts: Iterable[tuple[slice, Iterable[tuple[float, float]]]],
+    parts: Sequence[tuple[slice, Sequence[tuple[float, float]]]],
 ) -> Floats:
-    """For each part, the likelihood of its frames under its hypotheses of an offset in range, and β."""
+    """The likelihood, then the agreement, of each part's frames under its offsets in range and its βs."""
     from uwflow.ranging.paper.chi_squared import paper_likelihood
 
     tones, noise, ratios = measured
@@ -74,12 +78,30 @@ def _curves(
         by_tone(tones, "level")[kept],
         (noise["variance"].values[kept], ratios["ratio"].values[kept]),
     )
-    return np.array(
+    likelihood = np.array(
         [
             paper_likelihood(level[:, frames], *scales, hertz[kept], history[frames], hypotheses)
             for frames, hypotheses in parts
         ]
     )
+    if len(kept) < 2:
+        return np.array([likelihood, np.full_like(likelihood, np.nan)])
+    neighbours = Neighbours.of(level, by_tone(tones, "noise")[kept], hertz[kept], history)
+    return np.array([likelihood, [neighbours.agreement(*part) for part in parts]])
+
+
+def _likelihood_dataset(hypotheses: xr.Dataset, likelihood: Floats, agreement: Floats) -> xr.Dataset:
+    dataset = results.likelihood_dataset(hypotheses, likelihood, LIKELIHOOD)
+    return dataset.assign(agreement=labelled(dataset["likelihood"].dims, agreement, AGREEMENT, "1"))
+
+
+def _peak(likelihood: xr.Dataset, ratios: xr.Dataset, prior: Prior, *, screen: bool) -> Estimate:
+    """Of one curve. A likelihood from a stage of the user's may hold no agreement to screen it by."""
+    curve = likelihood["hypothesis"].values, likelihood["likelihood"].values
+    estimate = plain_peak(*curve, int(ratios["heard"].values.sum()))
+    if screen and "agreement" in likelihood:
+        return screen_peak(estimate, *curve, likelihood["agreement"].values, prior)
+    return estimate
 
 
 @stage(pattern=OVER_HYPOTHESES)
@@ -88,15 +110,14 @@ def paper_beta_likelihood(
 ) -> xr.Dataset:
     """The noncentral χ² likelihood of each β, with each striation's best intensity (Eqs. 13 to 17)."""
     betas = [(0.0, beta) for beta in hypotheses["hypothesis"].values]
-    (curve,) = _curves((tones, noise, ratios), track["range"].values, [(slice(None), betas)])
-    return results.likelihood_dataset(hypotheses, curve, LIKELIHOOD)
+    curves = _curves((tones, noise, ratios), track["range"].values, [(slice(None), betas)])
+    return _likelihood_dataset(hypotheses, *curves[:, 0])
 
 
 @stage(kind="beta")
-def paper_beta(likelihood: xr.Dataset, ratios: xr.Dataset) -> xr.Dataset:
+def paper_beta(likelihood: xr.Dataset, ratios: xr.Dataset, *, screen: Screen = True) -> xr.Dataset:
     """The likeliest β (Eq. 18). Its uncertainty is the width of the peak."""
-    curve = likelihood["hypothesis"].values, likelihood["likelihood"].values
-    return results.beta_dataset(plain_peak(*curve, int(ratios["heard"].values.sum())), likelihood)
+    return results.beta_dataset(_peak(likelihood, ratios, BETA, screen=screen), likelihood)
 
 
 def _frames(track: xr.Dataset, windows: xr.Dataset) -> list[slice]:
@@ -114,7 +135,7 @@ def _range_curves(
 ) -> xr.Dataset:
     starts = hypotheses["hypothesis"].values
     parts = [(frame, [(start - history[frame.start], beta) for start in starts]) for frame in frames]
-    return results.likelihood_dataset(hypotheses, _curves(measured, history, parts), LIKELIHOOD)
+    return _likelihood_dataset(hypotheses, *_curves(measured, history, parts))
 
 
 @stage(pattern=OVER_HYPOTHESES)
@@ -134,9 +155,23 @@ def paper_range_likelihood(
     )
 
 
-def _peaks(likelihood: xr.Dataset, ratios: xr.Dataset) -> list[Estimate]:
-    starts, tones = likelihood["hypothesis"].values, int(ratios["heard"].values.sum())
-    return [plain_peak(starts, curve, tones) for curve in likelihood["likelihood"].values]
+def _peaks(likelihood: xr.Dataset, ratios: xr.Dataset, *, screen: bool) -> list[Estimate]:
+    windows = range(likelihood.sizes["window"])
+    return [_peak(likelihood.isel(window=window), ratios, RANGE, screen=screen) for window in windows]
+
+
+def _are_enough(peaks: Sequence[Estimate]) -> bool:
+    return sum(peak.verdict == verdicts.DECIDED for peak in peaks) >= LEAST_RANGES
+
+
+def _ranges_dataset(
+    estimates: Sequence[Estimate], likelihood: xr.Dataset, windows: xr.Dataset, beta_share: float
+) -> xr.Dataset:
+    """`beta_share` is β's uncertainty as a fraction of it."""
+    ranges, widths = np.array([(estimate.value, estimate.uncertainty) for estimate in estimates]).T
+    uncertainty = np.hypot(widths, ranges * beta_share)
+    dataset = results.ranges_dataset(windows["window_start"].values, ranges, uncertainty)
+    return dataset.assign(results.window_variables(estimates, windows, likelihood, START_RANGE))
 
 
 @stage(kind="ranges")
@@ -147,13 +182,11 @@ def paper_ranges(
     *,
     beta: Beta,
     beta_uncertainty: BetaUncertainty = None,
+    screen: Screen = True,
 ) -> xr.Dataset:
     """The likeliest range at each window's start (Eq. 23). Its uncertainty is the peak's width, and β's."""
-    estimates = _peaks(likelihood, ratios)
-    ranges, widths = np.array([(estimate.value, estimate.uncertainty) for estimate in estimates]).T
-    uncertainty = np.hypot(widths, ranges * (beta_uncertainty or 0) / beta)
-    dataset = results.ranges_dataset(windows["window_start"].values, ranges, uncertainty)
-    return dataset.assign(results.window_variables(estimates, windows, likelihood, START_RANGE))
+    estimates = _peaks(likelihood, ratios, screen=screen)
+    return _ranges_dataset(estimates, likelihood, windows, (beta_uncertainty or 0) / beta)
 
 
 @stage(outputs={"position": "position", "ranges": "ranges"})
@@ -172,6 +205,7 @@ def paper_position(
     iterations: Annotated[int, Field(ge=1, le=1000, description="At most this many are made")] = 25,
     tolerance: Annotated[Positive, Field(description="A step this short ends the iterations, m")] = 10.0,
     outlier: Annotated[Positive, Field(description="Residuals beyond this count less, m")] = 300.0,
+    screen: Screen = True,
 ) -> dict[str, xr.Dataset]:
     """Ranges from a position's range rate, and a position from them, in turn (Eqs. 24, 25)."""
     sources, frames, surfaces = positions_of(track), _frames(track, windows), []
@@ -179,21 +213,32 @@ def paper_position(
     def ranges_for(point: Floats) -> Floats:
         history = ranges_from(sources, point)
         surfaces.append(_range_curves((tones, noise, ratios), history, frames, hypotheses, beta))
-        return np.array([peak.value for peak in _peaks(surfaces[-1], ratios)])
+        peaks = _peaks(surfaces[-1], ratios, screen=screen)
+        if not _are_enough(peaks):
+            # A poor guess gives a range rate that no window bears out. The bare peaks may lead to a better.
+            peaks = _peaks(surfaces[-1], ratios, screen=False)
+        return np.array([peak.value for peak in peaks])
 
     at_starts = sources[[frame.start for frame in frames]]
     position, ranges = iterate_position(ranges_for, at_starts, outlier, iterations, tolerance)
+    estimates, beta_share = _peaks(surfaces[-1], ratios, screen=screen), (beta_uncertainty or 0) / beta
+    if position.converged and not _are_enough(estimates):
+        position = Position(iterations=position.iterations, converged=True, verdict=verdicts.TOO_FEW_RANGES)
     if (verdict := verdicts.of_tone_count(int(ratios["heard"].values.sum()))) != verdicts.DECIDED:
         position = Position(verdict=verdict)
-    if position.verdict == verdicts.DECIDED:
-        if not position.converged:
-            warn(f"The position did not converge to {tolerance:g} m in {iterations} iterations.")
+    if position.verdict == verdicts.NOT_CONVERGED:
+        warn(f"The position did not converge to {tolerance:g} m in {iterations} iterations.")
+    if position.verdict != verdicts.DECIDED:
+        # Each range rests on the range rate that the position implies.
+        unfounded = Estimate(verdict=position.verdict)
+        estimates = [unfounded if peak.verdict == verdicts.DECIDED else peak for peak in estimates]
+    else:
         # Overlapping windows share their errors, so they are worth only as many as would fit end to end.
         overlap = max(sum(frame.stop - frame.start for frame in frames) / len(sources), 1)
-        scaling = np.eye(2) * (np.nanmean(ranges) * (beta_uncertainty or 0) / beta) ** 2
+        scaling = np.eye(2) * (np.nanmean(ranges) * beta_share) ** 2
         drift = results.dead_reckoning_covariance(track, position.point, velocity_uncertainty)
         position = replace(position, covariance=overlap * position.covariance + scaling + drift)
     return {
         "position": results.position_dataset(position, track, receiver),
-        "ranges": paper_ranges(surfaces[-1], ratios, windows, beta=beta, beta_uncertainty=beta_uncertainty),
+        "ranges": _ranges_dataset(estimates, surfaces[-1], windows, beta_share),
     }

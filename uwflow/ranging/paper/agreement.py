@@ -1,0 +1,97 @@
+"""How well neighbouring tones fade together, which can be measured where the paper's likelihood cannot.
+
+That likelihood needs striations that cross every tone, and none does once r_last / r_first is below
+(f_highest / f_lowest)^(1/β). A striation still passes between neighbouring tones there. So the default
+method's correlation of pairs serves to screen the paper's peak. It never moves it.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from uwflow.arrays import Floats
+from uwflow.ranging import verdicts
+from uwflow.ranging.peaks import HYPOTHESES, SIDELOBE, USUAL_HYPOTHESES, Estimate, Prior
+from uwflow.ranging.tones.fading import correlation_lengths, fading_along, tone_pairs
+from uwflow.ranging.tones.striations import Striations, chance_level
+
+# The two likelihoods weigh the modes differently, so their peaks may differ by this fraction and be the same.
+SAME_PEAK = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Neighbours:
+    """The fading of a ship's tones, at even steps of its change in range.
+
+    Attributes:
+        striations: The fading, in pairs.
+        ranges: At each step, but for a constant.
+        steps: Where each frame lies, counted in steps.
+    """
+
+    striations: Striations
+    ranges: Floats
+    steps: Floats
+
+    @classmethod
+    def of(cls, level: Floats, noise: Floats, frequencies: Floats, history: Floats) -> "Neighbours":
+        """From power by (tone, frame) of two rising tones or more, and the range at each frame."""
+        change = np.append(0, np.cumsum(abs(np.diff(history))))
+        points, fading = fading_along(level, noise, change, frequencies)
+        pairs, spacing = tone_pairs(frequencies), float(points[1] - points[0])
+        striations = Striations(fading, frequencies, pairs, correlation_lengths(fading, pairs, spacing))
+        return cls(striations, np.interp(points, change, history), change / spacing)
+
+    def agreement(self, frames: slice, hypotheses: Iterable[tuple[float, float]]) -> Floats:
+        """The log-likelihood ratio against independent fading, for each offset in range and β.
+
+        It is NaN where the offset makes a range negative.
+        """
+        first, last = self.steps[frames][[0, -1]]
+        points = slice(int(first), int(last) + 2)
+        ranges, hypotheses = self.ranges[points], list(hypotheses)
+        possible = np.array([ranges.min() + offset > 0 for offset, _ in hypotheses])
+        curve = np.full(len(hypotheses), np.nan)
+        if possible.any():
+            curve[possible] = self.striations.within(points).likelihood(
+                (ranges + offset, beta) for offset, beta in np.array(hypotheses)[possible]
+            )
+        return curve
+
+
+def screen_peak(
+    estimate: Estimate, hypotheses: Floats, likelihood: Floats, agreement: Floats, prior: Prior
+) -> Estimate:
+    """The paper's estimate if neighbouring tones bear it out, and otherwise the reason that they do not.
+
+    They must agree at its peak beyond chance, at the false-alarm rate of `chance_level`. They must agree no
+    better at a hypothesis beyond its reach, and not far better at any other.
+
+    Args:
+        estimate: From the peak of `likelihood`.
+        hypotheses: Values of β or of range.
+        likelihood: The paper's, which is NaN beyond its reach.
+        agreement: Of neighbouring tones, at the same hypotheses.
+        prior: A peak at a usual value needs less evidence.
+    """
+    if np.isnan(likelihood).all():
+        return estimate
+    top = int(np.nanargmax(likelihood))
+    near = abs(np.log(hypotheses / hypotheses[top])) < SAME_PEAK
+    unreached = np.isnan(likelihood) & np.isfinite(agreement)
+    at_peak, beyond, anywhere = (
+        np.nanmax(agreement[chosen], initial=-np.inf) for chosen in (near, unreached & ~near, slice(None))
+    )
+    usual = prior.usual[0] < hypotheses[top] < prior.usual[1]
+    chance = chance_level(USUAL_HYPOTHESES if usual else HYPOTHESES)
+    if beyond > max(at_peak, chance):
+        return Estimate(verdict=verdicts.BEYOND_REACH)
+    # A wider search would not help a peak that lies at the end of the reach.
+    if unreached[max(top - 1, 0) : top + 2].any():
+        return Estimate(verdict=verdicts.BEYOND_REACH if at_peak > chance else verdicts.NO_PATTERN)
+    if estimate.verdict != verdicts.DECIDED:
+        return estimate
+    if anywhere > max(SIDELOBE * at_peak, chance):
+        return Estimate(verdict=verdicts.AMBIGUOUS)
+    return estimate if at_peak > chance else Estimate(verdict=verdicts.NO_PATTERN)
