@@ -39,3 +39,4 @@ nodes:
 outputs:
   tones: levels
   truth: run.truth
+  field: run.field

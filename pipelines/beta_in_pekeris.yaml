@@ -44,7 +44,26 @@ nodes:
     params: {ddof: 1}
     over: trial
 
+  # The Cramér-Rao bounds
+  clear_run:
+    description: The bounds need the guide's own β, which ten tones far above the noise give.
+    graph: simulated_tones
+    inputs: {environment: environment}
+    params: {band: $band, tones: 10, ranges: $ranges, source_depth: $source_depth, receiver_depth: $receiver_depth, snr: 60}
+  guide:
+    graph: waveguide_invariant
+    inputs: {tones: clear_run.tones, track: clear_run.truth}
+  bounds:
+    stage: ranging_bounds
+    inputs: {field: ship.field, truth: ship.truth}
+    params: {snr: $snr, beta: {from: guide.beta.beta}}
+  scatter:
+    stage: scatter_and_bounds
+    inputs: {deviation: deviation, mean: mean, bounds: bounds}
+    params: {of: beta}
+
 outputs:
+  scatter: scatter
   deviation: deviation
   mean: mean
   trials: trials

@@ -42,7 +42,10 @@ FIGURES = {
     "beta": "uwflow.report.figures.ranging:beta_curve",
     "ranges": "uwflow.report.figures.ranging:range_history",
     "position": "uwflow.report.figures.ranging:ship_chart",
+    "scatter": "uwflow.report.figures.bounds:scatter_curves",
 }
+WHOLE_SWEEPS = ("scatter",)
+"""Kinds whose figure shows every point of a sweep at once."""
 TRUTH = "truth"
 POINTS_DRAWN = 2
 """Of a sweep, with their kind's own figure: the first and the last."""
@@ -58,7 +61,7 @@ def draw(name: str, outputs: Outputs) -> list[Figure]:
     dataset = outputs[name]
     if (function := function_for(dataset)) is None:
         return overview(dataset, **companions(overview, name, outputs))
-    if not (swept := swept_dims(dataset)):
+    if not (swept := swept_dims(dataset)) or dataset.attrs.get("uwflow_kind") in WHOLE_SWEEPS:
         drawn = function(dataset, **companions(function, name, outputs))
         figures = list(drawn) if isinstance(drawn, list | tuple) else [drawn]
         if not all(isinstance(figure, Figure) for figure in figures):
