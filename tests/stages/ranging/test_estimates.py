@@ -181,6 +181,10 @@ def test_the_papers_iteration_keeps_each_step_and_says_whether_it_converged(run,
     assert not cut_short["position"]["converged"]
     assert cut_short["position"].sizes["iteration"] == 2
     assert "did not converge" in cut_short["warnings"]
+    assert cut_short["position"]["verdict"] == verdicts.NOT_CONVERGED
+    assert cut_short["position"][["latitude", "mirror_latitude", "semi_major"]].to_dataarray().isnull().all()
+    assert cut_short["ranges"]["range"].isnull().all()
+    assert "iterations" in drawn(cut_short)
 
 
 def test_a_moving_receiver_is_placed_at_the_start_by_a_constant_rows_or_a_file(run, passage, tmp_path):
