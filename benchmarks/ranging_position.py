@@ -52,7 +52,8 @@ def main():
             )
             print(
                 f"{title}, {method}: β {betas[0]['beta']:.3f} ± {betas[0]['beta_uncertainty']:.3f}, "
-                f"errors {np.round(errors)}, converged {[bool(each['converged']) for each in positions]}",
+                f"errors {np.round(errors)} (NaN if declined), "
+                f"converged {[bool(each['converged']) for each in positions]}",
                 flush=True,
             )
 

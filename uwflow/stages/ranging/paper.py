@@ -92,7 +92,8 @@ def _curves(
 
 def _likelihood_dataset(hypotheses: xr.Dataset, likelihood: Floats, agreement: Floats) -> xr.Dataset:
     dataset = results.likelihood_dataset(hypotheses, likelihood, LIKELIHOOD)
-    return dataset.assign(agreement=labelled(dataset["likelihood"].dims, agreement, AGREEMENT, "1"))
+    agreeing = results.likelihood_dataset(hypotheses, agreement, AGREEMENT)
+    return dataset.assign(agreement=agreeing.variables["likelihood"])
 
 
 def _peak(likelihood: xr.Dataset, ratios: xr.Dataset, prior: Prior, *, screen: bool) -> Estimate:
