@@ -13,8 +13,9 @@ import numpy as np
 from uwflow.arrays import Floats
 from uwflow.ranging import verdicts
 from uwflow.ranging.peaks import HYPOTHESES, SIDELOBE, USUAL_HYPOTHESES, Estimate, Prior
-from uwflow.ranging.tones.fading import correlation_lengths, fading_along, tone_pairs
-from uwflow.ranging.tones.striations import Striations, chance_level
+from uwflow.ranging.striations import Striations, chance_level
+from uwflow.ranging.tones.fading import Steps, fading_along
+from uwflow.ranging.tones.pairs import TonePairs
 
 # The two likelihoods weigh the modes differently, so their peaks may differ by this fraction and be the same.
 SAME_PEAK = 0.05
@@ -38,10 +39,9 @@ class Neighbours:
     def of(cls, level: Floats, noise: Floats, frequencies: Floats, history: Floats) -> "Neighbours":
         """From power by (tone, frame) of two rising tones or more, and the range at each frame."""
         change = np.append(0, np.cumsum(abs(np.diff(history))))
-        points, fading = fading_along(level, noise, change, frequencies)
-        pairs, spacing = tone_pairs(frequencies), float(points[1] - points[0])
-        striations = Striations(fading, frequencies, pairs, correlation_lengths(fading, pairs, spacing))
-        return cls(striations, np.interp(points, change, history), change / spacing)
+        steps = Steps.along(change, frequencies)
+        pairs = TonePairs.of(fading_along(level, noise, steps, frequencies), frequencies, steps.spacing)
+        return cls(Striations.of(pairs), steps.sample(history), change / steps.spacing)
 
     def agreement(self, frames: slice, hypotheses: Iterable[tuple[float, float]]) -> Floats:
         """The log-likelihood ratio against independent fading, for each offset in range and β.
