@@ -33,6 +33,7 @@ from uwflow.graph.plan.nodes import (
     refs_in,
     upstream,
 )
+from uwflow.graph.plan.policy import Policy
 from uwflow.graph.plan.tables import Missing, Table, constant, first_missing
 from uwflow.graph.stages.on_workers import adopt
 from uwflow.store.packs import Damaged
@@ -285,7 +286,8 @@ class Schedule:
         is_whole = bool(products) and not _obstacle(table.rows.values())
         report.key, report.indexes = digest(list(products)), sorted(indexes - {""})
         report.pieces = len(pieces) if is_whole else max(len(pieces), report.pieces + report.points)
-        warnings = [message for piece in pieces for message in piece.warnings]
+        is_quiet = getattr(self.plan.nodes[name], "policy", Policy()).quiet
+        warnings = [] if is_quiet else [message for piece in pieces for message in piece.warnings]
         warnings += self.results.opener.warnings_about(products.values())
         report.warnings = list(dict.fromkeys(report.warnings + warnings))
         if is_whole and not self.options.dry and self.store.manifest(report.key) != report.indexes:

@@ -130,6 +130,7 @@ class NodeSpec(Part):
     retries: Any = None
     timeout: Any = None
     resources: Any = None
+    quiet: Any = None
 
     @property
     def is_addition(self) -> bool:
@@ -140,7 +141,7 @@ class NodeSpec(Part):
     def _is_one_thing(self, info: ValidationInfo) -> Self:
         if self.is_addition and (info.context or {}).get("includes"):
             return self
-        shared = {"inputs", "params", "sweep", "store", "search", "retries", "timeout", "resources"}
+        shared = {"inputs", "params", "sweep", "store", "search", "retries", "timeout", "resources", "quiet"}
         allowed = {"stage": {*shared, "over"}, "graph": shared, "select": {"cases", "otherwise"}}
         forms = [form for form in allowed if getattr(self, form) is not None]
         if len(forms) != 1:

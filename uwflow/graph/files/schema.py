@@ -115,6 +115,7 @@ def _node(graphs: Mapping[str, GraphFile]) -> Schema:
         },
         timeout={"anyOf": [{"type": ["number", "null"]}, _LATER], "description": "Seconds for one piece"},
         resources={"anyOf": [{"type": "null"}, _LATER], "description": "Such as {memory: 8GB, GPU: 1}"},
+        quiet={"anyOf": [{"type": "boolean"}, _LATER], "description": "Whether its warnings are left out"},
     )
     rules = [
         _when(

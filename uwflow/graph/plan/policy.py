@@ -1,4 +1,4 @@
-"""How a node's pieces are run: `retries`, `timeout` and `resources`. None of them changes a result."""
+"""How a node's pieces are run: `retries`, `timeout`, `resources` and `quiet`. None of them changes a result."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -16,10 +16,11 @@ _FORMS: dict[str, tuple[Any, str]] = {
     "retries": (Annotated[int, Field(ge=0, le=100, strict=True)], "a whole number from 0 to 100"),
     "timeout": (Annotated[float, Field(gt=0, strict=True)] | None, "a number of seconds above 0"),
     "resources": (dict[Annotated[str, Field(pattern=r"^\w+$")], Any] | None, "like {memory: 8GB, GPU: 1}"),
+    "quiet": (Annotated[bool, Field(strict=True)], "true or false"),
     MEMORY: (Annotated[ByteSize, Field(ge=_LEAST_MEMORY)], "a size with its unit, such as 8GB"),
     "resource": (Annotated[float, Field(ge=0, strict=True, allow_inf_nan=False)], "a number, such as 1"),
 }
-KEYS = "retries", "timeout", "resources"
+KEYS = "retries", "timeout", "resources", "quiet"
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Policy:
     retries: int = 0
     timeout: float | None = None
     resources: dict[str, float] = field(default_factory=dict)
+    quiet: bool = False
 
     def given(self, key: str, value: Any, where: str) -> "Policy":
         """This policy, with one key as a graph file sets it."""
