@@ -103,6 +103,7 @@ def position_dataset(position: Position, track: xr.Dataset, receiver: tuple[floa
         "orientation": labelled((), bearing, "bearing of the major axis", "degree"),
         "converged": labelled((), position.converged, "the iterations converged"),
         "verdict": stated((), position.verdict, "the position"),
+        "ship_time": labelled("fix", shown["time"].values, "time of that position of the source"),
         "ship_latitude": labelled("fix", latitude, "latitude of the source", "degrees_north"),
         "ship_longitude": labelled("fix", longitude, "longitude of the source", "degrees_east"),
     }
