@@ -42,6 +42,7 @@ FIGURES = {
     "beta": "uwflow.report.figures.ranging:beta_curve",
     "ranges": "uwflow.report.figures.ranging:range_history",
     "position": "uwflow.report.figures.ranging:ship_chart",
+    "passages": "uwflow.report.figures.passages:passage_panels",
 }
 TRUTH = "truth"
 POINTS_DRAWN = 2
