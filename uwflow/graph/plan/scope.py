@@ -417,7 +417,10 @@ class Scope:
         inputs = arguments.inputs(self.builder, full_name)
         swept = {dim for ref in inputs.values() if ref for dim in self.plan.dims[ref.node]}
         over, params = arguments.over(swept), arguments.params()
-        is_swept = swept or any(isinstance(part, Swept) for part in variables_in(params))
+        is_swept = swept or any(
+            isinstance(part, Swept) or (isinstance(part, Computed) and self.plan.dims[part.ref.node])
+            for part in variables_in(params)
+        )
         stored = spec.store and (self.keep_swept or not is_swept)
         node = StageNode(
             full_name, arguments.where, arguments.stage, inputs, params, over, stored, self._policy(spec)
