@@ -92,6 +92,10 @@ def fixes_of(mmsi, seconds, points, generator):
     return pd.DataFrame({"mmsi": mmsi, "time": times, "latitude": latitude, "longitude": longitude})
 
 
+def as_feed(table):
+    return xr.Dataset({name: ("fix", table[name].values) for name in table}).set_coords(["time", "mmsi"])
+
+
 def passing_fixes(ships, generator, seconds=3600):
     """A fix every 10 s, for this long about each closest approach."""
     tables = []
