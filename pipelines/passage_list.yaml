@@ -19,6 +19,9 @@ checks:
   - stage: vessels_can_be_matched
     inputs: {ship: ship, recording: recording, bathymetry: bathymetry}
     params: {receiver: $receiver, signal: $signal}
+  - stage: band_can_be_heard
+    inputs: {recording: recording}
+    params: {band: $band, block: $block, channel: $channel}
 
 nodes:
   live:

@@ -92,6 +92,11 @@ def test_two_passages_far_apart_give_no_beta_and_one_gives_its_own():
     assert pool(np.array([1.4]), np.array([0.01]), np.zeros(1)).beta == pytest.approx(1.4, abs=0.002)
 
 
+def test_one_vague_passage_gives_a_vague_beta():
+    pooled = pool(np.array([1.0]), np.array([0.1]), np.zeros(1))
+    assert (pooled.beta, pooled.mean_uncertainty) == pytest.approx((1, 0.1), abs=0.01)
+
+
 def test_a_ferry_counts_once_however_often_it_passes():
     pooled = pool(np.array([1.0] * 30 + [1.03]), np.full(31, 0.005), np.array([1] * 30 + [2]))
     assert pooled.beta == pytest.approx(1.015, abs=0.002)

@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import uwflow
 from benchmarks.random_sites import GEOD, RATE, RECEIVER, START, Site, degrees
@@ -13,6 +14,7 @@ from benchmarks.ship_scenes import Course
 from uwflow.kinds.clock import make_recording
 from uwflow.ranging.site import verdicts
 from uwflow.report.figures.choice import draw
+from uwflow.stages.ranging.site_beta import beta_of_passage
 
 # Water of one sound speed over a fast seabed, where β is a little under 1.
 SITE = Site(80, 0, 20, 1700, 1.8, 0.3, 60, 130)
@@ -87,6 +89,16 @@ def test_a_silent_vessel_and_dead_sound_cost_only_their_own_rows_and_no_warning(
     assert surveyed.record["warnings"] == []
 
 
+def test_a_beta_from_a_vessel_that_is_not_heard_is_not_kept():
+    numbers = {"beta": 1.5, "beta_uncertainty": 0.1, "clock_offset": 0.0, "clock_offset_uncertainty": 0.0}
+    vessels = xr.Dataset({"heard": ("mmsi", [True, False]), "score": ("mmsi", [90, 5])}, {"mmsi": [1, 2]})
+    beta = xr.Dataset(numbers | {"verdict": "decided"})
+    heard, faint = (beta_of_passage(beta, vessels, xr.Dataset(attrs={"mmsi": mmsi})) for mmsi in (1, 2))
+    assert (heard["beta"], heard["verdict"]) == (1.5, "decided")
+    assert faint["beta"].isnull()
+    assert faint["verdict"] == verdicts.TOO_FAINT
+
+
 def test_the_site_has_the_beta_of_water_of_one_sound_speed(surveyed):
     site = surveyed.outputs["beta"]
     assert float(site["beta"]) == pytest.approx(0.97, abs=0.04)
@@ -156,3 +168,9 @@ def test_a_day_with_no_passage_says_so(day, tmp_path, graph, output, number, par
     assert run.outputs[output]["verdict"] == verdicts.NO_PASSAGE
     assert len(run.record["warnings"]) == 1
     assert "could not be drawn" not in (run.out / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_band_above_the_recordings_is_refused_before_any_computing(day, tmp_path):
+    with pytest.raises(uwflow.InputError, match="nothing above 500 Hz"):
+        finished("ship_passages", day, tmp_path, receiver=list(RECEIVER), band=[600, 900])
+    assert not list(tmp_path.glob("store/pieces/live*"))

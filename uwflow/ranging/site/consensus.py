@@ -17,7 +17,7 @@ from uwflow.ranging.site import verdicts
 from uwflow.ranging.site.solutions import Solution, joint_covariance
 from uwflow.ranging.verdicts import DECIDED
 
-# How often strays alone may give a position, or choose between a position and its mirror image.
+# How often strays alone may give a position, or choose the wrong one of two mirror images.
 FALSE_ALARM = 0.02
 # The χ², in two dimensions, that a true solution passes once in a hundred.
 GATE = -2 * np.log(0.01)
@@ -143,6 +143,8 @@ class _Gatherings:
         np.minimum.at(nearest, self.passages, misfits)
         images = np.array([mirrored(solution.point, solution.track) for solution in self.solutions])
         telling = gathering[nearest[self.passages[gathering]] > FAR]
+        # A stray is less likely still to come as near as these do. Nearer than χ² = 1 is luck for any solution.
+        chances *= min(self.misfits(gathering[0], self.points)[telling].max(initial=1) / GATE, 1)
         # These lie on the rival's line too, and only their own word rules that side out.
         on_the_line = self.passages[telling[self.misfits(rival[0], images)[telling] < FAR]]
         chances[on_the_line] = np.maximum(chances[on_the_line], WRONG_SIDE)
@@ -182,8 +184,8 @@ def consensus(
     for index in sorted(rivals, key=lambda index: -shared[index].sum())[:1]:
         image = gatherings[index]
         (ahead, by_chance), (behind, _) = among.lead_over(best, image), among.lead_over(image, best)
-        # A stray could have tipped the balance to either side.
-        if 2 * shared[index].sum() >= len(best) and 2 * at_least(ahead - behind, by_chance) > FALSE_ALARM:
+        # The mirror stands unless strays are unlikely to have given the lead.
+        if 2 * shared[index].sum() >= len(best) and at_least(ahead - behind, by_chance) > FALSE_ALARM:
             distances = [np.hypot(*among.weights(side)[0]) for side in (best, image)]
             if ahead <= behind and distances[1] < distances[0]:
                 best, image = image, best

@@ -54,7 +54,8 @@ def pool(betas: Floats, uncertainties: Floats, vessels: NDArray[np.generic]) -> 
     """Of one passage or more. A vessel's passages share its tones and its lane, so together they count once."""
     logs, errors = np.log(betas), uncertainties / betas
     _, vessel, passages = np.unique(vessels, return_inverse=True, return_counts=True)
-    means = np.arange(logs.min() - 2 * AMBIGUOUS, logs.max() + 2 * AMBIGUOUS, STEP)
+    peak_width = AMBIGUOUS + 3 * np.median(errors)
+    means = np.arange(logs.min() - 2 * peak_width, logs.max() + 2 * peak_width, STEP)
 
     def log_odds(mean: Floats, spread: float) -> Floats:
         """That each passage is the site's, and no outlier."""
@@ -68,7 +69,7 @@ def pool(betas: Floats, uncertainties: Floats, vessels: NDArray[np.generic]) -> 
     posterior = np.exp(heights - heights.max()) * -np.expm1(-heights)
     posterior *= np.exp(-((SPREADS[:, None] / USUAL_SPREAD) ** 2) / 2)
     marginal = posterior.sum(axis=0)
-    near = abs(means - means[marginal.argmax()]) < AMBIGUOUS
+    near = abs(means - means[marginal.argmax()]) < peak_width
     curve = np.log(marginal / marginal.max() + 1e-12)
     shown = np.exp(means), curve - curve.min()
     if marginal[~near].sum() > FALSE_ALARM * marginal.sum():

@@ -5,6 +5,7 @@ NO_PASSAGE = (
     "[latitude, longitude], with south and west negative. Otherwise raise reach."
 )
 TOO_LITTLE_SOUND = "Too little of this passage was recorded, or the hydrophone was silent."
+TOO_FAINT = "Its striations are too faint to show that this vessel is the one heard."
 FAILED = "The analysis of this passage failed. The run's record says why."
 NO_BETA = "No passage gave β. The table of passages says why, for each."
 BETAS_DISAGREE = (

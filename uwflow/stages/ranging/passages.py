@@ -23,7 +23,7 @@ from uwflow.ranging.site.approaches import approaches, runs_of
 from uwflow.ranging.verdicts import CLOCK_IS_OFF
 from uwflow.stages.ranging.datasets import after
 from uwflow.stages.ranging.parameters import Finite, Receiver
-from uwflow.stages.ranging.tones import FEWEST_BLOCKS, OVERLAP, Block, Channel, Recording, _channel
+from uwflow.stages.ranging.tones import FEWEST_BLOCKS, OVERLAP, Band, Block, Channel, Recording, _bins, _channel
 
 Feed = Annotated[xr.Dataset, Kind("ship")]
 Reach = Annotated[Finite, Field(gt=0, le=25_000, description="The farthest closest approach to list, m")]
@@ -35,6 +35,15 @@ Leeway = Annotated[
 LEAST_SOUND = 120.0
 # How much nearer than its nearest fix a vessel can have come, m.
 BETWEEN_FIXES = MAX_SPEED * (LONG_SILENCE / SECOND) / 2
+
+
+@stage
+def band_can_be_heard(
+    recording: Recording, *, band: Band = (20.0, 1000.0), block: Block = 4.0, channel: Channel = None
+) -> None:
+    """Refuse, before any computing, a channel or a band that the recording lacks."""
+    _channel(recording, channel)
+    _bins(recording, None, band, block_shape(recording, block)[0])
 
 
 def _split_blocks(recording: xr.Dataset, edges: Sequence[int], *, block: float) -> list[tuple[int, int]]:

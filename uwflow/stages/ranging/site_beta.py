@@ -12,17 +12,22 @@ from uwflow.ranging.site.pooling import Pooled, pool
 from uwflow.ranging.verdicts import DECIDED
 from uwflow.stages.ranging.datasets import stated
 
-KEPT = ["beta", "beta_uncertainty", "clock_offset", "clock_offset_uncertainty", "verdict"]
+NUMBERS = ["beta", "beta_uncertainty", "clock_offset", "clock_offset_uncertainty"]
 
 
 @stage
 def beta_of_passage(beta: xr.Dataset, vessels: xr.Dataset, period: xr.Dataset) -> xr.Dataset:
-    """What the table of passages keeps of `waveguide_invariant`. An unheard vessel says nothing of the clock."""
+    """What the table of passages keeps of `waveguide_invariant`. A vessel that is not heard gives no number.
+
+    A single run gives a vessel that the user names the benefit of the doubt. Among a day's, some would pass.
+    """
     own = vessels[["heard", "score"]].sel(mmsi=period.attrs["mmsi"], drop=True)
-    row = own.assign(beta[KEPT].reset_coords(drop=True).data_vars)
-    for name in ("clock_offset", "clock_offset_uncertainty"):
-        row[name] = row[name].where(own["heard"])
-    return row
+    row = own.assign(beta[[*NUMBERS, "verdict"]].reset_coords(drop=True).data_vars)
+    if row["heard"]:
+        return row
+    if row["verdict"] == DECIDED:
+        row["verdict"] = labelled((), np.array(verdicts.TOO_FAINT, object), "verdict")
+    return row.assign({name: row[name].copy(data=np.nan) for name in NUMBERS})
 
 
 @stage(kind="beta")
