@@ -51,7 +51,9 @@ def run(graph, sound, fixes, **params):
 
 def in_ellipses(position):
     """How far off the position is, in metres and as a share of its 95% ellipse in that direction."""
-    bearing, _, distance = GEOD.inv(float(position["longitude"]), float(position["latitude"]), *RECEIVER[::-1])
+    bearing, _, distance = GEOD.inv(
+        float(position["longitude"]), float(position["latitude"]), *RECEIVER[::-1]
+    )
     angle = np.radians(bearing - float(position["orientation"]))
     shares = np.cos(angle) / float(position["semi_major"]), np.sin(angle) / float(position["semi_minor"])
     return distance, distance * np.hypot(*shares)
@@ -65,7 +67,8 @@ def main(first_seed=FIRST_SEED, sites=SITES):
         surveyed = run("ship_passages", sound, fixes, receiver=list(RECEIVER))
         beta, spread = (float(surveyed["beta"][name]) for name in ("beta", "beta_uncertainty"))
         decided, silent = surveyed["passages"]["verdict"] == "decided", surveyed["passages"]["mmsi"] >= SILENT
-        line = f"{seed:4}  {(decided & ~silent).sum():5d}  {(decided & silent).sum():5d}  {beta:.3f} ± {spread:.3f}"
+        heard, false = (int((decided & which).sum()) for which in (~silent, silent))
+        line = f"{seed:4}  {heard:5}  {false:5}  {beta:.3f} ± {spread:.3f}"
         if np.isnan(beta):
             print(line)
             continue
@@ -73,13 +76,18 @@ def main(first_seed=FIRST_SEED, sites=SITES):
         offset = round(generator.normal(0, clock_error))
         fixes["time"] += np.timedelta64(offset, "s")
         guess = [float(angle[0]) for angle in degrees(generator.uniform(-1500, 1500, 2))]
-        known = {"beta": generator.normal(beta, spread), "beta_uncertainty": spread, "clock_error": clock_error}
+        known = {
+            "beta": generator.normal(beta, spread),
+            "beta_uncertainty": spread,
+            "clock_error": clock_error,
+        }
         located = run("site_position", sound, fixes, receiver=guess, **known)
         position, table = located["position"], located["passages"]
         strays = ((table["verdict"] == "decided") & (table["mmsi"] >= SILENT)).sum()
         mirror = "resolved" if position["mirror_resolved"] else "stands"
         print(
-            f"{line}  {offset:3} s  {position['clock_offset']:3.0f} s  {position['passages']:5d}  {strays:6d}  "
+            f"{line}  {offset:3} s  {position['clock_offset']:3.0f} s  "
+            f"{position['passages']:5d}  {strays:6d}  "
             + "{:3.0f} m  {:11.2f}  ".format(*in_ellipses(position))
             + (mirror if position["latitude"].notnull() else "declined"),
             flush=True,

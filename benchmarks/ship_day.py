@@ -41,7 +41,7 @@ class Ship:
 
 
 def simulated_passages(site, generator, count, seconds=HEARD_FOR):
-    """Ships with tones, with broadband noise and with both, in turn. Each passes halfway through its sound."""
+    """Ships with tones, with broadband noise and with both, in turn. Each is nearest halfway through."""
     ships = []
     for number in range(count):
         course = replace(Course.random(generator), closest=seconds / 2)
@@ -177,7 +177,8 @@ def main(seed=SEED):
             print(
                 f"    {count_passages(table, ships, hours, dead_hour)}\n"
                 f"    β = {site['beta']:.3f} ± {site['beta_uncertainty']:.3f}, with a spread of "
-                f"{site['spread']:.3f}; the passages give {table['beta'].min():.3f} to {table['beta'].max():.3f}"
+                f"{site['spread']:.3f}; the passages give {table['beta'].min():.3f} to "
+                f"{table['beta'].max():.3f}"
             )
         print(
             f"  The longest takes {peaks[-1] / peaks[0]:.2f} times the memory of the shortest (target: flat)"
@@ -193,10 +194,11 @@ def main(seed=SEED):
             error = GEOD.inv(*RECEIVER[::-1], float(found["longitude"]), float(found["latitude"]))[2]
             decided, silent = table["verdict"] == "decided", (table["mmsi"] - SILENT) // 1000 == 0
             print(
-                f"    {decided.sum():d} of {len(decided)} passages give a position, {(decided & silent).sum():d}"
-                f" of them silent; {found['passages']:d} agree, {(table['agrees'] & silent).sum():d} silent\n"
-                f"    {error:.0f} m off, in an ellipse of {found['semi_major']:.0f} by {found['semi_minor']:.0f}"
-                f" m; the mirror is {'' if found['mirror_resolved'] else 'not '}resolved"
+                f"    {decided.sum():d} of {len(decided)} passages give a position, "
+                f"{(decided & silent).sum():d} of them silent; {found['passages']:d} agree, "
+                f"{(table['agrees'] & silent).sum():d} of them silent\n"
+                f"    {error:.0f} m off, in an ellipse with semi-axes of {found['semi_major']:.0f} and "
+                f"{found['semi_minor']:.0f} m; the mirror is resolved: {bool(found['mirror_resolved'])}"
             )
         print(
             f"  The longest takes {peaks[-1] / peaks[0]:.2f} times the memory of the shortest (target: flat)"

@@ -24,7 +24,8 @@ def test_a_quiet_graph_node_gives_no_warnings_and_the_same_stored_results_give_t
         "params: {x: 0}\nnodes: {y: {stage: 'doubts:doubtful', params: {x: $x}}}\noutputs: {y: y}", "a.yaml"
     )
     study.graph(
-        "params: {quiet: true}\nnodes: {a: {graph: a.yaml, sweep: {x: [1, 2]}, quiet: $quiet}}\noutputs: {a: a}"
+        "params: {quiet: true}\nnodes: {a: {graph: a.yaml, sweep: {x: [1, 2]}, quiet: $quiet}}\n"
+        "outputs: {a: a}"
     )
     assert study.run().record["warnings"] == []
     with warnings.catch_warnings(action="ignore"):

@@ -50,7 +50,7 @@ def test_a_period_ends_where_the_fixes_fall_silent():
     assert found.closest == found.end == pytest.approx(890, abs=10)
 
 
-@pytest.mark.parametrize("radius, period", [(80, 3000), (2000, 2500)], ids=["at anchor", "at one range"])
+@pytest.mark.parametrize(("radius", "period"), [(80, 3000), (2000, 2500)], ids=["at anchor", "at one range"])
 def test_a_vessel_whose_range_hardly_changes_makes_no_passage(radius, period):
     seconds = np.arange(0, 20_000, 30.0)
     angle = 2 * np.pi * seconds / period
@@ -106,7 +106,10 @@ def passage(generator, number, heading=None, distance=None, *, vessel=None, stra
     """The solutions of a straight passage, given a β too large by this share and a clock this slow."""
     heading = generator.uniform(0, 2 * np.pi) if heading is None else heading
     distance = generator.uniform(1000, 3000) if distance is None else distance
-    along, across = np.array([np.sin(heading), np.cos(heading)]), np.array([np.cos(heading), -np.sin(heading)])
+    along, across = (
+        np.array([np.sin(heading), np.cos(heading)]),
+        np.array([np.cos(heading), -np.sin(heading)]),
+    )
     foot, speed = RECEIVER - distance * across, generator.uniform(4, 8)
     track = foot + np.outer(np.linspace(-4000, 4000, 200), along)
     ahead, abeam = generator.normal([-clock * speed, distance * (1 + beta)], [20, 50])
@@ -114,7 +117,9 @@ def passage(generator, number, heading=None, distance=None, *, vessel=None, stra
         ahead, abeam = generator.uniform([-3000, 500], [3000, 4000])
     points = foot + ahead * along + np.outer(generator.permutation([1, -1]), abeam * across)
     covariance = 20**2 * np.outer(along, along) + 50**2 * np.outer(across, across)
-    return solutions_of(number, number if vessel is None else vessel, points, covariance, track, 8000 / speed, (0, 0))
+    return solutions_of(
+        number, number if vessel is None else vessel, points, covariance, track, 8000 / speed, (0, 0)
+    )
 
 
 def agreed(passages, beta_spread=0.02, clock_error=0.0):
@@ -138,7 +143,7 @@ def test_crossing_tracks_resolve_the_mirror_among_as_many_strays():
     assert sorted(member.passage for member in found.members) == [0, 1, 2, 3, 4]
 
 
-@pytest.mark.parametrize("count, heading", [(2, None), (8, None), (8, 0.0), (25, None)])
+@pytest.mark.parametrize(("count", "heading"), [(2, None), (8, None), (8, 0.0), (25, None)])
 def test_strays_alone_seldom_give_a_position(count, heading):
     generator = np.random.default_rng(count)
     days = [[passage(generator, n, heading, stray=True) for n in range(count)] for _ in range(60)]

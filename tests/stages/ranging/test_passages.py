@@ -53,7 +53,9 @@ def day():
 
 def finished(graph, inputs, folder, **params):
     with warnings.catch_warnings(action="ignore"):
-        return uwflow.run(graph, inputs, QUICK | params, store=folder / "store", out=folder / "out", threads=1)
+        return uwflow.run(
+            graph, inputs, QUICK | params, store=folder / "store", out=folder / "out", threads=1
+        )
 
 
 @pytest.fixture(scope="module")
@@ -69,7 +71,9 @@ def located(day, surveyed, tmp_path_factory):
 
 
 def metres_off(position, prefix=""):
-    return GEOD.inv(*RECEIVER[::-1], *(float(position[prefix + name]) for name in ("longitude", "latitude")))[2]
+    return GEOD.inv(*RECEIVER[::-1], *(float(position[prefix + name]) for name in ("longitude", "latitude")))[
+        2
+    ]
 
 
 def test_each_approach_during_the_recording_is_a_row_of_the_csv(surveyed):
@@ -158,7 +162,7 @@ def test_a_users_sweep_over_a_ferry_leaves_the_mirror_and_counts_a_repeat_once(d
 
 
 @pytest.mark.parametrize(
-    "graph, output, number, params",
+    ("graph", "output", "number", "params"),
     [("ship_passages", "beta", "beta", {}), ("site_position", "position", "latitude", {"beta": 1})],
 )
 def test_a_day_with_no_passage_says_so(day, tmp_path, graph, output, number, params):

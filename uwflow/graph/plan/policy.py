@@ -1,4 +1,4 @@
-"""How a node's pieces are run: `retries`, `timeout`, `resources` and `quiet`. None of them changes a result."""
+"""How a node's pieces are run: `retries`, `timeout`, `resources` and `quiet`. None changes a result."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace

@@ -1,4 +1,4 @@
-"""A vessel's closest approaches to a point, each with the period in which its striations are worth seeking."""
+"""A vessel's closest approaches to a point, each with a period in which to seek its striations."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

@@ -137,13 +137,13 @@ class _Gatherings:
         return gathering
 
     def lead_over(self, gathering: Indices, rival: Indices) -> tuple[int, Floats]:
-        """How many passages agree with a gathering and clearly not with its rival, and each one's chance to."""
+        """How many passages agree with a gathering and not its rival, and each one's chance to do so."""
         misfits, chances = self.misfits(rival[0], self.points), self.by_chance(gathering[0])
         nearest = np.full(len(chances), np.inf)
         np.minimum.at(nearest, self.passages, misfits)
         images = np.array([mirrored(solution.point, solution.track) for solution in self.solutions])
         telling = gathering[nearest[self.passages[gathering]] > FAR]
-        # A stray is less likely still to come as near as these do. Nearer than χ² = 1 is luck for any solution.
+        # A stray is less likely still to come as near as these do. Within χ² = 1 is luck for any solution.
         chances *= min(self.misfits(gathering[0], self.points)[telling].max(initial=1) / GATE, 1)
         # These lie on the rival's line too, and only their own word rules that side out.
         on_the_line = self.passages[telling[self.misfits(rival[0], images)[telling] < FAR]]
@@ -199,7 +199,7 @@ def _fitted(
     """The ellipse grows if the solutions scatter more than their own ellipses say."""
     point, covariance, projection = among.weights(best)
     members, points = [among.solutions[index] for index in best], among.points[best].ravel()
-    excess = max(points @ projection @ points / max(len(points) - 2, 1), 1)
+    excess = max(float(points @ projection @ points) / max(len(points) - 2, 1), 1)
     # A clock that is slow by c puts each solution c v behind the receiver.
     moved = -np.concatenate([member.velocity for member in members]) * clock_error**2
     variance = max(clock_error**2 - moved @ projection @ moved, 0)

@@ -51,7 +51,7 @@ class Pooled:
 
 
 def pool(betas: Floats, uncertainties: Floats, vessels: NDArray[np.generic]) -> Pooled:
-    """Of one passage or more. A vessel's passages share its tones and its lane, so together they count once."""
+    """Of one passage or more. A vessel's passages share its tones and its lane, so they count once."""
     logs, errors = np.log(betas), uncertainties / betas
     _, vessel, passages = np.unique(vessels, return_inverse=True, return_counts=True)
     peak_width = AMBIGUOUS + 3 * np.median(errors)

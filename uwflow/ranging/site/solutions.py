@@ -73,7 +73,7 @@ def solutions_of(
 ) -> list[Solution]:
     """A passage's position and its mirror image, if that is not NaN, with the clock's doubt taken out.
 
-    `clock` is the offset that was fitted with them, and its standard uncertainty, which `covariance` includes.
+    `clock` is the offset that was fitted with them, and its standard uncertainty, as in `covariance`.
     """
     velocity = (track[-1] - track[0]) / duration
     along = velocity / max(np.hypot(*velocity), 1e-9)

@@ -22,6 +22,6 @@ NO_CONSENSUS = (
     "the clock. If the clock may be off, set clock_error."
 )
 TWO_PLACES = (
-    "Some passages agree on one position, and nearly as many on another. If the receiver was moved, take each "
-    "deployment alone."
+    "Some passages agree on one position, and nearly as many on another. If the receiver was moved, take "
+    "each deployment alone."
 )

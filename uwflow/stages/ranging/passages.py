@@ -23,7 +23,16 @@ from uwflow.ranging.site.approaches import approaches, runs_of
 from uwflow.ranging.verdicts import CLOCK_IS_OFF
 from uwflow.stages.ranging.datasets import after
 from uwflow.stages.ranging.parameters import Finite, Receiver
-from uwflow.stages.ranging.tones import FEWEST_BLOCKS, OVERLAP, Band, Block, Channel, Recording, _bins, _channel
+from uwflow.stages.ranging.tones import (
+    FEWEST_BLOCKS,
+    OVERLAP,
+    Band,
+    Block,
+    Channel,
+    Recording,
+    _bins,
+    _channel,
+)
 
 Feed = Annotated[xr.Dataset, Kind("ship")]
 Reach = Annotated[Finite, Field(gt=0, le=25_000, description="The farthest closest approach to list, m")]
@@ -144,7 +153,7 @@ def one_passage(
 ) -> dict[str, xr.Dataset]:
     """A passage's `mmsi`, `start` and `end`, and every vessel's fixes at about that time."""
     row, times = approaches.sel(passage=passage), ship["time"].values
-    start, end = row["start"].values[()], row["end"].values[()]
+    start, end = (np.datetime64(row[name].item(), "ns") for name in ("start", "end"))
     during = (times >= start - LONG_SILENCE) & (times <= end + LONG_SILENCE)
     period = xr.Dataset(attrs={"mmsi": int(row["mmsi"]), "start": iso(start), "end": iso(end)})
     return {"period": period, "ship": ship.isel({ship["time"].dims[0]: during})}
@@ -167,7 +176,7 @@ def passage_table(approaches: xr.Dataset, results: xr.Dataset | None = None) -> 
             columns[name] = xr.Variable("passage", values == 1 if is_flag else values, results[name].attrs)
     if late := int((verdict == CLOCK_IS_OFF).sum()):
         warn(
-            f"{late} of {len(verdict)} passages fit their sound only with an offset between the clocks. If the "
-            "recorder's clock may be off, set clock_error."
+            f"{late} of {len(verdict)} passages fit their sound only with an offset between the clocks. If "
+            "the recorder's clock may be off, set clock_error."
         )
     return approaches.assign(columns).assign(verdict=labelled("passage", verdict, "verdict"))

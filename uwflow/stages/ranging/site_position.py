@@ -75,7 +75,7 @@ def _solutions(rows: xr.Dataset, plane: geometry.Plane) -> list[Solution]:
 def _position_dataset(found: Consensus, plane: geometry.Plane) -> xr.Dataset:
     """With the tracks that agree laid end to end, and a NaN after each."""
     tracks = [part for member in found.members for part in (member.track, np.full((1, 2), np.nan))]
-    variables = {}
+    variables: dict[str, xr.Variable] = {}
     for prefix, dims, points, title in (
         ("", (), found.point, "receiver"),
         ("mirror_", (), found.mirror, "mirror solution"),
