@@ -120,7 +120,7 @@ class _Gatherings:
         size = 2 * len(gathering)
         precision = np.linalg.inv(self.covariance[gathering][:, :, gathering].reshape(size, size))
         design = np.tile(np.eye(2), (len(gathering), 1))
-        covariance = np.linalg.inv(design.T @ precision @ design)
+        covariance = np.asarray(np.linalg.inv(design.T @ precision @ design), float)
         gain = covariance @ design.T @ precision
         return gain @ self.points[gathering].ravel(), covariance, precision - precision @ design @ gain
 

@@ -14,8 +14,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from uwflow.arrays import Floats
+from uwflow.ranging.candidates import ANTENNA
 from uwflow.ranging.geometry import distance_along, ranges_from
-from uwflow.ranging.vessels import ANTENNA
 
 # A propeller may lie as far as `ANTENNA` from the fixes, which is taken as three standard deviations.
 ANTENNA_ERROR = ANTENNA / 3
