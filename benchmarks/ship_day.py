@@ -136,8 +136,7 @@ def write_day(folder, ships, generator, dead_hour):
 
 def run(folder, graph, hours, **params):
     """Its cost, the store's megabytes, and the output folder."""
-    work = folder / f"{graph}_{hours}"
-    work.mkdir()
+    work = Path(tempfile.mkdtemp(dir=folder))
     flags = [word for name, value in params.items() for word in ("-p", f"{name}={value}")]
     inputs = "-i", f"recording={folder / f'{hours}h'}", "-i", f"ship={folder / 'ais.csv'}"
     cost = processes.uwflow(work, "run", graph, *inputs, *flags, "--threads", 1)
@@ -168,7 +167,10 @@ def main(seed=SEED):
     ships = traffic(simulated_passages(Site.random(generator), generator, 6), generator, HOURS[-1])
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        print(f"ship_passages, with a feed of {write_day(folder, ships, generator, dead_hour):,} fixes")
+        fixes = write_day(folder, ships, generator, dead_hour)
+        print("A first run, which may compile the kernels")
+        run(folder, "ship_passages", HOURS[0], receiver=list(RECEIVER))
+        print(f"ship_passages, with a feed of {fixes:,} fixes")
         peaks = []
         for hours in HOURS:
             cost, out = run(folder, "ship_passages", hours, receiver=list(RECEIVER))
