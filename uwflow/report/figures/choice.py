@@ -44,6 +44,7 @@ FIGURES = {
     "ranges": "uwflow.report.figures.ranging:range_history",
     "position": "uwflow.report.figures.ranging:ship_chart",
     "scatter": "uwflow.report.figures.bounds:scatter_curves",
+    "passages": "uwflow.report.figures.passages:passage_panels",
 }
 WHOLE_SWEEPS = ("scatter",)
 """Kinds whose figure shows every point of a sweep at once."""
