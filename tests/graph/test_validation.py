@@ -107,6 +107,34 @@ def test_a_node_is_available_only_if_its_inputs_were_given(study):
     assert together.outputs["sum"]["level"].values.tolist() == [0, 11]
 
 
+@pytest.mark.parametrize("directive", ["if_available", "if_supplied"])
+def test_a_check_is_given_an_input_that_is_named_by_a_directive(study, directive):
+    study.write(
+        "checking.py",
+        """
+        import xarray as xr
+
+        from uwflow import InputError, stage
+
+        @stage
+        def is_short(data: xr.Dataset | None = None) -> None:
+            if data is not None and data["level"].size > 1:
+                raise InputError("It is too long.")
+        """,
+    )
+    study.graph(f"""
+        inputs: {{extra: {{kind: any, optional: true}}}}
+        checks: [{{stage: "checking:is_short", inputs: {{data: {{{directive}: extra}}}}}}]
+        nodes:
+          ramp: {{stage: "toys:ramp", params: {{count: 2}}}}
+          sum: {{stage: "toys:add", inputs: {{first: ramp, second: extra}}}}
+        outputs: {{sum: sum}}
+    """)
+    ramp = study.run().outputs["sum"]
+    with pytest.raises(InputError, match="too long"):
+        study.run(inputs={"extra": ramp})
+
+
 def test_a_node_of_the_wrong_kind_is_refused(study):
     study.graph("""
         nodes:

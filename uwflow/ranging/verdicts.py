@@ -52,6 +52,10 @@ NOT_CONVERGED = (
     "The paper's iteration did not converge, so its last point is no estimate. Give a better first guess, "
     "or use the default method."
 )
+RESTS_ELSEWHERE = (
+    "The paper's iteration came to rest far from where neighbouring tones fit best. Give a better first "
+    "guess, or use the default method."
+)
 
 
 def of_tone_count(count: int) -> str:

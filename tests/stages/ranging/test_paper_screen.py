@@ -5,6 +5,9 @@ import pytest
 
 from tests.ranging import ideal_guide
 from uwflow.ranging import verdicts
+from uwflow.ranging.geometry import ellipse
+from uwflow.ranging.paper.agreement import screen_position
+from uwflow.ranging.position import Position
 from uwflow.stages.ranging import paper, results, tracks
 
 pytestmark = pytest.mark.filterwarnings("ignore::uwflow.UwflowWarning")
@@ -72,3 +75,17 @@ def test_a_ship_that_sails_out_of_reach_is_ranged_only_while_it_is_within_it(run
     np.testing.assert_allclose(found[true < 3500], true[true < 3500], rtol=0.03)
     assert np.isnan(found[true > 4600]).all()
     assert verdicts.BEYOND_REACH in outputs["warnings"]
+
+
+def test_a_position_is_held_against_the_one_from_which_the_tones_agree_best():
+    track, best = np.outer(np.linspace(-3000, 3000, 50), [1, 0]), np.array([0.0, 2000])
+
+    def screened(east, north):
+        return screen_position(Position(np.array([east, north]), np.eye(2), converged=True), best, track)
+
+    astray, near, across = screened(1500, 2000), screened(100, 2000), screened(0, -2000)
+    assert (astray.verdict, np.isnan(astray.point).all()) == (verdicts.RESTS_ELSEWHERE, True)
+    assert near.point.tolist() == [100, 2000]
+    assert np.isnan(near.mirror).all()
+    assert ellipse(near.covariance) == pytest.approx((120, 2.4, 90), abs=0.1)
+    np.testing.assert_allclose(across.mirror, best, atol=1e-6)

@@ -6,13 +6,15 @@ method's correlation of pairs serves to screen the paper's peak. It never moves 
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from uwflow.arrays import Floats
 from uwflow.ranging import verdicts
-from uwflow.ranging.peaks import HYPOTHESES, SIDELOBE, USUAL_HYPOTHESES, Estimate, Prior
+from uwflow.ranging.geometry import mirrored, ranges_from, reaching
+from uwflow.ranging.peaks import AMBIGUOUS, HYPOTHESES, SIDELOBE, USUAL_HYPOTHESES, Estimate, Prior
+from uwflow.ranging.position import Position
 from uwflow.ranging.striations import Striations, chance_level
 from uwflow.ranging.tones.fading import Steps, fading_along
 from uwflow.ranging.tones.pairs import TonePairs
@@ -95,3 +97,20 @@ def screen_peak(
     if anywhere > max(SIDELOBE * at_peak, chance):
         return Estimate(verdict=verdicts.AMBIGUOUS)
     return estimate if at_peak > chance else Estimate(verdict=verdicts.NO_PATTERN)
+
+
+def screen_position(position: Position, best: Floats, track: Floats) -> Position:
+    """The paper's position, held against the point `best` from which neighbouring tones agree best.
+
+    The iteration can come to rest where only wrong striations fit. A position that is far from that point and
+    from its mirror image is declined, and any other has its ellipse widened to hold the point.
+    """
+    if np.isnan(position.mirror).any():
+        image = mirrored(position.point, track)
+        if np.hypot(*(image - best)) < np.hypot(*(position.point - best)):
+            position = replace(position, mirror=image)
+    offsets = best - np.array([position.point, position.mirror])
+    offset = offsets[np.nanargmin(np.hypot(*offsets.T))]
+    if np.hypot(*offset) > AMBIGUOUS * ranges_from(track, best).mean():
+        return Position(iterations=position.iterations, converged=True, verdict=verdicts.RESTS_ELSEWHERE)
+    return replace(position, covariance=position.covariance + reaching(offset))

@@ -14,7 +14,7 @@ from uwflow.graph.stages.decorator import Map, stage
 from uwflow.kinds.labelled import labelled
 from uwflow.ranging import verdicts
 from uwflow.ranging.geometry import ranges_from
-from uwflow.ranging.paper.agreement import Neighbours, screen_peak
+from uwflow.ranging.paper.agreement import Neighbours, screen_peak, screen_position
 from uwflow.ranging.paper.least_squares import LEAST_RANGES, iterate_position
 from uwflow.ranging.peaks import BETA, RANGE, Estimate, Prior, plain_peak
 from uwflow.ranging.position import Position
@@ -227,6 +227,9 @@ def paper_position(
         position = Position(iterations=position.iterations, converged=True, verdict=verdicts.TOO_FEW_RANGES)
     if (verdict := verdicts.of_tone_count(int(ratios["heard"].values.sum()))) != verdicts.DECIDED:
         position = Position(verdict=verdict)
+    # The hint is 0 unless the receiver was sought when its vessel was chosen.
+    if screen and position.verdict == verdicts.DECIDED and "hint" in tones and tones["hint"].any():
+        position = screen_position(position, tones["hint"].values, sources)
     if position.verdict == verdicts.NOT_CONVERGED:
         warn(f"The position did not converge to {tolerance:g} m in {iterations} iterations.")
     if position.verdict != verdicts.DECIDED:
