@@ -1,5 +1,5 @@
-"""The default method, which correlates tones in pairs along striations.
+"""Striations in a ship's tones.
 
-`fading` prepares the tones' levels. `striations` is their likelihood, with its kernel in `correlation`.
-`passage` and `doppler` make it evidence of a position, and `calibration` says how far β can be trusted.
+`fading` prepares their levels, and `pairs` compares them, with its kernel in `correlation`. `doppler` makes
+their shift evidence of a track, and `groups` sorts them into ships by it.
 """
