@@ -13,9 +13,9 @@ from uwflow.ranging import verdicts
 from uwflow.ranging.calibration import LEAST_SPREAD
 from uwflow.ranging.climbing import climb
 from uwflow.ranging.sources import Source
-from uwflow.ranging.straight import SPEEDS, STEPS, Belief, refined
+from uwflow.ranging.straight import SPEEDS, STEPS, USUAL_SPEED, Belief, refined
 from uwflow.ranging.striations import jackknife_covariance
-from uwflow.ranging.symmetry import symmetric_shift
+from uwflow.ranging.symmetry import drift, symmetric_shift
 
 Measured = tuple[float, float]
 """A value and its standard uncertainty."""
@@ -25,6 +25,11 @@ UNKNOWN = (np.nan, np.nan)
 VAGUEST = 0.25
 # The longest that sound takes from a ship whose striations show, s.
 LATEST = 10.0
+# A ship is taken as steady if its near and its far striations turn within this many seconds of each other.
+STEADY = 20.0
+# Steep modes are still loud near a ship, and their striations are not those of one β. In simulation, that
+# changes the square of the closest distance by about the square of this many metres.
+NEAR_FIELD = 250.0
 
 
 @dataclass(frozen=True)
@@ -54,6 +59,8 @@ def approach_of(source: Source, belief: Belief, speed: Measured) -> Approach:
     closest, scatter = symmetric_shift(striations, ranges_for, source.straight.closest)
     if np.isnan(closest):
         return Approach(verdict=verdicts.NO_APPROACH)
+    if (unsteadiness := drift(striations, ranges_for, closest)) > STEADY:
+        return Approach(verdict=verdicts.NOT_STRAIGHT)
     # The striations themselves turn about the time that they show, which may be a little later.
     shown = source.straight.closest if abs(source.straight.closest - closest) < LATEST else closest
     best = refined(replace(source.straight, closest=shown, is_timed=True), striations, *layout, belief)
@@ -75,10 +82,12 @@ def approach_of(source: Source, belief: Belief, speed: Measured) -> Approach:
     if np.isnan(speed[0]):
         speed = source.doppler.scale(best.hypothesis(source.sound.seconds, 1)[0])
         speed = speed if SPEEDS[0] < speed[0] < SPEEDS[1] and speed[1] < VAGUEST * speed[0] else UNKNOWN
+    nearness = NEAR_FIELD / (best.tau * np.nan_to_num(speed[0], nan=USUAL_SPEED))
+    tau_error = np.linalg.norm([tau_error, 1 - np.sqrt(max(1 - nearness**2, 0)), unsteadiness / 2 / best.tau])
     return Approach(
         closest,
-        scatter,
-        (best.tau, float(best.tau * tau_error)),
+        float(np.hypot(scatter, unsteadiness / 2)),
+        (best.tau, float(best.tau * tau_error)) if tau_error < VAGUEST else UNKNOWN,
         (best.beta, float(best.beta * beta_error)),
         speed,
         verdicts.DECIDED,

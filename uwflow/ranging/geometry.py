@@ -52,6 +52,26 @@ def track_at(fix_times: Floats, fixes: Floats, times: Floats) -> Floats:
     return np.asarray(scipy.interpolate.make_interp_spline(seconds, smooth, k=1)(times))
 
 
+def track_doubts(fix_times: Floats, fixes: Floats) -> Floats:
+    """About how far off `track_at` may be between each two fixes, m.
+
+    A cubic through the track as long before and after follows a steady turn as well as `track_at` does. At a
+    corner the two part, by about half of what `track_at` cuts off it.
+    """
+    lengths = np.diff(fix_times)
+    doubts = np.zeros(len(lengths))
+    if len(fixes) < 3:
+        return doubts
+    track = scipy.interpolate.Akima1DInterpolator(fix_times, fixes, method="makima", extrapolate=True)
+    for step in np.flatnonzero(lengths > SMOOTHING):
+        first, length = fix_times[step], lengths[step]
+        knots = np.unique(np.clip(first + length * np.arange(-1, 3), fix_times[0], fix_times[-1]))
+        cubic = scipy.interpolate.make_interp_spline(knots, track(knots), k=len(knots) - 1)
+        between = first + length * np.array([0.25, 0.5, 0.75])
+        doubts[step] = 2 * np.hypot(*(cubic(between) - track(between)).T).max()
+    return doubts
+
+
 def displacement(velocity_times: Floats, velocities: Floats, times: Floats) -> Floats:
     """How far a vehicle has moved since time zero (Eq. 21). Its first and last velocities are held."""
     knots = np.unique([0.0, *velocity_times, *times])

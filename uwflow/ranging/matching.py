@@ -12,6 +12,7 @@ from functools import cached_property
 
 import numpy as np
 import scipy
+from numpy.typing import NDArray
 
 from uwflow.arrays import Floats
 from uwflow.ranging.climbing import climb
@@ -81,6 +82,10 @@ def _state(
     return np.array([*point, clock, farther, log_beta, 0])
 
 
+def _change(ranges: Floats) -> float:
+    return float(abs(np.diff(ranges)).sum()) + 1e-9
+
+
 @dataclass(frozen=True, eq=False)
 class Match:
     """A source, and a vessel's course at those of its points that the vessel's fixes cover."""
@@ -90,14 +95,24 @@ class Match:
     course: Course
     points: slice
     unknowns: Unknowns
+    doubtful: NDArray[np.bool_] | bool = False
 
     @cached_property
     def _heard(self) -> tuple[Striations, Doppler]:
-        return self.source.striations.within(self.points), self.source.doppler.within(self.points)
+        """Without the points at which the track is in doubt."""
+        striations, doppler = (
+            self.source.striations.within(self.points),
+            self.source.doppler.within(self.points),
+        )
+        return striations.without(self.doubtful), doppler.without(self.doubtful)
 
     @cached_property
     def _free(self) -> tuple[float, float]:
-        return self.source.straight_heights(self.points)
+        return self.source.straight.heights(*self._heard)
+
+    @cached_property
+    def _free_change(self) -> float:
+        return _change(self.source.straight.hypothesis(self.course.seconds, self.source.sound.speed)[0])
 
     def with_clock(self, clock_error: float) -> "Match":
         return replace(self, unknowns=replace(self.unknowns, clock_error=clock_error))
@@ -123,8 +138,13 @@ class Match:
         return (score - self._free[0]) * min(1, WORTH / max(self._free[0], score, 1e-9))
 
     def evidence(self, state: Floats) -> float:
-        """The margin of this state, with that of its Doppler shift. A turning ship's is above 0."""
+        """The margin of this state, with that of its Doppler shift. A turning ship's is above 0.
+
+        Samples are counted along the range. So that a ship which curves round the receiver does not lose for
+        that alone, its ranges are scaled to change as much as the straight passage's.
+        """
         (ranges, effective), (striations, doppler) = self.ranges(state), self._heard
+        effective = effective * max(self._free_change / _change(effective), 1)
         score = float(striations.likelihood([(effective, float(np.exp(state[LOG_BETA])))])[0])
         return self.margin(score) + doppler.likelihood(ranges) - self._free[1]
 

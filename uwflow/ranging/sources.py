@@ -100,14 +100,6 @@ class Source:
     def doppler(self) -> Doppler:
         return self.sound.doppler(self.tones)
 
-    def straight_heights(self, points: slice) -> tuple[float, float]:
-        """The likelihoods of its striations and of its Doppler shift at these points, with no track."""
-        seconds, doppler = self.sound.seconds[points], self.doppler.within(points)
-        striated = self.striations.within(points).likelihood(
-            [self.straight.hypothesis(seconds, self.sound.speed)]
-        )
-        return float(striated[0]), self.straight.shifted(doppler)
-
     @cached_property
     def is_passing(self) -> bool:
         """Whether its Doppler shift alone shows a ship that passes."""
@@ -167,15 +159,25 @@ def _tonal(sound: Sound, belief: Belief) -> list[Source]:
             if height > straight.height:
                 tones, straight = both, replace(straight, height=height)
                 del groups[index]
-        source = Source(sound, tones, None, (), straight)
-        if not source.stands_out:
-            shifted = replace(source, straight=by_doppler(source.doppler, belief.beta))
-            source = max(source, shifted, key=lambda each: sum(each.straight_heights(slice(None))))
-            source = replace(
-                source, straight=replace(source.straight, height=source.straight_heights(slice(None))[0])
-            )
-        sources.append(source)
+        sources.append(_of_tones(sound, tones, straight, belief))
+    # On a steady course there is little shift to group by, and no part may show striations without the rest.
+    if len(sources) > 1 and not any(source.stands_out for source in sources):
+        tones = np.arange(len(sound.groups))
+        whole = _of_tones(
+            sound, tones, _loudest(Striations.of(sound.tone_pairs(tones)), sound, belief), belief
+        )
+        return [whole] if whole.stands_out else sources
     return sources
+
+
+def _of_tones(sound: Sound, tones: Integers, straight: Straight, belief: Belief) -> Source:
+    """If their striations are faint, the passage that their Doppler shift gives may fit better."""
+    source = Source(sound, tones, None, (), straight)
+    if source.stands_out:
+        return source
+    heard = source.striations, source.doppler
+    best = max(straight, by_doppler(source.doppler, belief.beta), key=lambda each: sum(each.heights(*heard)))
+    return replace(source, straight=replace(best, height=best.heights(*heard)[0]))
 
 
 def _broadband(sound: Sound, belief: Belief) -> list[Source]:

@@ -77,6 +77,11 @@ class Straight:
         unit = self.hypothesis(doppler.seconds, 1)[0]
         return doppler.likelihood(unit * np.clip(doppler.scale(unit)[0], *SPEEDS))
 
+    def heights(self, striations: Striations, doppler: Doppler) -> tuple[float, float]:
+        """The likelihoods of striations and of a Doppler shift that lie at the same points."""
+        striated = striations.likelihood([self.hypothesis(doppler.seconds, doppler.speed)])
+        return float(striated[0]), self.shifted(doppler)
+
 
 def refined(
     start: Straight, striations: Striations, seconds: Floats, speed: float, belief: Belief

@@ -141,6 +141,10 @@ class Striations:
     def within(self, points: slice) -> "Striations":
         return replace(self, kinds=tuple(kind.within(points) for kind in self.kinds))
 
+    def without(self, points: NDArray[np.bool_] | bool) -> "Striations":
+        kinds = (replace(kind, fading=np.where(points, np.nan, kind.fading)) for kind in self.kinds)
+        return replace(self, kinds=tuple(kinds))
+
     def likelihood(self, hypotheses: Iterable[Hypothesis]) -> Floats:
         """The log-likelihood ratio of each hypothesis, against frequencies that fade independently."""
         listed = list(hypotheses)

@@ -20,6 +20,8 @@ REACH, STEP = 45.0, 1.0
 SIGNIFICANT = 5.0
 # This many stretches of range are timed apart, each within this many steps of the time that fits them all.
 STRETCHES, NEAR = 4, 4
+# A stretch may also turn on its own, within this many seconds, where its score counts for this share.
+WIDEST_REACH, ELSEWHERE = 120.0, 0.75
 # No stretch is timed better than this, s.
 JITTER = 0.15
 # The relative doubt in a ship's speed when nothing gives it, and so in its sound's travel time.
@@ -73,9 +75,11 @@ def _agreement(kind: Pairs, ranges: Floats) -> tuple[Floats, Floats]:
         before = np.minimum(places.astype(int), len(ranges) - 2)
         share = (places - before).astype(np.float32)[:, None]
         sides.append((fading[before] * (1 - share) + fading[before + 1] * share).reshape(STRETCHES, -1))
-    x, y = sides
+    # Only ranges at which both legs have sound count.
+    both = (sides[0] != 0) & (sides[1] != 0)
+    x, y = sides[0] * both, sides[1] * both
     correlation = np.vecdot(x, y) / np.sqrt(np.vecdot(x, x) * np.vecdot(y, y) + 1e-30)
-    samples = kind.independent_rows * min(span / kind.lengths.mean(), count) / STRETCHES
+    samples = kind.independent_rows * min(span / kind.lengths.mean(), count) / STRETCHES * both.mean(axis=1)
     return correlation * np.sqrt(samples), shared.reshape(STRETCHES, -1).mean(axis=1)
 
 
@@ -119,3 +123,19 @@ def symmetric_shift(
     fitted = covariance @ design.T @ wanted
     misfit = np.square(wanted - design @ fitted).sum() / (len(times) - 1)
     return float(fitted[0]), float(np.hypot(np.sqrt(covariance[0, 0] * max(misfit, 1)), STEP / 2))
+
+
+def drift(striations: Striations, ranges_for: Callable[[float], Floats], shift: float) -> float:
+    """The seconds between the earliest and the latest of the shifts about which each stretch turns.
+
+    They agree for a steady ship over a level seabed. Otherwise `shift` may suit only the far stretches.
+    """
+    steps = np.arange(-WIDEST_REACH, WIDEST_REACH + STEP, STEP)
+    scores = np.array(
+        [
+            sum(_agreement(kind, ranges)[0] for kind in striations.kinds)
+            for ranges in map(ranges_for, shift + steps)
+        ]
+    ) / np.sqrt(len(striations.kinds))
+    scores[abs(steps) > 2 * NEAR * STEP] *= ELSEWHERE
+    return float(np.ptp([0, *steps[scores.argmax(axis=0)][scores.max(axis=0) > ELSEWHERE * SIGNIFICANT]]))

@@ -13,7 +13,8 @@ NONE_HEARD = (
 )
 CLOCK_IS_OFF = (
     "The track explains the sound only with an offset between the two clocks. Set clock_error to have it "
-    "fitted. A receiver that lies elsewhere along the track has the same effect."
+    "fitted. A receiver that lies elsewhere along the track has the same effect. If both are right, the "
+    "ship that is heard is another, which may have no AIS."
 )
 SEABED_SLOPES = (
     "The track explains the sound only over a seabed that slopes along it. Give the input bathymetry, and "
@@ -31,6 +32,14 @@ OFF_THE_CHART = (
 NO_APPROACH = (
     "The striations do not repeat in reverse, as they do about a closest approach over a level seabed. "
     "Choose a period that holds both sides of it."
+)
+NOT_STRAIGHT = (
+    "The striations repeat in reverse about different times, near and far. The ship turns or changes speed, "
+    "the seabed slopes, or another ship passes at about that time. Choose a shorter period."
+)
+TOO_FEW_FIXES = (
+    "The vessel turns or changes speed between fixes that are far apart, so its track is not known. Give a "
+    "log with more fixes, or choose another period."
 )
 ONE_TONE = "Only one tone is heard, and a striation needs two. Give more frequencies, or a wider band."
 TOO_LITTLE_CHANGE = (

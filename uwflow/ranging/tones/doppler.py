@@ -56,6 +56,9 @@ class Doppler:
     def within(self, points: slice) -> "Doppler":
         return Doppler(self.rate[points], self.seconds[points], self.speed)
 
+    def without(self, points: NDArray[np.bool_] | bool) -> "Doppler":
+        return Doppler(np.where(points, np.nan, self.rate), self.seconds, self.speed)
+
     def scale(self, ranges: Floats) -> tuple[float, float]:
         """The factor on a range history that fits the shift best, and its standard uncertainty, or NaN."""
         steps, firsts, durations, heard = self._stretches

@@ -9,13 +9,14 @@ from pydantic import Field
 from uwflow.errors import warn
 from uwflow.graph.stages.decorator import stage
 from uwflow.kinds.labelled import labelled
-from uwflow.ranging.approach import Approach, approach_of
+from uwflow.ranging.approach import STEADY, Approach, approach_of
 from uwflow.ranging.sources import sources_in
 from uwflow.ranging.straight import USUAL_SPEED, Belief
 from uwflow.stages.ranging.datasets import after_or_never, sound_of, stated
 from uwflow.stages.ranging.parameters import Finite, MaybeBeta, Positive, Signal, Tones
 
 NO_SCALE = "Striations give no scale, and no tone's Doppler shift gives one. Give speed to get the distance."
+TOO_NEAR = "The ship passes within a few hundred metres, where striations give its time but not its distance."
 
 
 @stage(outputs={"passage": "approach", "history": None})
@@ -38,12 +39,14 @@ def fitted_approach(
         (each for each in approaches if np.isfinite(each.closest)), (approaches or [Approach()])[0]
     )
     if others := [
-        f"{each.closest:.0f} s" for each in approaches if each is not approach and np.isfinite(each.closest)
+        f"{each.closest:.0f} s" for each in approaches if abs(each.closest - approach.closest) > STEADY
     ]:
         warn(
             f"The best heard ship is reported. Others pass {', '.join(others)} after the start: choose one "
             "with start and end, or with frequencies."
         )
+    if np.isfinite(approach.closest) and np.isnan(approach.tau[0]):
+        warn(TOO_NEAR)
     variables = {
         "closest_time": labelled((), after_or_never(start, approach.closest), "time of the closest approach")
     }

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from uwflow.arrays import Floats
 from uwflow.errors import InputError
@@ -13,10 +14,13 @@ from uwflow.kinds.labelled import labelled, seconds, source_of
 from uwflow.kinds.ship import AUDIBLE_RANGE, LONG_SILENCE, range_and_azimuth, vessel_tracks
 from uwflow.ranging.candidates import Candidate
 from uwflow.ranging.course import Course
-from uwflow.ranging.geometry import Plane, track_at
+from uwflow.ranging.geometry import Plane, track_at, track_doubts
 from uwflow.ranging.seabed import Seabed
 from uwflow.stages.ranging.datasets import after, after_or_never
 from uwflow.stages.ranging.tones import FEWEST_BLOCKS
+
+# Between two fixes where the track may be farther off than this, m, the sound is left out.
+GREATEST_DOUBT = 60.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +36,11 @@ class Vessel:
             int(np.searchsorted(times, self.seconds[0] - 1e-6)),
             int(np.searchsorted(times, self.seconds[-1] + 1e-6)),
         )
+
+    def is_doubtful(self, times: Floats) -> NDArray[np.bool_]:
+        """Whether each time lies between two fixes that leave a turn, or a change of speed, unrecorded."""
+        steps = np.clip(np.searchsorted(self.seconds, times) - 1, 0, len(self.seconds) - 2)
+        return np.asarray(track_doubts(self.seconds, self.fixes)[steps] > GREATEST_DOUBT)
 
     def course(self, times: Floats, drift: Callable[[Floats], Floats], seabed: Seabed | None) -> Course:
         """At the times that it covers. `drift` gives the receiver's own displacement."""

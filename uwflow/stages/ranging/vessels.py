@@ -15,6 +15,7 @@ from uwflow.kinds.clock import require_real_clock
 from uwflow.kinds.fixes import OWN_SHIP
 from uwflow.kinds.labelled import labelled, seconds
 from uwflow.kinds.ship import require_vessel
+from uwflow.kinds.times import iso
 from uwflow.ranging import verdicts
 from uwflow.ranging.candidates import candidates_of, standing
 from uwflow.ranging.course import Course
@@ -42,6 +43,7 @@ from uwflow.stages.ranging.parameters import (
     Velocity,
 )
 from uwflow.stages.ranging.seabed import require_receiver_on, seabed_about
+from uwflow.stages.ranging.tones import FEWEST_BLOCKS
 from uwflow.stages.ranging.tracks import receiver_drift
 
 Radius = Annotated[
@@ -140,9 +142,25 @@ def vessels_heard(
         else min(nearest, key=lambda number: (number != mmsi, nearest[number]))
     )
     own = own_sound(tones, kept, choice, signal, seabed).isel(time=vessels[used].covered(frames))
+    own = _where_tracked(own, vessels[used])
     own["vessel"] = labelled((), used, "MMSI of the track that is used")
     own["mmsi"] = labelled((), np.nan if mmsi in (None, OWN_SHIP) else used, "vessel's MMSI")
     return {"tones": own, "vessels": vessel_table(courses, candidates, heard, start)}
+
+
+def _where_tracked(own: xr.Dataset, vessel: Vessel) -> xr.Dataset:
+    """The sound without the times at which the vessel's track is in doubt."""
+    times = own["time"].values
+    doubtful = vessel.is_doubtful(seconds(times, own["start"].values))
+    if not doubtful.any():
+        return own
+    if (~doubtful).sum() < FEWEST_BLOCKS:
+        return own.assign(verdict=own["verdict"].copy(data=np.array(verdicts.TOO_FEW_FIXES, object)))
+    warn(
+        "The vessel turns or changes speed between fixes that are far apart, so "
+        f"{doubtful.mean():.0%} of the sound is left out, from {iso(times[doubtful][0].astype('M8[s]'))}."
+    )
+    return own.isel(time=~doubtful)
 
 
 def _matches(
@@ -158,7 +176,8 @@ def _matches(
         points = vessel.covered(sound.seconds)
         if len(sound.seconds[points]) > 2:
             course = vessel.course(sound.seconds, drift, seabed)
-            matches += [Match(source, number, course, points, unknowns) for source in sources]
+            doubtful = vessel.is_doubtful(course.seconds)
+            matches += [Match(source, number, course, points, unknowns, doubtful) for source in sources]
     return matches
 
 
