@@ -15,8 +15,8 @@ from benchmarks.random_sites import RECEIVER, START, Site, degrees
 from benchmarks.ranging_sites import position_errors
 from benchmarks.ship_scenes import FIRST_MMSI, Course, Slope, broadband, feed, in_noise
 
-# The methods were developed on seeds below 100.
-SITES, FIRST_SEED = 60, 5000
+# The methods were developed on seeds below 6,000.
+SITES, FIRST_SEED = 60, 6000
 SLOPE, LATE = 0.17, 30.0
 
 

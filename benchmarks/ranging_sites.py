@@ -9,7 +9,7 @@ import pandas as pd
 import uwflow
 from benchmarks import random_sites as scenes
 
-SITES, FIRST_SEED = 100, 2000
+SITES, FIRST_SEED = 100, 7000
 
 
 def position_errors(position):
@@ -79,20 +79,21 @@ def main(count=SITES):
     warnings.simplefilter("ignore", uwflow.UwflowWarning)
     print("Targets: 95% intervals cover 85 to 99%; range within 4% rms; position within 300 m from 3 km off.")
     table = pd.DataFrame([_in_its_own_store(FIRST_SEED + each) for each in range(count)])
-    ranges = table["range"]
+    # A site with no β leaves NaN among the flags.
+    ranges, counts = table["range"], table.eq(True).sum()
     print(
         f"Of {count} simulated sites, β is decided at {table['beta'].count()}.\n"
         f"range: decided {ranges.count()}, median {ranges.median():.1%} rms, worst {ranges.max():.0%}, "
-        f"within 4% {(ranges < 0.04).sum()}, covers {table['range covered'].sum() / ranges.count():.0%}"
+        f"within 4% {(ranges < 0.04).sum()}, covers {counts['range covered'] / ranges.count():.0%}"
     )
     for name in ("curving default", "awkward default", "curving paper"):
         errors = table[name]
         nearer = np.fmin(errors, table[f"{name} mirror"])
         print(
-            f"{name}: decided {errors.count()}, converged {table[f'{name} converged'].sum()}, "
+            f"{name}: decided {errors.count()}, converged {counts[f'{name} converged']}, "
             f"median {errors.median():.0f} m, within 300 m {(errors < 300).sum()}, or with the mirror "
             f"{(nearer < 300).sum()}, both beyond 1 km {(nearer > 1000).sum()}, "
-            f"covers {table[f'{name} covered'].sum() / errors.count():.0%}"
+            f"covers {counts[f'{name} covered'] / errors.count():.0%}"
         )
 
 

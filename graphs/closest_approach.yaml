@@ -6,6 +6,7 @@ inputs:
 
 params:
   beta: {default: null, description: "The waveguide invariant, if it is known; by default it is fitted"}
+  beta_uncertainty: {default: null, description: "Its standard uncertainty; at least 3% is taken"}
   speed: {default: null, description: "The ship's speed; by default its tones' Doppler shift gives it", units: m s-1}
   speed_uncertainty: {default: 0, description: Standard uncertainty of a given speed, units: m s-1}
   start: {default: null, description: "Start of the period: a time, or seconds into the recording"}
@@ -24,7 +25,7 @@ nodes:
   fit:
     stage: fitted_approach
     inputs: {tones: tones}
-    params: {beta: $beta, speed: $speed, speed_uncertainty: $speed_uncertainty, signal: $signal}
+    params: {beta: $beta, beta_uncertainty: $beta_uncertainty, speed: $speed, speed_uncertainty: $speed_uncertainty, signal: $signal}
   striations:
     stage: striation_surface
     inputs: {tones: tones, ranges: fit.history}

@@ -10,7 +10,7 @@ import numpy as np
 
 from uwflow.arrays import Floats
 from uwflow.ranging import verdicts
-from uwflow.ranging.calibration import LEAST_SPREAD
+from uwflow.ranging.calibration import LEAST_SPREAD, near_field_share
 from uwflow.ranging.climbing import climb
 from uwflow.ranging.sources import Source
 from uwflow.ranging.straight import SPEEDS, STEPS, USUAL_SPEED, Belief, refined
@@ -27,9 +27,6 @@ VAGUEST = 0.25
 LATEST = 10.0
 # A ship is taken as steady if its near and its far striations turn within this many seconds of each other.
 STEADY = 20.0
-# Steep modes are still loud near a ship, and their striations are not those of one β. In simulation, that
-# changes the square of the closest distance by about the square of this many metres.
-NEAR_FIELD = 250.0
 
 
 @dataclass(frozen=True)
@@ -82,8 +79,8 @@ def approach_of(source: Source, belief: Belief, speed: Measured) -> Approach:
     if np.isnan(speed[0]):
         speed = source.doppler.scale(best.hypothesis(source.sound.seconds, 1)[0])
         speed = speed if SPEEDS[0] < speed[0] < SPEEDS[1] and speed[1] < VAGUEST * speed[0] else UNKNOWN
-    nearness = NEAR_FIELD / (best.tau * np.nan_to_num(speed[0], nan=USUAL_SPEED))
-    tau_error = np.linalg.norm([tau_error, 1 - np.sqrt(max(1 - nearness**2, 0)), unsteadiness / 2 / best.tau])
+    near_field = near_field_share(best.tau * np.nan_to_num(speed[0], nan=USUAL_SPEED))
+    tau_error = np.linalg.norm([tau_error, near_field, unsteadiness / 2 / best.tau])
     return Approach(
         closest,
         float(np.hypot(scatter, unsteadiness / 2)),

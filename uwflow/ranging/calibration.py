@@ -1,4 +1,4 @@
-"""How far a β that was measured on one ship can be trusted for another."""
+"""How far one β can be trusted: for another ship than the one that gave it, and near a ship."""
 
 import numpy as np
 import scipy
@@ -9,6 +9,14 @@ from uwflow.ranging.striations import Striations
 # The fraction by which β differs between ships, in simulation: usually, at a site with a thermocline, and
 # at the least. Other tones and ranges excite other modes, which no one calibration shows.
 USUAL_SPREAD, LEAST_SPREAD = 0.03, 0.01
+# Steep modes are still loud near a ship, and their striations are not those of one β. In simulation, that
+# changes the square of a closest distance by about the square of this many metres.
+NEAR_FIELD = 250.0
+
+
+def near_field_share(distance: float) -> float:
+    """The relative standard error that this leaves in a closest distance, which is in metres."""
+    return float(1 - np.sqrt(1 - (NEAR_FIELD / max(distance, NEAR_FIELD)) ** 2))
 
 
 def relative_beta_error(striations: Striations, meaning: Meaning, mean: float) -> float:

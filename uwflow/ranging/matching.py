@@ -20,7 +20,7 @@ from uwflow.ranging.course import Course
 from uwflow.ranging.geometry import mirrored, ranges_from
 from uwflow.ranging.peaks import HYPOTHESES, RANGE, hypotheses_between
 from uwflow.ranging.sources import Source
-from uwflow.ranging.straight import Belief
+from uwflow.ranging.straight import Belief, Straight, by_doppler
 from uwflow.ranging.striations import BLOCKS, Hypothesis, Striations, chance_level
 from uwflow.ranging.symmetry import symmetric_shift
 from uwflow.ranging.tones.doppler import Doppler
@@ -167,8 +167,11 @@ class Match:
         scores = self._heard[0].likelihood(map(self._hypothesis, starts))
         if scores.max() < HOPELESS * self._free[0]:
             return [starts[int(scores.argmax())]]
-        highest = np.argsort(-scores)[: 2 if self.unknowns.radius else 1]
-        peaks = (climb(self.height, starts[index], self.unknowns.steps) for index in highest)
+        starts = [starts[index] for index in np.argsort(-scores)[: 2 if self.unknowns.radius else 1]]
+        if self.unknowns.radius and self.source.is_passing and self._free[0] < WORTH:
+            # Faint striations have many peaks, and the Doppler shift has one.
+            starts.append(self._abeam(by_doppler(self._heard[1], self.unknowns.belief.beta))[0])
+        peaks = (climb(self.height, start, self.unknowns.steps) for start in starts)
         best = max(peaks, key=lambda peak: peak.height).state
         if not self.unknowns.radius:
             return [best]
@@ -188,16 +191,22 @@ class Match:
         changes = belief.spread * np.linspace(-3.5, 3.5, 71)
         return [_state(log_beta + change, clock=clock) for clock in clocks for change in changes]
 
-    def _anywhere(self, grid_size: int) -> list[Floats]:
-        """Starts abeam of where the vessel was at the sound's closest approach, and on a grid."""
-        straight, course, log_beta = self.source.straight, self.course, np.log(self.unknowns.belief.beta)
+    def _abeam(self, straight: Straight) -> list[Floats]:
+        """A start on each side of where the vessel was at the closest approach of this passage."""
         passing, before = (
-            course.later(straight.closest - course.seconds[0] - early).track[0] for early in (0, 30)
+            self.course.later(straight.closest - self.course.seconds[0] - early).track[0] for early in (0, 30)
         )
         abeam = (passing - before)[::-1] * [1, -1] * straight.tau / 30
-        axis = np.linspace(-self.unknowns.radius, self.unknowns.radius, grid_size)
-        grid = [_state(log_beta, (east, north)) for east in axis for north in axis]
-        return [*(_state(np.log(straight.beta), passing + side * abeam) for side in (1, -1)), *grid]
+        return [_state(np.log(straight.beta), passing + side * abeam) for side in (1, -1)]
+
+    def _anywhere(self, grid_size: int) -> list[Floats]:
+        """Starts abeam of the vessel at the sound's closest approach, and on a grid."""
+        axis, beta = (
+            np.linspace(-self.unknowns.radius, self.unknowns.radius, grid_size),
+            self.unknowns.belief.beta,
+        )
+        grid = [_state(np.log(beta), (east, north)) for east in axis for north in axis]
+        return [*self._abeam(self.source.straight), *grid]
 
     def symmetric_offset(self, state: Floats) -> tuple[float, float]:
         """The clock's offset near this state's at which the two legs agree, and its uncertainty, or NaN."""

@@ -9,7 +9,7 @@ import scipy
 
 from uwflow.arrays import Floats
 from uwflow.ranging import verdicts
-from uwflow.ranging.calibration import LEAST_SPREAD
+from uwflow.ranging.calibration import LEAST_SPREAD, near_field_share
 from uwflow.ranging.climbing import Climb, climb
 from uwflow.ranging.geometry import mirrored, ranges_from
 from uwflow.ranging.passage import Passage
@@ -115,7 +115,8 @@ class _Posterior:
         parts = range(self.passage.striations.parts)
         left_out = np.array([_climb(partial(self.height, part=part), peak).state[:2] for part in parts])
         track = self.passage.course.track
-        error_abeam = self.spread * (track[ranges_from(track, peak).argmin()] - peak[:2])
+        abeam = track[ranges_from(track, peak).argmin()] - peak[:2]
+        error_abeam = abeam * np.hypot(self.spread, near_field_share(np.hypot(*abeam)))
         return np.asarray(width[:2, :2] + jackknife_covariance(left_out) + np.outer(error_abeam, error_abeam))
 
 

@@ -166,7 +166,7 @@ def _tonal(sound: Sound, belief: Belief) -> list[Source]:
         whole = _of_tones(
             sound, tones, _loudest(Striations.of(sound.tone_pairs(tones)), sound, belief), belief
         )
-        return [whole] if whole.stands_out else sources
+        return [whole] if whole.stands_out or not any(source.is_passing for source in sources) else sources
     return sources
 
 

@@ -35,9 +35,9 @@ class Belief:
     spread: float = 0.2
 
     @classmethod
-    def about(cls, beta: float | None) -> "Belief":
+    def about(cls, beta: float | None, uncertainty: float = 0.0) -> "Belief":
         """A β that is given belongs to other ships, and this one's differs from it as theirs do."""
-        return cls() if beta is None else cls(beta, USUAL_SPREAD)
+        return cls() if beta is None else cls(beta, max(USUAL_SPREAD, uncertainty / beta))
 
     def log_prior(self, log_beta: float) -> float:
         return float(-(((log_beta - np.log(self.beta)) / self.spread) ** 2) / 2)

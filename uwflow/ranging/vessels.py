@@ -122,13 +122,24 @@ def _differ(first: Candidate, second: Candidate) -> bool:
     return bool(max(abs(in_range), abs(first.state - second.state)[LOG_BETA]) > INDIFFERENT)
 
 
-def _loosened(candidate: Candidate) -> list[Candidate]:
-    """Its best fit with an offset of the clock, and its best over an uncharted slope."""
+def _over_a_slope(candidate: Candidate) -> Candidate:
     match = candidate.match
-    slopes = match.profile(candidate.state, SLOPE, SLOPES)
-    late = match.with_clock(match.unknowns.clock_error + FORGOTTEN_CLOCK)
-    start = candidate.state if match.unknowns.radius else late.fits(0)[0]
-    return [Candidate(late, late.posterior(start)[0]), Candidate(match, max(slopes, key=match.height))]
+    return Candidate(match, max(match.profile(candidate.state, SLOPE, SLOPES), key=match.height))
+
+
+def _loosened(candidate: Candidate) -> list[Candidate]:
+    """Its best fit with an offset of the clock, and its best over an uncharted slope.
+
+    A rough position of the receiver needs an offset whatever the seabed, so then both are tried together too.
+    """
+    match = candidate.match
+    loose = match.with_clock(match.unknowns.clock_error + FORGOTTEN_CLOCK)
+    start = candidate.state if match.unknowns.radius else loose.fits(0)[0]
+    fits = [Candidate(loose, loose.posterior(start)[0]), _over_a_slope(candidate)]
+    if match.unknowns.range_is_free:
+        both = _over_a_slope(fits[0])
+        return [both] if both.evidence > max(fit.evidence for fit in fits) + RIVAL_ODDS else fits
+    return fits
 
 
 def _better_than(candidate: Candidate) -> Floats | None:

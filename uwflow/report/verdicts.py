@@ -8,6 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from uwflow.peel.verdicts import TRUSTED
+from uwflow.ranging.verdicts import DECIDED
 from uwflow.report.text import brief, text_of
 
 MOST_REASONS = 5
@@ -16,7 +17,7 @@ OTHER_REASONS = "Other reasons, which `verdict` gives."
 
 @dataclass(frozen=True)
 class Verdict:
-    """`name` is "trusted" or a reason's number, and `where` flags the points that have this verdict."""
+    """`name` is "trusted", "decided" or a reason's number, and `where` flags the points that have it."""
 
     name: str
     sentence: str
@@ -29,9 +30,11 @@ def verdicts_of(dataset: xr.Dataset) -> list[Verdict]:
         return []
     values = dataset["verdict"].values.astype(object)
     counts = Counter(value for value in values.flat if isinstance(value, str) and value)
-    if TRUSTED not in counts and not any(" " in verdict for verdict in counts):
+    if not counts.keys() & {TRUSTED, DECIDED} and not any(" " in verdict for verdict in counts):
         return []  # A user's own labels, such as "pass" and "fail".
-    found = [Verdict(TRUSTED, "", np.asarray(values == TRUSTED))] if counts.pop(TRUSTED, 0) else []
+    found = [
+        Verdict(good, "", np.asarray(values == good)) for good in (TRUSTED, DECIDED) if counts.pop(good, 0)
+    ]
     reasons = [reason for reason, _ in counts.most_common()]
     for number, reason in enumerate(reasons[:MOST_REASONS], 1):
         found.append(Verdict(f"doubt {number}", brief(reason, 400), np.asarray(values == reason)))

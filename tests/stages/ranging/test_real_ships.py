@@ -196,3 +196,19 @@ def test_a_clock_that_a_straight_track_cannot_show_widens_the_ellipse_along_it(r
     assert 150 < distance(RECEIVER, position) < position["semi_major"] < 500
     assert float(position["orientation"]) == pytest.approx(33, abs=10), "the ship's heading"
     assert float(clock["clock_offset_uncertainty"]) == pytest.approx(30, rel=0.1)
+
+
+def test_an_uncharted_slope_is_still_named_if_the_receiver_is_rough_too(run, scene):
+    outputs = run("ship_ranging", scene("slope"), receiver=(41.005, -70.505), beta=BETA)
+    ranges = outputs["ranges"]
+    assert "A seabed that shoals" in outputs["warnings"]
+    assert range_error(outputs, scene("slope")) < 2 * (ranges["range_uncertainty"] / ranges["range"]).mean()
+
+
+def test_a_vessel_that_only_a_free_clock_makes_fit_comes_with_a_warning(run, scene):
+    inputs = scene("broadband", "feed.csv")
+    feed = uwflow.read(inputs["ship"], kind="ship")
+    inputs["ship"] = feed.isel(fix=feed["mmsi"].values != HEARD)
+    assert "may have no AIS" in run("waveguide_invariant", inputs, receiver=RECEIVER)["warnings"]
+    outputs = run("waveguide_invariant", inputs, receiver=RECEIVER, clock_error=130)
+    assert "only its distance over its speed" in outputs["warnings"]

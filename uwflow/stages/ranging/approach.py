@@ -13,7 +13,7 @@ from uwflow.ranging.approach import STEADY, Approach, approach_of
 from uwflow.ranging.sources import sources_in
 from uwflow.ranging.straight import USUAL_SPEED, Belief
 from uwflow.stages.ranging.datasets import after_or_never, sound_of, stated
-from uwflow.stages.ranging.parameters import Finite, MaybeBeta, Positive, Signal, Tones
+from uwflow.stages.ranging.parameters import BetaUncertainty, Finite, MaybeBeta, Positive, Signal, Tones
 
 NO_SCALE = "Striations give no scale, and no tone's Doppler shift gives one. Give speed to get the distance."
 TOO_NEAR = "The ship passes within a few hundred metres, where striations give its time but not its distance."
@@ -24,6 +24,7 @@ def fitted_approach(
     tones: Tones,
     *,
     beta: MaybeBeta = None,
+    beta_uncertainty: BetaUncertainty = None,
     speed: Annotated[
         Annotated[Positive, Field(le=40)] | None, Field(description="The ship's speed, m/s")
     ] = None,
@@ -32,7 +33,7 @@ def fitted_approach(
 ) -> dict[str, xr.Dataset]:
     """When the best heard ship passed, and its distance over its speed. Doppler, or `speed`, gives each."""
     sound, _ = sound_of(tones, speed or USUAL_SPEED, signal)
-    belief, start = Belief.about(beta), tones["start"].values
+    belief, start = Belief.about(beta, beta_uncertainty or 0), tones["start"].values
     sources = [source for source in sources_in(sound, belief) if source.stands_out]
     approaches = [approach_of(source, belief, (speed or np.nan, speed_uncertainty)) for source in sources]
     approach = next(

@@ -109,6 +109,12 @@ def warn_of_doubts(choice: Choice, heard: Iterable[Candidate]) -> None:
     if others := {each.match.mmsi for each in heard if each.match.source is match.source} - {match.mmsi}:
         how, listed = "as well as" if best in heard else "better than", " or ".join(map(str, sorted(others)))
         warn(f"The track of mmsi {listed} explains the sound {how} that of {match.mmsi}.")
+    unknowns = match.unknowns
+    if is_decided and unknowns.vessels > 1 and unknowns.clock_error and not match.source.is_passing:
+        warn(
+            f"With the clock in doubt and no Doppler shift, only its distance over its speed shows that mmsi "
+            f"{match.mmsi} is the ship heard. One with no AIS could have the same."
+        )
     if is_decided and choice.rivals:
         warn(
             "Another ship is heard, and its sound fits this track too, from another position. The ellipse is "

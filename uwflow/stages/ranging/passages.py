@@ -20,7 +20,7 @@ from uwflow.kinds.times import iso
 from uwflow.ranging.geometry import Plane
 from uwflow.ranging.site import verdicts
 from uwflow.ranging.site.approaches import approaches, runs_of
-from uwflow.ranging.verdicts import CLOCK_IS_OFF
+from uwflow.ranging.verdicts import CLOCK_IS_OFF, DECIDED
 from uwflow.stages.ranging.datasets import after
 from uwflow.stages.ranging.parameters import Finite, Receiver
 from uwflow.stages.ranging.tones import (
@@ -174,7 +174,8 @@ def passage_table(approaches: xr.Dataset, results: xr.Dataset | None = None) -> 
             values = np.full(len(verdict), np.nan)
             values[rows] = results[name].values
             columns[name] = xr.Variable("passage", values == 1 if is_flag else values, results[name].attrs)
-    if late := int((verdict == CLOCK_IS_OFF).sum()):
+    # One that is decided vouches for the clock, and a silent vessel fits another's sound at some offset.
+    if (late := int((verdict == CLOCK_IS_OFF).sum())) > (verdict == DECIDED).sum():
         warn(
             f"{late} of {len(verdict)} passages fit their sound only with an offset between the clocks. If "
             "the recorder's clock may be off, set clock_error."

@@ -75,6 +75,10 @@ def _period(
         )
     first, last = max(first, begins[0]), min(last, ends[-1])
     if ship is not None:
+        if ship["time"].size < 2:
+            raise InputError(
+                "The ship's log holds one fix, which is no track. Give a log of the whole passage."
+            )
         fixes = after(ship["time"].values[[0, -1]], lag)
         if max(first, fixes[0]) >= min(last, fixes[1]):
             raise InputError(
@@ -154,7 +158,9 @@ def tones_can_be_heard(
     pieces = _split_period(recording, [], block=block, samples=(first, last))
     blocks = sum((stop - begin - length) // hop + 1 for begin, stop in pieces)
     if blocks < FEWEST_BLOCKS:
-        raise InputError(f"The period holds only {blocks} blocks of sound. {verdicts.TOO_LITTLE_CHANGE}")
+        raise InputError(
+            f"The period holds fewer than {FEWEST_BLOCKS} blocks of sound. {verdicts.TOO_LITTLE_CHANGE}"
+        )
     if blocks * (bins.stop - bins.start) > MOST_CELLS:
         raise InputError(
             f"{blocks:,} blocks of {bins.stop - bins.start:,} bins pass the limit of {MOST_CELLS:,} cells. "
