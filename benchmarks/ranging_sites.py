@@ -9,7 +9,7 @@ import pandas as pd
 import uwflow
 from benchmarks import random_sites as scenes
 
-SITES, FIRST_SEED = 100, 7000
+SITES, FIRST_SEED = 100, 8000
 
 
 def position_errors(position):

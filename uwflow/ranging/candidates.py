@@ -14,6 +14,8 @@ from uwflow.ranging.matching import CLOCK_REACH, FARTHER, POINT, Match
 MISFIT, RIVAL_ODDS = 7.0, 3.0
 # In a busy lane, about one wrong vessel in fifty passes at just the right time.
 PUNCTUAL_ODDS = 4.0
+# A leg of fewer seconds than this is too short to be compared with the other.
+ONE_LEG = 120.0
 # A ship's propeller may lie this far along the track from its antenna, m. An offset within it is no fault.
 ANTENNA = 100.0
 # How far a rough position of the receiver is usually off, m.
@@ -66,6 +68,16 @@ class Candidate:
             return False
         return abs(self.symmetric_offset[0]) * self.match.course.speed < ANTENNA / 3
 
+    @property
+    def has_one_leg(self) -> bool:
+        """Whether the period lacks one side of the approach, so that it cannot show itself to be punctual.
+
+        A free passage then gains on it by taking up the drift of β, or of the engine.
+        """
+        seconds = self.match.course.seconds
+        nearest = seconds[self.match.ranges(self.state)[0].argmin()]
+        return not self.match.unknowns.radius and min(nearest - seconds[0], seconds[-1] - nearest) < ONE_LEG
+
     @cached_property
     def is_heard(self) -> bool:
         """Whether the striations, the Doppler shift and the time of the closest approach all fit.
@@ -73,7 +85,9 @@ class Candidate:
         A ship whose striations are too faint counts if its Doppler shift shows it and it is punctual. It also
         counts if the receiver is sought, since the track may be its own, and not a louder ship's.
         """
-        if self.evidence < -MISFIT - PUNCTUAL_ODDS or (self.evidence < -MISFIT and not self.is_punctual):
+        if self.evidence < -MISFIT - PUNCTUAL_ODDS:
+            return False
+        if self.evidence < -MISFIT and not (self.is_punctual or self.has_one_leg):
             return False
         is_shown = self.match.source.is_passing and (self.match.unknowns.radius > 0 or self.is_punctual)
         return (self.is_clear or is_shown) and self.lateness < ANTENNA

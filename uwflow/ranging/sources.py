@@ -160,13 +160,12 @@ def _tonal(sound: Sound, belief: Belief) -> list[Source]:
                 tones, straight = both, replace(straight, height=height)
                 del groups[index]
         sources.append(_of_tones(sound, tones, straight, belief))
-    # On a steady course there is little shift to group by, and no part may show striations without the rest.
-    if len(sources) > 1 and not any(source.stands_out for source in sources):
-        tones = np.arange(len(sound.groups))
-        whole = _of_tones(
-            sound, tones, _loudest(Striations.of(sound.tone_pairs(tones)), sound, belief), belief
-        )
-        return [whole] if whole.stands_out or not any(source.is_passing for source in sources) else sources
+    # On a steady course there is little shift to group by, and one ship's tones may fall apart.
+    if sources and len(sources[0].tones) < len(tones := np.arange(len(sound.groups))):
+        straight = _loudest(Striations.of(sound.tone_pairs(tones)), sound, belief)
+        shown = [source.straight.height for source in sources if source.stands_out or source.is_passing]
+        if straight.height > sum(shown):
+            return [_of_tones(sound, tones, straight, belief)]
     return sources
 
 
