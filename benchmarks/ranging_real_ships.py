@@ -161,7 +161,16 @@ def with_tones(run, lane, generator):
     )
 
 
-def trial(run, lane, seed, scenes=(without_tones, among_ten, with_tones)):
+def astray(run, lane, generator):
+    """A wrong vessel's track with the receiver unknown, which is where sound can tell least."""
+    for signal, sound in (("tones", lane.tones[0]), ("no tones", lane.broadband[0])):
+        inputs = {"recording": in_noise(generator, sound), "ship": feed(lane.courses[1:2], generator)}
+        guess = np.ravel(degrees(generator.uniform(-2000, 2000, 2))).tolist()
+        position = run("receiver_localization", inputs, receiver=guess, beta=0.97)
+        yield f"wrong vessel, {signal}: position", located(position)
+
+
+def trial(run, lane, seed, scenes=(without_tones, among_ten, with_tones, astray)):
     """A table of one lane's results."""
     rows = [
         {"result": name, "seed": seed, **row}
@@ -212,7 +221,11 @@ def main(count=SITES):
         "the vessel found in 95%, and a wrong one declined in 90%; two ships 300 m in 85%;\n"
         "slope 3%; clock 3 s; under 2% beyond thrice their interval. All sound is simulated."
     )
-    summarise(pd.concat([_in_its_own_store(FIRST_SEED + each) for each in range(count)], ignore_index=True))
+    table = pd.concat([_in_its_own_store(FIRST_SEED + each) for each in range(count)], ignore_index=True)
+    is_astray = table["result"].str.startswith("wrong vessel")
+    summarise(table[~is_astray])
+    print("With no target, because sound cannot show it: a wrong vessel's track, with the receiver unknown.")
+    summarise(table[is_astray])
 
 
 if __name__ == "__main__":

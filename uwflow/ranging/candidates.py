@@ -14,6 +14,8 @@ from uwflow.ranging.matching import CLOCK_REACH, FARTHER, POINT, Match
 MISFIT, RIVAL_ODDS = 7.0, 3.0
 # In a busy lane, about one wrong vessel in fifty passes at just the right time.
 PUNCTUAL_ODDS = 4.0
+# The standard deviations by which Doppler may differ from a vessel's speed.
+WRONG_SPEED = 3.0
 # A leg of fewer seconds than this is too short to be compared with the other.
 ONE_LEG = 120.0
 # A ship's propeller may lie this far along the track from its antenna, m. An offset within it is no fault.
@@ -88,6 +90,10 @@ class Candidate:
         if self.evidence < -MISFIT - PUNCTUAL_ODDS:
             return False
         if self.evidence < -MISFIT and not (self.is_punctual or self.has_one_leg):
+            return False
+        # If the receiver is sought, some position fits any straight track, and only its speed can be wrong.
+        is_tested = self.match.unknowns.radius > 0 and self.match.source.is_passing
+        if is_tested and self.match.speed_misfit(self.state) > WRONG_SPEED:
             return False
         is_shown = self.match.source.is_passing and (self.match.unknowns.radius > 0 or self.is_punctual)
         return (self.is_clear or is_shown) and self.lateness < ANTENNA

@@ -148,6 +148,11 @@ class Match:
         score = float(striations.likelihood([(effective, float(np.exp(state[LOG_BETA])))])[0])
         return self.margin(score) + doppler.likelihood(ranges) - self._free[1]
 
+    def speed_misfit(self, state: Floats) -> float:
+        """The standard deviations by which the Doppler shift is too large or too small for this state."""
+        factor, uncertainty = self._heard[1].scale(self.ranges(state)[0])
+        return abs(factor - 1) / uncertainty
+
     def height(self, state: Floats) -> float:
         prior = self.unknowns.log_prior(state)
         return prior + self.evidence(state) if np.isfinite(prior) else prior

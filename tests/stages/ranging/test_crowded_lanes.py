@@ -199,3 +199,15 @@ def test_what_cannot_work_is_refused_before_any_computing(tmp_path, params, mess
 def test_a_feed_from_other_waters_is_refused_with_its_cause(run, tones):
     with pytest.raises(InputError, match="no track of a vessel within 50 km"):
         run("waveguide_invariant", heard(tones, courses=(FIRST, SECOND)), receiver=[-43.2, 9.6])
+
+
+def test_with_the_receiver_unknown_a_wrong_speed_is_declined_and_a_ship_with_no_tones_is_doubted(
+    run, beta, tones, noise
+):
+    slower = (Course(FIRST.speed / 1.1, 1800, 600, 1.0),)
+    tonal, broad = (
+        run("receiver_localization", heard(sound, courses=slower), receiver=GUESS, beta=beta)
+        for sound in (tones, noise[0])
+    )
+    assert tonal["position"]["latitude"].isnull()
+    assert "holds only if you know that it is" in broad["warnings"]

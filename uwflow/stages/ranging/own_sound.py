@@ -10,7 +10,7 @@ from uwflow.errors import warn
 from uwflow.kinds.labelled import labelled
 from uwflow.ranging import verdicts
 from uwflow.ranging.calibration import USUAL_SPREAD
-from uwflow.ranging.candidates import Candidate
+from uwflow.ranging.candidates import MISFIT, Candidate
 from uwflow.ranging.matching import CLOCK, FARTHER, LOG_BETA, POINT, SLOPE
 from uwflow.ranging.seabed import Seabed
 from uwflow.ranging.vessels import Choice
@@ -114,6 +114,12 @@ def warn_of_doubts(choice: Choice, heard: Iterable[Candidate]) -> None:
         warn(
             f"With the clock in doubt and no Doppler shift, only its distance over its speed shows that mmsi "
             f"{match.mmsi} is the ship heard. One with no AIS could have the same."
+        )
+    is_vouched = match.source.is_passing or choice.is_confirmed or best.evidence > MISFIT
+    if is_decided and unknowns.radius and best.is_clear and not is_vouched:
+        warn(
+            "Neither a Doppler shift nor a turn shows that this is the vessel heard. Any straight track fits "
+            "from some position, so the result holds only if you know that it is."
         )
     if is_decided and choice.rivals:
         warn(
