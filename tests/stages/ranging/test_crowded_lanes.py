@@ -35,7 +35,7 @@ def noise():
 
 @pytest.fixture(scope="module")
 def tones():
-    """The first ship's. Its engine is steady."""
+    """The first ship's."""
     return SITE.tones(FIRST.path(), rng(5), snr=22)
 
 
@@ -204,9 +204,9 @@ def test_a_feed_from_other_waters_is_refused_with_its_cause(run, tones):
 def test_with_the_receiver_unknown_a_wrong_speed_is_declined_and_a_ship_with_no_tones_is_doubted(
     run, beta, tones, noise
 ):
-    slower = (Course(FIRST.speed / 1.1, 1800, 600, 1.0),)
+    faster = (Course(FIRST.speed * 1.1, 1800, 600, 1.0),)
     tonal, broad = (
-        run("receiver_localization", heard(sound, courses=slower), receiver=GUESS, beta=beta)
+        run("receiver_localization", heard(sound, courses=faster), receiver=GUESS, beta=beta)
         for sound in (tones, noise[0])
     )
     assert tonal["position"]["latitude"].isnull()
