@@ -7,6 +7,7 @@ import numpy as np
 import scipy
 
 from uwflow.arrays import Floats
+from uwflow.ranging.geometry import total_change
 from uwflow.ranging.seabed import Seabed
 
 # Some usual range, m.
@@ -75,4 +76,4 @@ class Course:
         offsets *= (ranges / np.maximum(seen, 1e-9))[:, None]
         effective = ranges * self.seabed.stretch(self.drift + point, offsets)
         # Only its ratios matter. But if it changed more than the range, it would count more samples.
-        return ranges, effective * abs(np.diff(ranges)).sum() / max(abs(np.diff(effective)).sum(), 1e-9)
+        return ranges, effective * total_change(ranges) / total_change(effective)

@@ -39,15 +39,17 @@ class Plane:
         return np.asarray(first), np.asarray(second)
 
 
+def _through(fix_times: Floats, fixes: Floats) -> "scipy.interpolate.Akima1DInterpolator":
+    return scipy.interpolate.Akima1DInterpolator(fix_times, fixes, method="makima", extrapolate=True)
+
+
 def track_at(fix_times: Floats, fixes: Floats, times: Floats) -> Floats:
     """A smooth track through fixes, which bends between sparse ones and averages dense ones."""
     order = 2 * int(SMOOTHING / 2) + 1
     seconds = np.arange(max(times[0] - order, fix_times[0]), min(times[-1] + order, fix_times[-1]) + 1)
     if len(fixes) < 3 or len(seconds) < order:
         return np.asarray(scipy.interpolate.make_interp_spline(fix_times, fixes, k=1)(times))
-    dense = scipy.interpolate.Akima1DInterpolator(fix_times, fixes, method="makima", extrapolate=True)(
-        seconds
-    )
+    dense = _through(fix_times, fixes)(seconds)
     smooth = scipy.signal.savgol_filter(dense, order, 2, axis=0)
     return np.asarray(scipy.interpolate.make_interp_spline(seconds, smooth, k=1)(times))
 
@@ -62,7 +64,7 @@ def track_doubts(fix_times: Floats, fixes: Floats) -> Floats:
     doubts = np.zeros(len(lengths))
     if len(fixes) < 3:
         return doubts
-    track = scipy.interpolate.Akima1DInterpolator(fix_times, fixes, method="makima", extrapolate=True)
+    track = _through(fix_times, fixes)
     for step in np.flatnonzero(lengths > SMOOTHING):
         first, length = fix_times[step], lengths[step]
         knots = np.unique(np.clip(first + length * np.arange(-1, 3), fix_times[0], fix_times[-1]))
@@ -88,6 +90,11 @@ def ranges_from(track: Floats, point: Floats) -> Floats:
 def distance_along(track: Floats) -> Floats:
     """The length of a track up to each of its points."""
     return np.append(0, np.cumsum(np.linalg.norm(np.diff(track, axis=0), axis=1)))
+
+
+def total_change(ranges: Floats) -> float:
+    """How far a range rises and falls in all. It is never quite 0, so that it can divide."""
+    return max(float(abs(np.diff(ranges)).sum()), 1e-9)
 
 
 def legs(ranges: Floats) -> list[NDArray[np.int64]]:

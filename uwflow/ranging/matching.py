@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from uwflow.arrays import Floats
 from uwflow.ranging.climbing import climb
 from uwflow.ranging.course import Course
-from uwflow.ranging.geometry import mirrored, ranges_from
+from uwflow.ranging.geometry import mirrored, ranges_from, total_change
 from uwflow.ranging.peaks import HYPOTHESES, RANGE, hypotheses_between
 from uwflow.ranging.sources import Source
 from uwflow.ranging.straight import Belief, Straight, by_doppler
@@ -82,10 +82,6 @@ def _state(
     return np.array([*point, clock, farther, log_beta, 0])
 
 
-def _change(ranges: Floats) -> float:
-    return float(abs(np.diff(ranges)).sum()) + 1e-9
-
-
 @dataclass(frozen=True, eq=False)
 class Match:
     """A source, and a vessel's course at those of its points that the vessel's fixes cover."""
@@ -100,10 +96,10 @@ class Match:
     @cached_property
     def _heard(self) -> tuple[Striations, Doppler]:
         """Without the points at which the track is in doubt."""
-        striations, doppler = (
-            self.source.striations.within(self.points),
-            self.source.doppler.within(self.points),
-        )
+        striations = self.source.striations.within(self.points)
+        doppler = self.source.doppler.within(self.points)
+        if not np.any(self.doubtful):
+            return striations, doppler
         return striations.without(self.doubtful), doppler.without(self.doubtful)
 
     @cached_property
@@ -112,7 +108,7 @@ class Match:
 
     @cached_property
     def _free_change(self) -> float:
-        return _change(self.source.straight.hypothesis(self.course.seconds, self.source.sound.speed)[0])
+        return total_change(self.source.straight.hypothesis(self.course.seconds, self.source.sound.speed)[0])
 
     def with_clock(self, clock_error: float) -> "Match":
         return replace(self, unknowns=replace(self.unknowns, clock_error=clock_error))
@@ -144,7 +140,7 @@ class Match:
         that alone, its ranges are scaled to change as much as the straight passage's.
         """
         (ranges, effective), (striations, doppler) = self.ranges(state), self._heard
-        effective = effective * max(self._free_change / _change(effective), 1)
+        effective = effective * max(self._free_change / total_change(effective), 1)
         score = float(striations.likelihood([(effective, float(np.exp(state[LOG_BETA])))])[0])
         return self.margin(score) + doppler.likelihood(ranges) - self._free[1]
 
@@ -206,11 +202,9 @@ class Match:
 
     def _anywhere(self, grid_size: int) -> list[Floats]:
         """Starts abeam of the vessel at the sound's closest approach, and on a grid."""
-        axis, beta = (
-            np.linspace(-self.unknowns.radius, self.unknowns.radius, grid_size),
-            self.unknowns.belief.beta,
-        )
-        grid = [_state(np.log(beta), (east, north)) for east in axis for north in axis]
+        axis = np.linspace(-self.unknowns.radius, self.unknowns.radius, grid_size)
+        log_beta = np.log(self.unknowns.belief.beta)
+        grid = [_state(log_beta, (east, north)) for east in axis for north in axis]
         return [*self._abeam(self.source.straight), *grid]
 
     def symmetric_offset(self, state: Floats) -> tuple[float, float]:

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from uwflow.arrays import runs_of
 from uwflow.peel.verdicts import TRUSTED
 from uwflow.ranging.verdicts import DECIDED
 from uwflow.report.text import brief, text_of
@@ -59,6 +60,6 @@ def _which(verdict: xr.DataArray, where: NDArray[np.bool_], most: int = 6) -> st
     if verdict.ndim != 1:
         return ""
     labels = verdict[verdict.dims[0]].values
-    runs = np.flatnonzero(np.diff(where, prepend=False, append=False)).reshape(-1, 2) - [0, 1]
+    runs = [(run.start, run.stop - 1) for run in runs_of(where)]
     spans = [" to ".join(text_of(labels[end]) for end in np.unique(run)) for run in runs[:most]]
     return f"{verdict.dims[0]} {', '.join(spans)}{', …' * (len(runs) > most)}"

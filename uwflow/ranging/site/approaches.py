@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from uwflow.arrays import Floats
+from uwflow.arrays import Floats, runs_of
 from uwflow.ranging.geometry import track_at
 
 # Seconds between the points at which a track is examined.
@@ -34,11 +34,6 @@ class Approach:
     speed: float
     start: float
     end: float
-
-
-def runs_of(flags: NDArray[np.bool_]) -> list[slice]:
-    """Each stretch of flags that are set."""
-    return [slice(*run) for run in np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)]
 
 
 def _voyages(seconds: Floats, fixes: Floats, silence: float) -> Iterator[tuple[Floats, Floats]]:

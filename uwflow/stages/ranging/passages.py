@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
-from uwflow.arrays import Floats
+from uwflow.arrays import Floats, runs_of
 from uwflow.dsp.power import block_faults, is_usable
 from uwflow.errors import warn
 from uwflow.graph.stages.decorator import Kind, Map, stage
@@ -19,7 +19,7 @@ from uwflow.kinds.ship import AUDIBLE_RANGE, LONG_SILENCE, MAX_SPEED, range_and_
 from uwflow.kinds.times import iso
 from uwflow.ranging.geometry import Plane
 from uwflow.ranging.site import verdicts
-from uwflow.ranging.site.approaches import approaches, runs_of
+from uwflow.ranging.site.approaches import approaches
 from uwflow.ranging.verdicts import CLOCK_IS_OFF, DECIDED
 from uwflow.stages.ranging.datasets import after
 from uwflow.stages.ranging.parameters import Finite, Receiver
