@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from tests.formats.ships.test_ship import aivdm, gps, tag
 from tests.kinds.test_kinds import saga_text
 from uwflow.formats.ships.ship_log import read_ship
-from uwflow.formats.sound.saga import read_saga
+from uwflow.formats.spectra.saga import read_saga
 from uwflow.formats.tables.array import read_array
 from uwflow.formats.tables.arrivals import read_arrivals
 

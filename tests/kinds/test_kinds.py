@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from uwflow.errors import InputError, collect_warnings
-from uwflow.formats.sound.saga import read_saga
+from uwflow.formats.spectra.saga import read_saga
 from uwflow.formats.tables.array import read_array
 from uwflow.formats.tables.arrivals import read_arrivals
 from uwflow.kinds.array import conform_array

@@ -60,11 +60,12 @@ def _read(
     node: SourceNode, storage: dict[str, Any], survey: bool, recall: Recall | None
 ) -> tuple[Source, str | None]:
     spec = registry.kinds().get(node.kind or "")
+    suffixes = [spec.suffixes, spec.other_suffixes] if spec and spec.suffixes else []
     try:
-        files = locations.expand(node.paths, spec.suffixes if spec else (), storage)
+        files = locations.expand(node.paths, suffixes, storage)
     except InputError as error:
         raise placed(node.where, f"{error}{_stores_inside(node)}") from None
-    if all(locations.is_zarr(file) or _is_netcdf(file) for file in files):
+    if all(locations.is_zarr(file) or _is_netcdf(file) for file in files) and not _is_claimed(files[0], node):
         return _read_dataset(files, node)
     if node.kind is None:
         # A folder of NetCDF files may hold a README or an index too, but a recorder's may hold one of them.
@@ -101,6 +102,11 @@ def _read(
 
 def _is_netcdf(file: str) -> bool:
     return bool(redact(file).lower().endswith(NETCDF))
+
+
+def _is_claimed(file: str, node: SourceNode) -> bool:
+    claims = registry.hook(node.kind, "claims")
+    return bool(claims and _is_netcdf(file) and claims(file))
 
 
 def _fault(node: SourceNode, problem: str) -> InputError:

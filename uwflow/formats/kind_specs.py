@@ -3,6 +3,9 @@
 from uwflow.graph.stages.kind_spec import KindSpec
 
 TABLES = (".csv", ".tsv", ".txt")
+CASTS = (".edf", ".vp2", ".aml", ".tob", ".asvp")
+# Other files that lie beside casts have these endings too.
+SHARED_WITH_CASTS = (".asc", ".000", ".nc")
 
 KINDS: list[KindSpec] = [
     KindSpec(
@@ -17,15 +20,18 @@ KINDS: list[KindSpec] = [
         cut="uwflow.kinds.clock:cut",
         join="uwflow.kinds.clock:join",
         marks=("segment_sample", "segment_time", "sample_rate"),
+        # These are refused by name.
+        other_suffixes=(".sud", ".mseed", ".miniseed", ".ms"),
     ),
     KindSpec(
         "spectra",
         "Complex spectra or covariances by time, channel and frequency",
-        read="uwflow.formats.sound.saga:read_saga",
+        read="uwflow.formats.spectra.spectra_file:read_spectra",
         suffixes=(".in", ".cov"),
-        recognise="uwflow.formats.sound.saga:is_saga",
+        recognise="uwflow.formats.spectra.spectra_file:is_spectra",
         conform="uwflow.kinds.spectra:conform_spectra",
         describe="uwflow.kinds.spectra:describe_spectra",
+        other_suffixes=(".sio", ".sio.gz"),
     ),
     KindSpec(
         "ship",
@@ -84,20 +90,24 @@ KINDS: list[KindSpec] = [
     KindSpec(
         "profile",
         "Sound speed by depth, from a CTD cast or a table",
-        read="uwflow.formats.ocean.profile:read_profile",
+        read="uwflow.formats.casts.profile:read_profile",
         suffixes=(".cnv", ".prn", ".csv", ".txt"),
-        recognise="uwflow.formats.ocean.profile:is_profile",
+        recognise="uwflow.formats.casts.profile:is_profile",
         conform="uwflow.kinds.profile:conform_profile",
         describe="uwflow.kinds.profile:describe_profile",
+        other_suffixes=(*CASTS, *SHARED_WITH_CASTS),
+        claims="uwflow.formats.casts.argo:is_argo",
     ),
     # It is never guessed, since each of its files may as well be a profile.
     KindSpec(
         "casts",
         "Sound speed by cast and depth, from a set of casts",
-        read="uwflow.formats.ocean.casts:read_casts",
-        suffixes=(".cnv", ".prn", *TABLES),
+        read="uwflow.formats.casts.sets:read_casts",
+        suffixes=(".cnv", ".prn", *TABLES, *CASTS),
         conform="uwflow.kinds.casts:conform_casts",
         describe="uwflow.kinds.casts:describe_casts",
+        other_suffixes=SHARED_WITH_CASTS,
+        claims="uwflow.formats.casts.argo:is_argo",
     ),
     KindSpec(
         "bathymetry",

@@ -7,11 +7,11 @@ import xarray as xr
 from pydantic import Field
 
 from uwflow.errors import InputError
+from uwflow.formats.casts.profile import is_profile
 from uwflow.formats.files import LOOKALIKES, base_name, only_file, read_text, shown
 from uwflow.formats.ocean.environment_yaml import beside, looks_like_yaml_environment, parse_yaml_environment
 from uwflow.formats.ocean.fortran_list import ListReader
 from uwflow.formats.ocean.kraken_env import looks_like_env, parse_env
-from uwflow.formats.ocean.profile import is_profile
 from uwflow.graph.stages.kind_spec import Source
 
 MAX_FILE_BYTES = 8 * 2**20

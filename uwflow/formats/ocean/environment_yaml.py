@@ -14,9 +14,9 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from uwflow.arrays import Floats
 from uwflow.errors import InputError, suggest, warn
+from uwflow.formats.casts.profile import Column, read_profile
 from uwflow.formats.files import LOOKALIKES, shown
 from uwflow.formats.ocean.kraken_env import HEAVIEST, MAX_LAYERS, leaky_modes_warning
-from uwflow.formats.ocean.profile import Column, read_profile
 from uwflow.formats.ocean.range_files import MAX_PROFILES
 from uwflow.graph.files.yaml_file import Located, parse
 from uwflow.graph.remote.urls import Url

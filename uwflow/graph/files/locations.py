@@ -12,6 +12,9 @@ from uwflow.graph.files.secrets import redact
 from uwflow.graph.remote.file_systems import side_by_side
 from uwflow.graph.remote.urls import Url, find
 
+Suffixes = Sequence[tuple[str, ...]]
+"""Groups of endings. A folder gives its files of the first group that has any, or with no group, all."""
+
 
 def is_url(path: str) -> bool:
     return "://" in path and not path.startswith("file://")
@@ -31,7 +34,7 @@ def is_zarr(path: str) -> bool:
     return not is_url(path) and any(os.path.isfile(f"{path}/{name}") for name in ("zarr.json", ".zgroup"))
 
 
-def expand(paths: Sequence[str], suffixes: tuple[str, ...], storage_options: Mapping[str, Any]) -> list[str]:
+def expand(paths: Sequence[str], suffixes: Suffixes, storage_options: Mapping[str, Any]) -> list[str]:
     """The files that files, folders, globs and URLs name. A Zarr store counts as one file."""
 
     def files_of(path: str) -> list[str]:
@@ -41,7 +44,7 @@ def expand(paths: Sequence[str], suffixes: tuple[str, ...], storage_options: Map
     return list(chain(*listed))
 
 
-def _expand_path(path: str, suffixes: tuple[str, ...]) -> list[str]:
+def _expand_path(path: str, suffixes: Suffixes) -> list[str]:
     found = [path] if os.path.exists(path) else sorted(glob.glob(_pattern(path), recursive=True))
     if not found:
         folder, name = os.path.split(path)
@@ -64,19 +67,21 @@ def _pattern(path: str) -> str:
     return os.path.join(glob.escape(str(root)), Path(path).relative_to(root)) if root else path
 
 
-def _expand_url(url: str, suffixes: tuple[str, ...], options: Mapping[str, Any]) -> list[str]:
+def _expand_url(url: str, suffixes: Suffixes, options: Mapping[str, Any]) -> list[str]:
     if is_zarr(url) and "*" not in url:
         return [Url.of(url.rstrip("/"), options)]
     found, is_folder = find(url, options)
     return _some(_wanted(found, suffixes) if is_folder else [*found], redact(url), suffixes)
 
 
-def _wanted(files: Sequence[str], suffixes: tuple[str, ...]) -> list[str]:
+def _wanted(files: Sequence[str], suffixes: Suffixes) -> list[str]:
     visible = [file for file in files if not os.path.basename(file).startswith(".")]
-    return [file for file in visible if file.lower().endswith(suffixes or "")]
+    groups = ([file for file in visible if file.lower().endswith(group)] for group in suffixes)
+    return next(filter(None, groups), []) if suffixes else visible
 
 
-def _some(files: list[str], path: str, suffixes: tuple[str, ...]) -> list[str]:
+def _some(files: list[str], path: str, suffixes: Suffixes) -> list[str]:
     if not files:
-        raise InputError(f"{path} holds no files{' that end in ' + ', '.join(suffixes) if suffixes else ''}.")
+        endings = f" that end in {', '.join(suffixes[0])}" if suffixes else ""
+        raise InputError(f"{path} holds no files{endings}.")
     return files

@@ -32,6 +32,8 @@ class KindSpec:
             gives only the variables that lack `dim`. `sizes` are the parts' lengths along `dim`.
         marks: Variables by which a result of no declared kind is known to need `cut` and `join`.
         guess: When `recognise` is asked: always, only by `show`, or after every other kind has declined.
+        other_suffixes: Endings to take from a folder that has none of `suffixes`.
+        claims: `claims(file: str) -> bool` says that a NetCDF file is in a format that `read` takes.
     """
 
     name: str
@@ -46,6 +48,8 @@ class KindSpec:
     join: str | None = None
     marks: tuple[str, ...] = ()
     guess: Literal["always", "in show", "last"] = "always"
+    other_suffixes: tuple[str, ...] = ()
+    claims: str | None = None
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import uwflow
 from uwflow.errors import InputError, collect_warnings
-from uwflow.formats.ocean.profile import is_profile, read_profile
+from uwflow.formats.casts.profile import is_profile, read_profile
 from uwflow.kinds.profile import describe_profile
 from uwflow.stages.ocean.cast import apply_cast
 

@@ -10,8 +10,8 @@ from pydantic import Field
 
 from uwflow.arrays import Floats
 from uwflow.errors import InputError, warn
+from uwflow.formats.casts.seabird_cnv import BAD_FLAG, looks_like_cnv, parse_cnv
 from uwflow.formats.files import only_file, read_text, shown
-from uwflow.formats.ocean.seabird_cnv import BAD_FLAG, looks_like_cnv, parse_cnv
 from uwflow.formats.tables.table import METRES, Decimal, Table, head_layout, read_table
 from uwflow.ocean import cast
 

@@ -16,7 +16,7 @@ import psutil
 from uwflow.errors import InputError
 from uwflow.formats.tables import array
 from uwflow.formats.sound import deployment
-from uwflow.formats.sound import saga
+from uwflow.formats.spectra import saga
 from uwflow.formats.ships import ship_log
 
 READERS = {

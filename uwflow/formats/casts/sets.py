@@ -10,8 +10,8 @@ import xarray as xr
 
 from uwflow.arrays import Floats
 from uwflow.errors import InputError, warn
+from uwflow.formats.casts import profile
 from uwflow.formats.files import base_name, read_utf8, shown, shown_together
-from uwflow.formats.ocean import profile
 from uwflow.formats.tables.table import Decimal, Table, parse_table, read_table
 from uwflow.kinds.casts import casts_dataset, conform_casts
 
