@@ -62,7 +62,7 @@ CLAIMS = {
     "saga hydrophones": ("spectra", b"title\n100\n999999999\n1\n", "limit is 2,048"),
     "saga digits": ("spectra", b"title\n" + b"1" * 10**6 + b"x\n", "holds no covariance"),
     "gzip bomb": ("array", gzip.compress(b"0,1\n" * 2**20) * 500, "limit of 200 times its size"),
-    "wide header": ("array", b"depth" + b"," * 9000 + b"\n1" * 10**6, "limit of 4 cells"),
+    "wide header": ("array", b"depth" + b"," * 9000 + b"\n1," * 10**6, "limit of 4 cells"),
     "long line": ("array", b"channel depth\n0 1\n" + b" " * 10**6 + b"a" * 10**6 + b"1", "does not have"),
     "xml entities": (
         "ship",

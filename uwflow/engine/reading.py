@@ -2,12 +2,14 @@
 
 import dataclasses
 import os
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from uwflow.engine.axes import on_axes
 from uwflow.engine.netcdf_files import read_netcdf
-from uwflow.errors import InputError, placed, warn
+from uwflow.errors import InputError, placed, suggest, warn
 from uwflow.graph.files import locations
 from uwflow.graph.files.secrets import STORAGE_OPTIONS, redact
 from uwflow.graph.plan.nodes import SourceNode
@@ -17,9 +19,9 @@ from uwflow.graph.remote.file_systems import with_variables
 from uwflow.graph.remote.urls import Url, find, is_beside
 from uwflow.graph.stages import registry
 from uwflow.graph.stages.kind_spec import Source
-from uwflow.graph.stages.parameters import validate_options
+from uwflow.graph.stages.parameters import parameters_of, validate_options
+from uwflow.graph.stages.variables import VARIABLES, Variables, renamed
 from uwflow.output.lineage import LINEAGE
-from uwflow.output.netcdf import NETCDF
 from uwflow.output.portable import restored
 from uwflow.output.zarr_store import CONTENTS, contents_of, open_zarr
 from uwflow.store.file_system import FileSystem
@@ -60,16 +62,16 @@ def _read(
     node: SourceNode, storage: dict[str, Any], survey: bool, recall: Recall | None
 ) -> tuple[Source, str | None]:
     spec = registry.kinds().get(node.kind or "")
-    suffixes = [spec.suffixes, spec.other_suffixes] if spec and spec.suffixes else []
+    suffixes = [spec.suffixes, spec.other_suffixes, (locations.MATLAB,)] if spec and spec.suffixes else []
     try:
         files = locations.expand(node.paths, suffixes, storage)
     except InputError as error:
         raise placed(node.where, f"{error}{_stores_inside(node)}") from None
-    if all(locations.is_zarr(file) or _is_netcdf(file) for file in files) and not _is_claimed(files[0], node):
+    if _are_datasets(files, node):
         return _read_dataset(files, node)
     if node.kind is None:
         # A folder of NetCDF files may hold a README or an index too, but a recorder's may hold one of them.
-        series = list(filter(_is_netcdf, files))
+        series = list(filter(locations.is_netcdf, files))
         kind = _guess_kind(files, node, survey, has_netcdf=bool(series))
         if kind is None:
             return _read_dataset(series, node)
@@ -84,6 +86,8 @@ def _read(
             warn(f'{node.shown} was read as a plain table, since it is not of the kind "{kind}": {error}')
             return _read(dataclasses.replace(node, kind="table"), storage, survey, recall)
         return source, None if kind in registry.ANY_KIND else kind
+    if spec is None and node.kind not in registry.kind_names():
+        raise _fault(node, f'there is no kind "{node.kind}". {suggest(node.kind, registry.kind_names())}')
     if spec is None or (reader := registry.hook(node.kind, "read")) is None:
         raise _fault(node, f'{node.shown} is not Zarr or NetCDF, the only formats of the kind "{node.kind}".')
     options = validate_options(reader, {**(spec.survey if survey else {}), **node.options}, node.where)
@@ -100,13 +104,19 @@ def _read(
     return result if isinstance(result, Source) else Source(result, tuple(files)), node.kind
 
 
-def _is_netcdf(file: str) -> bool:
-    return bool(redact(file).lower().endswith(NETCDF))
-
-
-def _is_claimed(file: str, node: SourceNode) -> bool:
+def _are_datasets(files: list[str], node: SourceNode) -> bool:
+    """Whether they are read as they stand, and not by the kind's reader."""
+    if not all(
+        locations.is_zarr(file) or locations.is_netcdf(file) or locations.is_matlab(file) for file in files
+    ):
+        return False
+    if locations.is_zarr(files[0]):
+        return True
+    if locations.is_matlab(files[0]) or VARIABLES in node.options:
+        reader = registry.hook(node.kind, "read")
+        return not (reader and VARIABLES in parameters_of(reader))
     claims = registry.hook(node.kind, "claims")
-    return bool(claims and _is_netcdf(file) and claims(file))
+    return not (claims and claims(files[0]))
 
 
 def _fault(node: SourceNode, problem: str) -> InputError:
@@ -125,7 +135,8 @@ def _guess_kind(files: list[str], node: SourceNode, survey: bool, has_netcdf: bo
         if spec.guess == "last" and has_netcdf:
             return None
         recognise = registry.hook(name, "recognise") if survey or spec.guess != "in show" else None
-        for file in [file for file in files if file.lower().endswith(spec.suffixes)][:5] or files[:1]:
+        own = [file for file in files if file.lower().endswith(spec.suffixes + spec.other_suffixes)]
+        for file in sorted(own, key=lambda file: not file.lower().endswith(spec.suffixes))[:5] or files[:1]:
             try:
                 if recognise and recognise(file):
                     return name
@@ -145,10 +156,12 @@ def _stores_inside(node: SourceNode) -> str:
 
 
 def _read_dataset(files: list[str], node: SourceNode) -> tuple[Source, str | None]:
-    if node.options:
-        raise _fault(node, f'the option "{min(node.options)}" does not apply to Zarr or NetCDF.')
-    if len(files) > 1 and (node.kind or any(map(locations.is_zarr, files))):
-        problem = f"{node.shown} names {len(files)} files, but a Zarr or NetCDF source is one"
+    if others := node.options.keys() - {VARIABLES}:
+        raise _fault(node, f'the option "{min(others)}" does not apply to Zarr, NetCDF or MATLAB files.')
+    variables = validate_options(_options_of_datasets, node.options, node.where).get(VARIABLES)
+    is_matlab = locations.is_matlab(files[0])
+    if len(files) > 1 and (node.kind or not all(map(locations.is_netcdf, files))):
+        problem = f"{node.shown} names {len(files)} files, but a Zarr, NetCDF or MATLAB source is one"
         raise _fault(node, f'{problem}, unless they are NetCDF files of the kind "any".')
     try:
         if locations.is_zarr(files[0]):
@@ -156,12 +169,30 @@ def _read_dataset(files: list[str], node: SourceNode) -> tuple[Source, str | Non
         else:
             downloads.look_up_all([file for file in files if isinstance(file, Url)])
             is_pattern = files[0] not in node.paths
-            source = read_netcdf(list(dict.fromkeys(files)), may_grow=is_pattern and not node.kind)
+            if is_matlab and (read_matlab := registry.hook("any", "read")):
+                source = Source(read_matlab(files), tuple(files))
+            else:
+                source = read_netcdf(list(dict.fromkeys(files)), may_grow=is_pattern and not node.kind)
+        if variables or is_matlab:
+            spec = registry.kinds().get(node.kind or "")
+            dataset = renamed(source.dataset, variables or {}, node.shown)
+            dataset = on_axes(dataset, spec.shapes if spec else {}, node.shown, are_named=not is_matlab)
+            dim = next((name for name, own in (variables or {}).items() if own == source.dim), source.dim)
+            source = dataclasses.replace(source, dataset=dataset, dim=dim)
     except InputError as error:
         raise placed(node.where, error) from None
     except Exception as error:
         raise _fault(node, f"cannot read {node.shown}: {error}") from None
-    return _conformed(source, node)
+    try:
+        return _conformed(source, node)
+    except InputError as error:
+        if f"{LINEAGE}kind" in source.dataset.attrs or not re.search("needs|lacks", str(error)):
+            raise
+        raise InputError(f"{error} The catalog option `{VARIABLES}` gives a file's own names.") from None
+
+
+def _options_of_datasets(*, variables: Variables = None) -> None:
+    """Its signature is what Zarr, NetCDF and MATLAB files take where no reader is asked."""
 
 
 def _read_zarr(location: str, node: SourceNode) -> Source:

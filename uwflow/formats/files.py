@@ -1,7 +1,5 @@
 """Open a path or URL, and read text however it was saved."""
 
-import codecs
-import gzip
 import io
 import re
 import zipfile
@@ -10,11 +8,22 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import IO, cast
 
+from fsspec.compression import compr
+
 from uwflow.errors import InputError
+from uwflow.graph.files.text import decode
 from uwflow.graph.remote.downloads import RemoteFile
 from uwflow.graph.remote.file_systems import AGAIN
 
-GZIP, ZIP = b"\x1f\x8b", b"PK\x03\x04"
+GZIP = b"\x1f\x8b"
+# What a packed file begins with, and fsspec's name for its format.
+PACKINGS = {
+    re.escape(GZIP): "gzip",
+    rb"BZh\d1AY&SY": "bz2",
+    rb"\xfd7zXZ\x00": "xz",
+    rb"\(\xb5/\xfd|[P-_]\*M\x18": "zstd",
+    rb"PK\x03\x04": "zip",
+}
 # Logs shrink about tenfold. A file that grows far more than that would only exhaust the memory.
 MAX_EXPANSION = 200
 ALWAYS_EXPANDED = 2**24
@@ -24,6 +33,8 @@ LOOKALIKES = {
     "\N{NARROW NO-BREAK SPACE}": " ",
     "\N{THIN SPACE}": " ",
     "\N{MINUS SIGN}": "-",
+    # Files that were joined end to end each bring their byte order mark.
+    "\N{BYTE ORDER MARK}": "",
 }
 
 
@@ -124,23 +135,33 @@ class _WholeReads(io.BufferedIOBase):
 
 
 def read_bytes(file: str, at_most: int | None = None) -> bytes:
-    """A file's content, or its beginning, unpacked if it is gzipped or alone in a zip archive."""
+    """A file's content, or its beginning, unpacked if it is compressed or alone in a zip archive."""
     with open_file(file) as stream:
-        magic = stream.read(4)
+        head = stream.read(16)
         limit = max(stream.seek(0, 2) * MAX_EXPANSION, ALWAYS_EXPANDED)
         stream.seek(0)
-        if not magic.startswith((GZIP, ZIP)):
+        packing = next((name for magic, name in PACKINGS.items() if re.match(magic, head)), None)
+        if packing is None:
             return stream.read(at_most or -1)
-        with gzip.open(stream) if magic.startswith(GZIP) else _only_member(file, stream) as packed:
-            # Measured first, so that one past the limit is refused without being held.
-            while at_most is None and packed.read(2**22):
-                if packed.tell() > limit:
-                    raise InputError(
-                        f"{shown(file)} unpacks to more than the limit of {MAX_EXPANSION} times its size. If "
-                        "it is what it should be, unpack it first."
-                    )
-            packed.seek(0)
-            return packed.read(at_most or -1)
+        try:
+            with (
+                _only_member(file, stream)
+                if packing == "zip"
+                else compr[packing](stream, mode="rb") as packed
+            ):
+                # Measured first, so that one past the limit is refused without being held.
+                while at_most is None and packed.read(2**22):
+                    if packed.tell() > limit:
+                        raise InputError(
+                            f"{shown(file)} unpacks to more than the limit of {MAX_EXPANSION} times its "
+                            "size. If it is what it should be, unpack it first."
+                        )
+                packed.seek(0)
+                return cast(bytes, packed.read(at_most or -1))
+        except (InputError, MemoryError):
+            raise
+        except Exception as error:  # Each format has its own.
+            raise DamagedFileError(f"{shown(file)} cannot be read as {packing}: {error}.") from None
 
 
 def _only_member(file: str, stream: IO[bytes]) -> IO[bytes]:
@@ -153,34 +174,12 @@ def _only_member(file: str, stream: IO[bytes]) -> IO[bytes]:
     return archive.open(members[0])
 
 
-def read_utf8(file: str, at_most: int | None = None, *, keep_lookalikes: bool = False) -> bytes:
-    """A text file as UTF-8 with Unix line ends, whether it was UTF-8, UTF-16, UTF-32 or Windows-1252."""
-    content = read_bytes(file, at_most)
-    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        content = content.decode("utf-32", "replace").encode()
-    elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        content = content.decode("utf-16", "replace").encode()
-    elif content[:400].count(0) > len(content[:400]) // 3:
-        little = content[1:400:2].count(0) > content[:400:2].count(0)
-        content = content.decode("utf-16-le" if little else "utf-16-be", "replace").encode()
-    if not content.isascii():
-        content = content.replace(codecs.BOM_UTF8, b"")
-        try:
-            codecs.getincrementaldecoder("utf-8")().decode(content, final=at_most is None)
-        except UnicodeDecodeError:
-            content = content.decode("cp1252", "replace").encode()
-        if not keep_lookalikes:
-            for lookalike, ordinary in LOOKALIKES.items():
-                content = content.replace(lookalike.encode(), ordinary.encode())
-    if b"\r" in content:
-        content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    # Loggers pad a file's end with zeros, and DOS ended it with Ctrl-Z.
-    return content.rstrip(b"\0\x1a")
-
-
 def read_text(file: str, at_most: int | None = None, *, keep_lookalikes: bool = False) -> str:
     """A text file, or its first `at_most` bytes, with Unix line ends."""
-    return read_utf8(file, at_most, keep_lookalikes=keep_lookalikes).decode(errors="replace")
+    text = decode(read_bytes(file, at_most))
+    for lookalike, ordinary in ({} if keep_lookalikes else LOOKALIKES).items():
+        text = text.replace(lookalike, ordinary)
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
 def only_file(files: list[str], kind: str) -> str:

@@ -3,6 +3,7 @@
 from uwflow.graph.stages.kind_spec import KindSpec
 
 TABLES = (".csv", ".tsv", ".txt")
+PACKED = (".gz", ".zip", ".zst", ".bz2", ".xz")
 CASTS = (".edf", ".vp2", ".aml", ".tob", ".asvp")
 # Other files that lie beside casts have these endings too.
 SHARED_WITH_CASTS = (".asc", ".000", ".nc")
@@ -32,12 +33,20 @@ KINDS: list[KindSpec] = [
         conform="uwflow.kinds.spectra:conform_spectra",
         describe="uwflow.kinds.spectra:describe_spectra",
         other_suffixes=(".sio", ".sio.gz"),
+        shapes={
+            "time": ("time",),
+            "channel": ("channel",),
+            "frequency": ("frequency",),
+            "spectrum": ("time", "channel", "frequency"),
+            "covariance": ("time", "channel", "other_channel", "frequency"),
+        },
     ),
     KindSpec(
         "ship",
         "A vessel's latitude and longitude by time, from AIS or GPS",
         read="uwflow.formats.ships.ship_log:read_ship",
-        suffixes=(*TABLES, ".gpx", ".nmea", ".nm4", ".nma", ".ais", ".log", ".gz", ".zip"),
+        suffixes=(*TABLES, ".gpx", ".nmea", ".nm4", ".nma", ".ais", ".log", *PACKED),
+        other_suffixes=(".parquet",),
         recognise="uwflow.formats.ships.ship_log:is_ship_log",
         conform="uwflow.kinds.ship:conform_ship",
         describe="uwflow.kinds.ship:describe_ship",
@@ -86,6 +95,7 @@ KINDS: list[KindSpec] = [
         recognise="uwflow.formats.ocean.environment:is_environment",
         conform="uwflow.kinds.environment:conform_environment",
         describe="uwflow.kinds.environment:describe_environment",
+        shapes=dict.fromkeys(("depth", "sound_speed", "density", "loss"), ("point",)),
     ),
     KindSpec(
         "profile",
@@ -106,6 +116,7 @@ KINDS: list[KindSpec] = [
         suffixes=(".cnv", ".prn", *TABLES, *CASTS),
         conform="uwflow.kinds.casts:conform_casts",
         describe="uwflow.kinds.casts:describe_casts",
+        shapes={"depth": ("depth",), "cast": ("cast",), "sound_speed": ("cast", "depth")},
         other_suffixes=SHARED_WITH_CASTS,
         claims="uwflow.formats.casts.argo:is_argo",
     ),
@@ -117,6 +128,11 @@ KINDS: list[KindSpec] = [
         recognise="uwflow.formats.ocean.bathymetry:is_bathymetry",
         conform="uwflow.kinds.bathymetry:conform_bathymetry",
         describe="uwflow.kinds.bathymetry:describe_bathymetry",
+        shapes={
+            **dict.fromkeys(("latitude", "lat", "y"), ("latitude",)),
+            **dict.fromkeys(("longitude", "lon", "x"), ("longitude",)),
+            **dict.fromkeys(("depth", "elevation", "z"), ("latitude", "longitude")),
+        },
         # A table of ranges and depths may as well be a track, which a stage of any dataset takes by row.
         guess="in show",
     ),
@@ -125,6 +141,7 @@ KINDS: list[KindSpec] = [
         "Every column of a table, by row",
         read="uwflow.formats.tables.rows:read_rows",
         suffixes=(".csv", ".tsv", ".csv.gz", ".tsv.gz", ".csv.zip"),
+        other_suffixes=(".parquet", ".csv.zst", ".csv.bz2", ".csv.xz"),
         recognise="uwflow.formats.tables.rows:is_table",
         guess="last",
     ),
@@ -133,7 +150,7 @@ KINDS: list[KindSpec] = [
         "Any dataset, such as the variables of a MATLAB file",
         read="uwflow.formats.matlab:read_mat",
         suffixes=(".mat",),
-        recognise="uwflow.formats.matlab:is_mat",
+        recognise="uwflow.graph.files.locations:is_matlab",
         guess="last",
     ),
 ]

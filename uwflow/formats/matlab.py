@@ -116,10 +116,6 @@ def _hdf5_values(item: Any, sort: str) -> NDArray[Any]:
     return values.astype(bool) if sort == "logical" else values
 
 
-def is_mat(file: str) -> bool:
-    return shown(file).lower().endswith(".mat")
-
-
 def read_mat(files: list[str]) -> xr.Dataset:
     """Axes of length 1 are dropped. The others are `dim_0`, `dim_1` and so on, shared where lengths agree."""
     dims: dict[tuple[int, int], str] = {}

@@ -10,13 +10,12 @@ import dask
 import xarray as xr
 
 from uwflow.errors import InputError
-from uwflow.graph.files.locations import is_url
+from uwflow.graph.files.locations import NETCDF, is_url
 from uwflow.graph.remote.downloads import RemoteFile
 from uwflow.output.portable import portable
 from uwflow.store.file_system import replacing
 from uwflow.version import __version__
 
-NETCDF = (".nc", ".nc4", ".netcdf", ".cdf")
 WRITER = "uwflow_exported"
 AS_JSON = "uwflow_json"
 """Lists the attributes that are written as JSON, since NetCDF's hold only text and numbers."""

@@ -62,6 +62,10 @@ def tag(time):
     return "\\" + checked(f"s:1,c:{time.timestamp():.0f}") + "\\"
 
 
+def gatehouse(time):
+    return "$" + checked(f"PGHP,1,{time:%Y,%-m,%-d,%-H,%-M,%-S},0,219,2,,1,2C")
+
+
 def log(header, row, footer=""):
     return header + "".join(row(*fix) + "\n" for fix in TRACK) + footer
 
@@ -91,6 +95,13 @@ LOGS = {
     "trailing seconds": log("", lambda t, y, x: f"{aivdm(y, x)},b003669955,{t.timestamp():.0f}"),
     "two parts": log("", lambda t, y, x: tag(t) + "\n".join(in_two_parts(aivdm(y, x, kind=19)))),
     "clock between reports": log("", lambda t, y, x: f"{gps('ZDA', t, y, x)}\n{aivdm(y, x)}"),
+    "gatehouse": log("", lambda t, y, x: f"{gatehouse(t)}\n{aivdm(y, x)}"),
+    "gatehouse in two parts": log(
+        "", lambda t, y, x: "\n".join([gatehouse(t), *in_two_parts(aivdm(y, x, kind=19))])
+    ),
+    "tag blocks and a clock": log(
+        "", lambda t, y, x: f"{gps('ZDA', t, y, x)}\n{tag(t) * (t.minute % 2)}{aivdm(y, x)}"
+    ),
     "rmc and gga": log("", lambda *fix: f"{gps('GGA', *fix)}\n{gps('RMC', *fix)}"),
     "gll dated at the end": log("", lambda *fix: gps("GLL", *fix), gps("ZDA", *TRACK[-1])),
     "gpx": log(
@@ -136,7 +147,7 @@ def test_a_cut_or_corrupt_log_gives_a_track_or_a_message(tmp_path, form, start, 
             ship = str(error)
     if isinstance(ship, str):
         assert "log.txt" in ship
-    elif form in ("tag blocks", "rmc and gga") and start > 200:
+    elif form in ("tag blocks", "gatehouse", "rmc and gga") and start > 200:
         assert_is_on_the_track(ship, TIMES.get_indexer(ship.time.values))
     else:
         assert 0 < ship.time.size <= 9
@@ -165,6 +176,19 @@ def test_repeats_disorder_and_positions_not_available_change_nothing(tmp_path):
     lines += [lines[3], tag(TIMES[2] + pd.Timedelta("5s")) + aivdm(91, 181)]
     lines += [tag(TIMES[2] + pd.Timedelta("9s")) + aivdm(-16.5, 179.99, kind=27)]
     assert_is_on_the_track(read_ship(saved(tmp_path, "\n".join(lines[::-1]))))
+
+
+def test_tag_blocks_date_the_gps_sentences_between_them(tmp_path):
+    text = log("", lambda t, y, x: f"{gps('GGA', t, y, x)}\n{tag(t)}{aivdm(y + 1, x)}")
+    fixes = read_ship(saved(tmp_path, text))
+    assert_is_on_the_track(fixes.isel(fix=fixes.mmsi != MMSI))
+
+
+@pytest.mark.parametrize("form", ["gatehouse", "tag blocks"])
+def test_a_report_takes_no_time_from_an_earlier_one_or_from_a_clock_that_has_stopped(tmp_path, form):
+    text = gps("ZDA", *TRACK[0]) + "\n" + LOGS[form] + aivdm(-16.5081, -179.9888)
+    with pytest.warns(UwflowWarning, match="this AIS report has no time"):
+        assert_is_on_the_track(read_ship(saved(tmp_path, text)))
 
 
 def test_a_bad_checksum_is_left_out_with_a_warning(tmp_path):

@@ -54,7 +54,7 @@ def test_one_that_has_a_kind_of_its_own_keeps_it_and_says_how_to_get_every_colum
         assert list(uwflow.read("a.csv")) == ["x", "y", "level"]
 
 
-@pytest.mark.parametrize("row", ["#3,5", "Mean Creek,5"])
+@pytest.mark.parametrize("row", ["# B,5", "Total,5"])
 def test_a_row_that_looks_like_a_remark_is_not_dropped_in_silence(study, row):
     study.write("a.csv", f"site,n\nA,1\n{row}\n")
     with pytest.warns(UwflowWarning, match=f'"{row}" was taken for a comment or a total'):

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from uwflow.errors import InputError
+from uwflow.errors import InputError, UwflowWarning
 from uwflow.formats.dates import parse_times
 from uwflow.formats.files import shown
 from uwflow.formats.tables.table import METRES, read_table
@@ -32,6 +32,9 @@ SAVED = {
     "suffix": "note,c,depth_cm\na,1500.25,50\n,1490,120000\n",
     "commented header": "# depth c\n0.5 1500.25\n1200 1490",
     "two files joined": "depth,c\n0.5,1500.25\ndepth,c\n1200,1490\n",
+    "trailing delimiters": "depth\tc\nm\tm/s\n0.5\t1500.25\t\n1200\t1490\t\n",
+    "two of a column not needed": "depth,c,t,t\n0.5,1500.25,1,2\n1200,1490,1,2\n",
+    "named by a hash": "name,depth,c\nH1,0.5,1500.25\n#2,1200,1490\n",
     "padded": "depth , c\n 0.5 , 1500.25 \n 1200 , 1490 \n",
 }
 
@@ -92,6 +95,33 @@ def test_a_fault_is_named_with_its_line(tmp_path, text, message):
         read(tmp_path, text).numbers("depth", units=METRES)
 
 
+@pytest.mark.parametrize("line", ["#7,1495", "# 7,1495", "% 7,1495", "Total,2990"])
+def test_a_line_that_could_be_a_row_is_not_dropped_without_a_word(tmp_path, line):
+    with pytest.warns(UwflowWarning, match=f'"{line}" was taken for a comment or a total'):
+        assert_is_the_cast(read(tmp_path, PLAIN + line))
+
+
+@pytest.mark.parametrize("first", ["H1,,", "H1,n/a,n/a"])
+def test_a_first_row_with_no_values_is_not_taken_for_units(tmp_path, first):
+    table = read(tmp_path, f"name,depth,c\n{first}\nH2,20,1500\n")
+    assert table.unit("depth") == ""
+    assert table.layout.first_row == 1
+
+
+@pytest.mark.parametrize(
+    "above",
+    ["depth,c,t", "Pressure units: dBar", "( Sound 1.0 0 2021 30.0 -40.0 )", "2\n55.1 11.2\nSection 7"],
+)
+def test_rows_are_found_by_position_whatever_stands_above_them(tmp_path, above):
+    (file := tmp_path / "cast.txt").write_text(f"{above}\n12:00:01 0.5 1500.25\n12:00:02 1200 1490\n")
+    assert_is_the_cast(read_table(str(file), {}).named(["time", "depth", "speed"]))
+
+
+def test_twelve_hours_with_no_am_or_pm_are_refused():
+    with pytest.raises(InputError, match="%I but no %p"):
+        parse_times(pd.Series(["2021-06-13 12:00"]), "log.csv", "%Y-%m-%d %I:%M")
+
+
 def test_the_decimal_option_settles_an_unclear_comma(tmp_path):
     text = 'depth,c\n"1,200",1490\n'
     assert read(tmp_path, text, decimal=",").numbers("depth") == [1.2]
@@ -147,6 +177,7 @@ def test_a_message_shows_no_password_or_token():
     assert shown("https://ann:se@cret@host/cast.csv?token=abc") == "https://host/cast.csv"
 
 
+@pytest.mark.filterwarnings("ignore::uwflow.UwflowWarning")
 @settings(max_examples=400)
 @given(
     st.sampled_from(list(SAVED)),

@@ -11,7 +11,7 @@ import xarray as xr
 from uwflow.arrays import Floats
 from uwflow.errors import InputError, warn
 from uwflow.formats.casts import profile
-from uwflow.formats.files import base_name, read_utf8, shown, shown_together
+from uwflow.formats.files import base_name, read_text, shown, shown_together
 from uwflow.formats.tables.table import Decimal, Table, parse_table, read_table
 from uwflow.kinds.casts import casts_dataset, conform_casts
 
@@ -108,7 +108,7 @@ def _by_columns(table: Table, file: str, decimal: str | None) -> dict[str, Table
     """The casts of a table with two or more columns of sound speeds."""
     layout = table.layout
     if table.has_header:
-        table = parse_table(table.file, read_utf8(file), replace(layout, found={}), decimal)
+        table = parse_table(table.file, read_text(file), replace(layout, found={}), decimal)
     vertical = {name: layout.found[name] for name in ("depth", "pressure") if name in layout.found}
     if not (vertical or table.has_header):
         vertical = {"depth": (table.cells.columns[0], "")}

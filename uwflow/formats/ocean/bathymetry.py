@@ -12,7 +12,8 @@ from uwflow.errors import InputError, warn
 from uwflow.formats.files import only_file, read_text, shown
 from uwflow.formats.ocean.bty import looks_like_bty, parse_bty
 from uwflow.formats.ocean.soundings import on_a_grid
-from uwflow.formats.tables.table import HEAD_BYTES, METRES, Decimal, Table, head_layout, read_table
+from uwflow.formats.tables.layout import HEAD_BYTES
+from uwflow.formats.tables.table import METRES, Decimal, Table, head_layout, read_table
 from uwflow.kinds.bathymetry import conform_bathymetry
 from uwflow.kinds.chart import DEEPEST
 

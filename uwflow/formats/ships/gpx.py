@@ -12,8 +12,8 @@ from uwflow.formats.files import read_text, shown
 from uwflow.kinds.fixes import OWN_SHIP, Fixes
 
 
-def is_gpx(head: bytes) -> bool:
-    return re.search(rb"<(?:\w+:)?gpx[\s>]", head) is not None
+def is_gpx(head: str) -> bool:
+    return re.search(r"<(?:\w+:)?gpx[\s>]", head) is not None
 
 
 def read_gpx(file: str, timezone: str | float | None) -> Fixes:

@@ -1,8 +1,12 @@
-"""Fixes from NMEA 0183 sentences: AIS (AIVDM) with tag blocks or timestamps, and GPS (RMC, GGA, GLL)."""
+"""Fixes from NMEA 0183 sentences: AIS (AIVDM) and GPS (RMC, GGA, GLL).
+
+An AIS report has no date. Its time comes from a tag block, a Gatehouse sentence before it, a stamp on its
+line, or else the GPS sentence that came last.
+"""
 
 import re
 from dataclasses import dataclass, field
-from datetime import date, datetime
+from datetime import UTC, date, datetime
 from functools import reduce
 from operator import xor
 
@@ -13,11 +17,11 @@ from pyais.exceptions import AISBaseException
 
 from uwflow.errors import InputError, warn
 from uwflow.formats.dates import parse_times
-from uwflow.formats.files import read_utf8, shown
+from uwflow.formats.files import read_text, shown
 from uwflow.kinds.fixes import OWN_SHIP, Fixes, concatenate
 from uwflow.kinds.times import Times
 
-SENTENCE = re.compile(rb"[!$]([A-Z]{2}(VD[MO]|RMC|GGA|GLL|ZDA),[^*]*)(?:\*([0-9A-Fa-f]{2}))?")
+SENTENCE = re.compile(rb"[!$]([A-Z]{2}(VD[MO]|RMC|GGA|GLL|ZDA|HP(?<=PGHP)),[^*]*)(?:\*([0-9A-Fa-f]{2}))?")
 TAG_BLOCK = re.compile(rb"\\([^\\*]*)\*([0-9A-Fa-f]{2})\\")
 TAG_TIME = re.compile(rb"(?:^|,)c:(\d{9,13}(?:\.\d+)?)(?:,|$)")
 TRAILING_TIME = re.compile(rb",(\d{10}(?:\.\d+)?|\d{13})\W*$")
@@ -28,6 +32,8 @@ COARSE = 27
 # Where each GPS sentence has its time, latitude and status.
 GPS_FIELDS = {b"RMC": (1, 3, 2), b"GGA": (1, 2, 6), b"GLL": (5, 1, 6)}
 DAY = 86_400
+# A GPS clock that is this far behind the latest tag block has stopped.
+STALE = np.timedelta64(60, "s")
 
 
 @dataclass
@@ -38,21 +44,23 @@ class _Log:
     gps: list[tuple[int, float, str | None, float, float, float]] = field(default_factory=list)
     fragments: dict[tuple[bytes, ...], list[tuple[bytes, float, str | None]]] = field(default_factory=dict)
     damaged: list[int] = field(default_factory=list)
+    announced: float = np.nan
+    """The time that a Gatehouse sentence gave for the next."""
 
 
-def is_nmea(head: bytes) -> bool:
-    return SENTENCE.search(head) is not None
+def is_nmea(head: str) -> bool:
+    return SENTENCE.search(head.encode()) is not None
 
 
 def read_nmea(file: str, time_format: str | None, timezone: str | float | None, day: date | None) -> Fixes:
     """`day` is the UTC date of the first fix, for GPS sentences that give none."""
-    name, content, log = shown(file), read_utf8(file), _Log()
+    name, content, log = shown(file), read_text(file).encode(), _Log()
     has_checksums = re.search(rb"\*[0-9A-Fa-f]{2}", content) is not None
     for number, line in enumerate(content.split(b"\n"), 1):
         if sentence := SENTENCE.search(line):
             try:
                 _read_line(log, number, line, sentence, has_checksums)
-            except (ValueError, IndexError, TypeError, AISBaseException):
+            except (ValueError, IndexError, TypeError, OverflowError, AISBaseException):
                 log.damaged.append(number)
     if log.damaged:
         warn(
@@ -63,12 +71,18 @@ def read_nmea(file: str, time_format: str | None, timezone: str | float | None, 
     reports = pd.DataFrame(
         log.reports, columns=["line", "seconds", "stamp", "mmsi", "latitude", "longitude", "coarse"]
     )
-    gps["time"] = _gps_times(gps, _logged_times(gps, name, time_format, timezone), day, name)
     reports["time"] = _logged_times(reports, name, time_format, timezone)
-    if reports["time"].isna().all() and len(gps):
+    if len(gps):
+        logged = _logged_times(gps, name, time_format, timezone)
+        if np.isnat(logged).all() and day is None and len(timed := reports[reports["time"].notna()]):
+            logged = _latest(timed, gps)
+        gps["time"] = _gps_times(gps, logged, day, name)
         # A receiver with its own GPS interleaves its clock with the reports.
-        latest = np.maximum(np.searchsorted(gps["line"], reports["line"]) - 1, 0)
-        reports["time"] = gps["time"].to_numpy()[latest]
+        clock = pd.Series(_latest(gps, reports))
+        is_stale = (reports["time"].ffill() - clock > STALE) | (clock - reports["time"].bfill() > STALE)
+        reports["time"] = reports["time"].fillna(clock.mask(is_stale))
+    else:
+        gps["time"] = reports["time"][:0]
     if (untimed := reports["line"][reports["time"].isna()]).size:
         fault = f"{name}:{untimed.iloc[0]}: this AIS report has no time, in a tag block or beside it."
         if len(untimed) == len(reports):
@@ -77,6 +91,12 @@ def read_nmea(file: str, time_format: str | None, timezone: str | float | None, 
     coarse = reports["coarse"].astype(bool)
     reports = reports[~(coarse & reports["mmsi"].isin(reports["mmsi"][~coarse]))]
     return concatenate([_fixes(reports), _fixes(gps.assign(mmsi=OWN_SHIP))])
+
+
+def _latest(timed: pd.DataFrame, rows: pd.DataFrame) -> Times:
+    """For each of `rows`, the time of the last of `timed` above it, or else of the first."""
+    above = np.maximum(np.searchsorted(timed["line"], rows["line"]) - 1, 0)
+    return np.array(timed["time"].iloc[above], "datetime64[ns]")
 
 
 def _fixes(rows: pd.DataFrame) -> Fixes:
@@ -90,17 +110,24 @@ def _check(content: bytes, checksum: bytes | None) -> None:
 
 
 def _read_line(log: _Log, number: int, line: bytes, sentence: re.Match[bytes], has_checksums: bool) -> None:
+    announced, log.announced = log.announced, np.nan
     if has_checksums:
         _check(sentence[1], sentence[3])
     before, stated = line[: sentence.start()], TRAILING_TIME.search(line, sentence.end())
     for tags in TAG_BLOCK.finditer(before):
         _check(tags[1], tags[2])
         stated = TAG_TIME.search(tags[1]) or stated
-    seconds = float(stated[1]) if stated else np.nan
+    seconds = float(stated[1]) if stated else announced
     seconds /= 1000 if seconds > 1e11 else 1
     stamp = before.partition(b"\\")[0].strip(b' \t,;"[]<>|:-').decode(errors="replace") or None
     cells = sentence[1].split(b",")
-    if sentence[2].startswith(b"VD"):
+    if sentence[2] == b"HP":
+        if cells[1] == b"1":
+            year, month, day, hour, minute, second, millisecond = map(int, cells[2:9])
+            log.announced = (
+                datetime(year, month, day, hour, minute, tzinfo=UTC).timestamp() + second + millisecond / 1000
+            )
+    elif sentence[2].startswith(b"VD"):
         _read_ais(log, number, cells, (sentence[0], seconds, stamp))
     elif fix := _read_gps(sentence[2], cells):
         log.gps.append((number, seconds if np.isnan(fix[0]) else fix[0], stamp, *fix[1:]))
@@ -173,8 +200,6 @@ def _logged_times(
 
 def _gps_times(gps: pd.DataFrame, logged: Times, day: date | None, name: str) -> Times:
     """Each sentence's own time of day, on the day that brings it nearest to the last time known."""
-    if gps.empty:
-        return logged
     known = np.where(np.isnat(logged), np.nan, logged.astype(np.int64) / 1e9)
     times = gps["time_of_day"].to_numpy(float, copy=True)
     if not np.isnan(known).all():

@@ -9,12 +9,15 @@ from pydantic import Field
 
 from uwflow.errors import InputError, suggest
 from uwflow.formats.dates import ClockOffset, TimeFormat, Timezone, Year
-from uwflow.formats.files import read_utf8, shown_together
+from uwflow.formats.files import read_text, shown_together
+from uwflow.formats.named_arrays import holds_arrays
 from uwflow.formats.ocean.bathymetry import is_bathymetry
 from uwflow.formats.ships.gpx import is_gpx, read_gpx
 from uwflow.formats.ships.nmea import is_nmea, read_nmea
 from uwflow.formats.ships.ship_table import is_ship_table, read_ship_table
+from uwflow.formats.tables.parquet import is_parquet
 from uwflow.formats.tables.table import Decimal
+from uwflow.graph.stages.variables import Variables
 from uwflow.kinds.fixes import Fixes, available, concatenate
 from uwflow.kinds.ship import MAX_SPEED, ship_dataset
 
@@ -22,7 +25,7 @@ HEAD_BYTES = 2**16
 
 
 def is_ship_log(file: str) -> bool:
-    head = read_utf8(file, HEAD_BYTES)
+    head = read_text(file, HEAD_BYTES)
     return is_gpx(head) or is_nmea(head) or (is_ship_table(file) and not is_bathymetry(file))
 
 
@@ -39,16 +42,17 @@ def read_ship(
     clock_offset: ClockOffset = 0.0,
     max_speed: Annotated[float, Field(gt=0, description="m/s; a fix that needs more is a jump")] = MAX_SPEED,
     decimal: Decimal = None,
+    variables: Variables = None,
 ) -> xr.Dataset:
     """One vessel's track, or all the fixes of a log of many if `mmsi` is not given."""
 
     def read(file: str) -> Fixes:
-        head = read_utf8(file, HEAD_BYTES)
+        head = "" if holds_arrays(file) or is_parquet(file) else read_text(file, HEAD_BYTES)
         if is_gpx(head):
             return read_gpx(file, timezone)
         if is_nmea(head) and not is_ship_table(file):
             return read_nmea(file, time_format, timezone, date)
-        return read_ship_table(file, time_format, timezone, year, decimal)
+        return read_ship_table(file, time_format, timezone, year, decimal, variables)
 
     name = shown_together(files)
     parts, vessels = [], set()

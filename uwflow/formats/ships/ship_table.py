@@ -8,7 +8,10 @@ import pandas as pd
 from uwflow.arrays import Floats
 from uwflow.errors import InputError, warn
 from uwflow.formats.dates import parse_times, parse_zone, to_utc
+from uwflow.formats.files import read_text
+from uwflow.formats.tables.layout import HEAD_BYTES, split_cells
 from uwflow.formats.tables.table import Table, head_layout, read_table
+from uwflow.graph.stages.variables import Variables
 from uwflow.kinds.fixes import OWN_SHIP, Fixes
 from uwflow.kinds.times import Times
 
@@ -38,14 +41,22 @@ ANGLE = (
 def is_ship_table(file: str) -> bool:
     layout = head_layout(file, COLUMNS)
     if layout is not None and layout.header is None and layout.width == len(SWELLEX):
-        return _is_swellex(read_table(file, COLUMNS, skip_damaged=True))
+        rows = [split_cells(line, layout.separator) for line in read_text(file, HEAD_BYTES).split("\n")]
+        cells = pd.DataFrame([row for row in rows[layout.first_row :] if len(row) == layout.width])
+        values = cells.replace(",", ".", regex=True).apply(pd.to_numeric, errors="coerce").to_numpy(float)
+        return bool(np.mean(_swellex_rows(values)) > 0.5)
     return layout is not None and {"latitude", "longitude"} <= layout.found.keys()
 
 
 def read_ship_table(
-    file: str, time_format: str | None, timezone: str | float | None, year: int | None, decimal: str | None
+    file: str,
+    time_format: str | None,
+    timezone: str | float | None,
+    year: int | None,
+    decimal: str | None,
+    variables: Variables,
 ) -> Fixes:
-    table = read_table(file, COLUMNS, decimal=decimal, skip_damaged=True)
+    table = read_table(file, COLUMNS, decimal=decimal, variables=variables, is_log=True)
     if not table.has_header and _is_swellex(table):
         fixes = _swellex(table.named(SWELLEX), timezone, year or SWELLEX_YEAR)
     else:
@@ -101,8 +112,7 @@ def _angles(table: Table, name: str, hemisphere: str) -> Floats:
     """Decimal degrees, from those or from degrees, minutes and seconds with a hemisphere."""
     angles = table.numbers(name, allow="anything")
     if (spelled := np.isnan(angles)).any():
-        cells = table.column(name)[spelled].astype("string").fillna("").astype(str)
-        parts = cells.str.upper().str.strip().str.replace(",", ".").str.extract(ANGLE)
+        parts = table.texts(name)[spelled].str.upper().str.replace(",", ".").str.extract(ANGLE)
         degrees, minutes, seconds = (
             pd.to_numeric(parts[unit_name]) for unit_name in ("degrees", "minutes", "seconds")
         )

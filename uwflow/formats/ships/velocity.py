@@ -7,6 +7,7 @@ from uwflow.errors import InputError
 from uwflow.formats.dates import TimeFormat, Timezone, parse_times
 from uwflow.formats.files import only_file
 from uwflow.formats.tables.table import Decimal, read_table
+from uwflow.graph.stages.variables import Variables
 from uwflow.kinds.velocity import conform_velocity
 
 COLUMNS = {
@@ -24,9 +25,10 @@ def read_velocity(
     time_format: TimeFormat = None,
     timezone: Timezone = None,
     decimal: Decimal = None,
+    variables: Variables = None,
 ) -> xr.Dataset:
     """A table of `time`, `east` and `north`, in m/s unless its header says otherwise."""
-    table = read_table(only_file(files, "A velocity table"), COLUMNS, decimal=decimal)
+    table = read_table(only_file(files, "A velocity table"), COLUMNS, decimal=decimal, variables=variables)
     table.require(*COLUMNS, example="time,east,north")
     times = parse_times(table.column("time"), table.file, time_format, timezone)
     if (unread := np.flatnonzero(np.isnat(times))).size:

@@ -1,6 +1,6 @@
-"""Tables of text.
+"""Tables.
 
-`table` reads any table, once `table_layout` has found its separator, header and units.
-`array`, `arrivals` and `pulse_times` read the tables of those kinds.
-`rows` reads every column of any other, whose layout `header_row` finds.
+`table` reads the columns that a kind wants, by their `headings`. They come from `parquet`, from the
+`named_vectors` of MATLAB and NetCDF, or from text, whose `layout` is found before its `text_rows` are parsed.
+`array`, `arrivals` and `pulse_times` read the tables of those kinds, and `rows` every column of any other.
 """

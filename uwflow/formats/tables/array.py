@@ -10,6 +10,7 @@ from pydantic import Field
 from uwflow.errors import InputError, warn
 from uwflow.formats.files import only_file
 from uwflow.formats.tables.table import METRES, Decimal, Table, head_layout, read_table
+from uwflow.graph.stages.variables import Variables
 from uwflow.kinds.array import conform_array
 
 CHANNEL = ("channel", "array channel", "audio channel number", "channel number", "channel no", "chan", "ch")
@@ -40,9 +41,10 @@ def read_array(
     *,
     channels: Annotated[list[int] | None, Field(min_length=1, description="The channels to keep")] = None,
     decimal: Decimal = None,
+    variables: Variables = None,
 ) -> xr.Dataset:
     """A table of `channel`, and `x`, `y`, `z` or `depth`. Without `channel`, rows are channels in order."""
-    table = read_table(only_file(files, "An array"), COLUMNS, decimal=decimal)
+    table = read_table(only_file(files, "An array"), COLUMNS, decimal=decimal, variables=variables)
     # A misspelt depth must not pass for a flat array.
     if "z" not in table and len(table.layout.found) < max(len(list(filter(None, table.layout.headings))), 2):
         table.require("depth", example="channel,x,y,depth")

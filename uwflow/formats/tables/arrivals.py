@@ -5,6 +5,7 @@ import xarray as xr
 from uwflow.formats.files import only_file
 from uwflow.formats.tables.array import CHANNEL, POSITION, read_positions
 from uwflow.formats.tables.table import SECONDS, Decimal, head_layout, read_table
+from uwflow.graph.stages.variables import Variables
 from uwflow.kinds.arrivals import conform_arrivals
 
 COLUMNS = {
@@ -20,9 +21,9 @@ def is_arrivals(file: str) -> bool:
     return layout is not None and {"channel", "delay"} <= layout.found.keys()
 
 
-def read_arrivals(files: list[str], *, decimal: Decimal = None) -> xr.Dataset:
+def read_arrivals(files: list[str], *, decimal: Decimal = None, variables: Variables = None) -> xr.Dataset:
     """A table of `ping,x,y,z,channel,delay`."""
-    table = read_table(only_file(files, "A table of arrivals"), COLUMNS, decimal=decimal)
+    table = read_table(only_file(files, "A table of arrivals"), COLUMNS, decimal=decimal, variables=variables)
     height = "depth" if "depth" in table else "z"
     table.require("ping", "x", "y", height, "channel", "delay", example="ping,x,y,z,channel,delay")
     columns = {name: table.integers(name) for name in ("ping", "channel")} | read_positions(table)

@@ -1,5 +1,6 @@
 """Read a table of detections as the kind `pulse_times`."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -9,9 +10,10 @@ from numpy.typing import NDArray
 
 from uwflow.errors import InputError
 from uwflow.formats.dates import TimeFormat, Timezone, parse_times
-from uwflow.formats.files import only_file
-from uwflow.formats.tables.table import SECONDS, Decimal, Table, head_layout, read_table
-from uwflow.formats.tables.table_layout import NUMBER
+from uwflow.formats.files import only_file, read_text, shown
+from uwflow.formats.tables.layout import HEAD_BYTES, NUMBER, SEPARATORS, Layout, rows_of, split_cells
+from uwflow.formats.tables.table import SECONDS, Decimal, Table, head_layout, parse_table, read_table
+from uwflow.graph.stages.variables import Variables
 from uwflow.kinds.pulse_times import conform_pulse_times
 from uwflow.kinds.times import Times
 
@@ -40,12 +42,17 @@ def read_pulse_times(
     time_format: TimeFormat = None,
     timezone: Timezone = None,
     decimal: Decimal = None,
+    variables: Variables = None,
 ) -> xr.Dataset:
     """A table of `seconds` or `time`, a bare column of either, Raven's selections or Audacity's labels.
 
     A selection or a label stands for its middle, since its edges are drawn outside the pulse.
     """
-    table = read_table(only_file(files, "A table of pulse times"), COLUMNS, decimal=decimal, bare=True)
+    file = only_file(files, "A table of pulse times")
+    if layout := _bare_layout(read_text(file, HEAD_BYTES).split("\n")):
+        table = parse_table(shown(file), read_text(file), layout, decimal)
+    else:
+        table = read_table(file, COLUMNS, decimal=decimal, variables=variables)
     if not table.has_header:
         table = _named_by_position(table)
     names = [name for name in ("seconds", "time") if name in table][:1]
@@ -61,6 +68,20 @@ def read_pulse_times(
         pulses = xr.Dataset({"time": ("pulse", _middles(table, begin, end))})
     pulses.encoding["source"] = table.file
     return conform_pulse_times(pulses)
+
+
+def _bare_layout(lines: list[str]) -> Layout | None:
+    """That of a list with no header: one number or date to a line, perhaps with cells after it."""
+    first_row, line = next(iter(rows_of(lines).items()), (0, "no rows"))
+    # A lone comma between digits is a decimal mark.
+    whole = NUMBER.fullmatch(line.strip()) and not re.search(r"\..*,|,.*,", line)
+    separator = "\t" if whole else next((mark for mark in SEPARATORS[:-1] if mark in line), "\t")
+    first, *others = split_cells(line, separator)
+    # NumPy writes a header as a comment.
+    is_headed = others and first_row and lines[first_row - 1].lstrip().startswith(("#", "%", "//"))
+    if is_headed or not (NUMBER.fullmatch(first) or re.fullmatch(r"\d.{0,20}\d:\d\d.{0,25}", first)):
+        return None
+    return Layout(separator, first_row, 1 + len(others))
 
 
 def _named_by_position(table: Table) -> Table:

@@ -1,18 +1,32 @@
 """Any table as a dataset by `row`, with a variable for each column."""
 
-import re
+from collections import Counter
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from uwflow.errors import InputError, warn
 from uwflow.formats.dates import MONTH_NAME, TimeFormat, Timezone, parse_times
-from uwflow.formats.files import only_file, read_utf8, shown
-from uwflow.formats.tables.header_row import layout_of_all
-from uwflow.formats.tables.table import REMARK, Decimal, Table, head_lines, is_footer, parse_table
-from uwflow.formats.tables.table_layout import MISSING, NUMBER, split_cells
+from uwflow.formats.files import only_file, read_text, shown
+from uwflow.formats.named_arrays import holds_arrays
+from uwflow.formats.tables.headings import BRACKETED, Found
+from uwflow.formats.tables.layout import (
+    HEAD_BYTES,
+    MISSING,
+    NUMBER,
+    SEPARATORS,
+    VALUE,
+    Layout,
+    are_units,
+    rows_of,
+    split_cells,
+)
+from uwflow.formats.tables.named_vectors import read_vectors
+from uwflow.formats.tables.parquet import is_parquet, read_parquet
+from uwflow.formats.tables.table import Decimal, Table, table_of_frame
+from uwflow.formats.tables.text_rows import parse_rows
 from uwflow.graph.stages.registry import kinds
 
 DATE = rf"\W*\d+([-/.])\d\d?\1\d+(?:$|[T ,_])|\d{{8}}T\d|(?=.*\d\D+\d).*(?<![A-Z])(?:{MONTH_NAME})"
@@ -20,7 +34,8 @@ DATE = rf"\W*\d+([-/.])\d\d?\1\d+(?:$|[T ,_])|\d{{8}}T\d|(?=.*\d\D+\d).*(?<![A-Z
 
 
 def is_table(file: str) -> bool:
-    return shown(file).lower().endswith(kinds()["table"].suffixes)
+    spec = kinds()["table"]
+    return shown(file).lower().endswith(spec.suffixes + spec.other_suffixes)
 
 
 def read_rows(
@@ -28,14 +43,21 @@ def read_rows(
 ) -> xr.Dataset:
     """Columns of numbers, of times in UTC and of text. `Depth (m)` becomes `Depth`, with the units `m`."""
     file = only_file(files, "A table")
-    content = read_utf8(file)
-    lines = head_lines(content)
-    table = parse_table(shown(file), content, layout_of_all(shown(file), lines), decimal, keep_missing=True)
-    _warn_of_rows_left_out(table, content)
+    if holds_arrays(file) or is_parquet(file):
+        frame = read_vectors(file, None, None) if holds_arrays(file) else read_parquet(file, None)
+        table = table_of_frame(shown(file), frame, {})
+        table = replace(
+            table, layout=replace(table.layout, found=_columns(table.file, list(frame), [], set()))
+        )
+    else:
+        text = read_text(file)
+        layout = _layout(shown(file), text[:HEAD_BYTES].split("\n"))
+        cells, mark = parse_rows(shown(file), text, layout, decimal, exact=True)
+        table = Table(shown(file), cells, layout, mark)
     variables = {}
     for name, (_, units) in table.layout.found.items():
         if (values := _times(table, name, time_format, timezone)) is None:
-            variables[name] = "row", _values(table, name, lines), {"units": units} if units else {}
+            variables[name] = "row", _values(table, name), {"units": units} if units else {}
             continue
         if units.upper() not in ("", "UTC", "GMT", "Z") and timezone is None:
             warn(f'{table.file}: "{name}" is headed "{units}", and was read as UTC. If not, set timezone.')
@@ -43,21 +65,54 @@ def read_rows(
     return xr.Dataset(variables)
 
 
-def _warn_of_rows_left_out(table: Table, content: bytes) -> None:
-    """With no columns in mind, what looks like a comment or a total may be a row."""
-    layout, last = table.layout, content.rstrip().rpartition(b"\n")[2]
-    body = b"\n" + content.split(b"\n", layout.first_row)[-1]
-    for line in [*REMARK.findall(body), *[last] * is_footer(last, layout)]:
-        cells = split_cells(text := line.decode(errors="replace").strip(), layout.separator)
-        if len(cells) == layout.width and (line is last or any(map(NUMBER.fullmatch, cells))) and any(cells):
-            warn(f'{table.file}: the line "{text[:60]}" was taken for a comment or a total, and left out.')
-            return
+def _layout(name: str, lines: list[str]) -> Layout:
+    """The separator gives most lines one width, and the header is the first line that fills most of that."""
+    if not (texts := rows_of(lines)) or "\0" in lines[0]:
+        raise InputError(f"{name} holds no table of text.")
+    first, *others = texts.values()
+    splits = Counter(
+        (mark, len(split_cells(line, mark))) for mark in SEPARATORS[:-1] for line in texts.values()
+    )
+    agreed = (mark for (mark, width), count in splits.most_common() if width > 1 and count >= len(texts) / 2)
+    # Under a lone heading, the commas in numbers part nothing.
+    is_lone = "," not in first and all(NUMBER.fullmatch(line.strip()) for line in others[:-1] or others)
+    separator = "\t" if is_lone else next(agreed, ",")
+    rows = {at: split_cells(line, separator) for at, line in texts.items()}
+    filled = {at: sum(map(bool, cells)) for at, cells in rows.items()}
+    width = sorted(filled.values())[len(filled) // 2]
+    # pandas leaves its index unheaded.
+    header = next(
+        at for at, cells in rows.items() if len(cells) >= width and (filled[at] > width / 2 or not cells[0])
+    )
+    headings, units = rows[header], []
+    above = (
+        split_cells(lines[header - 1].lstrip("#%/ "), separator) if header and header - 1 not in rows else []
+    )
+    if len(above) == len(headings) and any(above) and any(map(VALUE.match, headings)):
+        header, headings = header - 1, above  # NumPy writes a header as a comment.
+    elif VALUE.match(headings[0]):
+        warn(f"{name} has no header, so its columns are called column_1, column_2 and so on.")
+        header, headings = header - 1, [""] * len(headings)
+    below, first_row = [at for at in rows if at > header], header + 1
+    if len(below) > 1 < len(headings) and are_units(rows[below[0]], rows[below[1]]):
+        units, first_row = [cell.strip("()[] -") for cell in rows[below[0]]], below[0] + 1
+    used = {position for at in below for position, cell in enumerate(rows[at]) if cell}
+    found = _columns(name, headings, units, used)
+    return Layout(separator, first_row, len(headings), header if any(headings) else None, (), found)
 
 
-def _texts(table: Table, name: str) -> tuple[pd.Series, Any]:
-    """A column's cells, and which of them hold something."""
-    texts = table.column(name).astype("string").fillna("").astype(str).str.strip()
-    return texts, ~texts.str.upper().isin(MISSING).to_numpy()
+def _columns(name: str, headings: list[str], units: list[str], used: set[int]) -> Found:
+    """A heading keeps its brackets only if they tell it from another."""
+    bracketed = [BRACKETED.fullmatch(heading) for heading in headings]
+    bare = [match[1] if match else heading for match, heading in zip(bracketed, headings, strict=True)]
+    counts, found = Counter(bare), {}
+    for at, (heading, match) in enumerate(zip(headings, bracketed, strict=True)):
+        if heading or at in used:
+            column = (bare[at] if counts[bare[at]] == 1 else heading) or f"column_{at + 1}"
+            if column in found:
+                raise InputError(f'{name} has two columns "{column}". Rename one.')
+            found[column] = at, match[2].strip() if match else "".join(units[at : at + 1])
+    return found
 
 
 def _times(table: Table, name: str, time_format: str | None, timezone: str | float | None) -> Any:
@@ -65,14 +120,16 @@ def _times(table: Table, name: str, time_format: str | None, timezone: str | flo
     sort = table.column(name).dtype.kind
     if sort in "biuf" and not time_format:
         return None
-    texts, is_present = _texts(table, name)
-    if not time_format and not texts[is_present].head(100).str.match(DATE, case=False).mean() > 0.5:
+    texts = table.texts(name)
+    is_present = ~texts.str.upper().isin(MISSING).to_numpy()
+    are_dates = texts[is_present].head(100).str.match(DATE, case=False)
+    if not time_format and not are_dates.mean() > 0.5:
         return None
     texts = texts.str.removesuffix(".0") if sort == "f" else texts
     times = parse_times(texts, f'{table.file}, column "{name}"', time_format, timezone)
     others = np.flatnonzero(is_present & np.isnat(times))
     if len(others) >= is_present.sum() / 2:
-        if texts[is_present].head(100).str.match(DATE, case=False).any():
+        if are_dates.any():
             warn(f'{table.file}: "{name}" was left as text. If it holds times, set time_format to fit them.')
         return None
     if len(others):
@@ -81,19 +138,18 @@ def _times(table: Table, name: str, time_format: str | None, timezone: str | flo
     return times
 
 
-def _values(table: Table, name: str, lines: list[str]) -> Any:
-    values = table.column(name).infer_objects().to_numpy()
-    if values.dtype.kind not in "biuf":
-        (texts, is_present), values = _texts(table, name), table.numbers(name, allow="anything")
-        if len(others := np.flatnonzero(is_present & np.isnan(values))):
-            if len(others) <= is_present.sum() / 2:
-                cell = f'{table.where(others[0])}: "{texts.iloc[others[0]][:40]}"'
-                warn(f'{cell} is not a number, so "{name}" is text.')
-            return texts.astype(object).where(texts != "", np.nan).to_numpy()
-    if values.dtype.kind != "f" or not (np.abs(values) < 2**53).all() or (values % 1).any():
-        return values
-    # An empty line or a comment among the rows makes floats of integers.
-    at, separator = table.layout.found[name][0], table.layout.separator
-    rows = (split_cells(lines[line - 1], separator) for line in table.cells.index[:100] if line <= len(lines))
-    are_whole = all(re.fullmatch(r"[+-]?\d*", "".join(cells[at : at + 1])) for cells in rows)
-    return values.astype(np.int64) if are_whole else values
+def _values(table: Table, name: str) -> Any:
+    column = table.column(name)
+    if column.dtype.kind in "biuf" and not column.hasnans:
+        return column.to_numpy()
+    if column.dtype.kind in "iuf":
+        return column.to_numpy(float, na_value=np.nan)
+    texts, values = table.texts(name), table.numbers(name, allow="anything")
+    is_present = ~texts.str.upper().isin(MISSING).to_numpy()
+    if len(others := np.flatnonzero(is_present & np.isnan(values))):
+        if len(others) <= is_present.sum() / 2:
+            cell = f'{table.where(others[0])}: "{texts.iloc[others[0]][:40]}"'
+            warn(f'{cell} is not a number, so "{name}" is text.')
+        return texts.astype(object).where(texts != "", np.nan).to_numpy()
+    is_whole = texts.str.fullmatch(r"[+-]?\d{1,15}").all()
+    return values.astype(np.int64) if is_whole else values

@@ -6,12 +6,9 @@ For example:
     depths = table.numbers("depth", units=METRES)
 """
 
-import csv
-import io
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Annotated, Literal
 
 import numpy as np
@@ -19,20 +16,15 @@ import pandas as pd
 from numpy.typing import NDArray
 from pydantic import Field
 
-from uwflow.errors import InputError, warn
-from uwflow.formats.files import read_utf8, shown
-from uwflow.formats.tables.table_layout import (
-    BLANKS,
-    GROUPED,
-    MISSING,
-    Columns,
-    Layout,
-    bare_layout,
-    decimal_mark,
-    find_layout,
-    is_empty,
-    split_cells,
-)
+from uwflow.errors import InputError, suggest
+from uwflow.formats.files import read_text, shown
+from uwflow.formats.named_arrays import holds_arrays
+from uwflow.formats.tables.headings import Columns, headed, named_in
+from uwflow.formats.tables.layout import HEAD_BYTES, MISSING, Layout, find_layout
+from uwflow.formats.tables.named_vectors import read_vectors
+from uwflow.formats.tables.parquet import is_parquet, parquet_headings, read_parquet
+from uwflow.formats.tables.text_rows import GROUPED, decimal_mark, parse_rows
+from uwflow.graph.stages.variables import Variables
 
 Decimal = Annotated[
     Literal[".", ","] | None, Field(description="The decimal mark, where the file is unclear")
@@ -42,26 +34,10 @@ METRES = {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048, "feet": 0.3
 METRES |= dict.fromkeys(("meter", "meters", "metre", "metres"), 1.0)
 SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ns": 1e-9}
 
-# The layout is worked out from this much of a file.
-HEAD_BYTES = 2**17
-# Short rows are padded to the header's width, so a small file could otherwise fill the memory.
-MAX_CELLS_PER_BYTE = 4
-# Chunks that fit the processor's cache are parsed in half the time of one large one.
-ROWS_PER_CHUNK = 2**15
-# A comment, a code fence or a rule. A spreadsheet's #N/A or #REF! is a faulty cell and no comment.
-REMARK = re.compile(rb'\n[ \t"]*+(?:#(?!N/A|[A-Z/0]+[!?])|%|//|```|[,;\t ]*[-=|][-=|: \t,;+]*(?=\n|$))[^\n]*')
-
 
 @dataclass(frozen=True)
 class Table:
-    """The wanted columns of a file. `name in table` says whether it has one.
-
-    Attributes:
-        file: The file's name, fit for a message.
-        cells: The rows that hold something, indexed by line number. Columns are labelled by position.
-        layout: How the file was saved.
-        decimal: Its decimal mark, if it showed one.
-    """
+    """The wanted columns of a file, by line number and position. `name in table` says whether it has one."""
 
     file: str
     cells: pd.DataFrame
@@ -99,15 +75,25 @@ class Table:
     def require(self, *names: str, example: str) -> None:
         """Refuse a table that lacks one of these columns. `example` is a header that would do."""
         if lacking := [name for name in names if name not in self]:
-            headings = ", ".join(filter(None, self.layout.headings))[:200]
+            headings = ", ".join(filter(None, self.layout.headings))[:200] or "none"
             has = f"Its columns are: {headings}." if self.has_header else "It has no header that names one."
             raise InputError(
-                f'{self.file} has no column "{lacking[0]}". {has} A header such as "{example}" would do.'
+                f'{self.file} has no column "{lacking[0]}". {has} A header such as "{example}" would do, '
+                f"or the catalog option `variables: {{{lacking[0]}: its name}}`."
             )
 
     def column(self, name: str) -> pd.Series:
         """A column as it was read: numbers if all its cells are, and otherwise text."""
-        return self.cells[self.layout.found[name][0]]
+        position, headings = self.layout.found[name][0], [text.lower() for text in self.layout.headings]
+        if headings and headings[position] and headings.count(headings[position]) > 1:
+            raise InputError(
+                f'{self.file} has two columns "{self.layout.headings[position]}". Keep one for {name}.'
+            )
+        return self.cells[position]
+
+    def texts(self, name: str) -> pd.Series:
+        """A column as text, with an empty string where it has no value."""
+        return self.column(name).astype(str).fillna("").str.strip()
 
     def numbers(
         self,
@@ -116,19 +102,13 @@ class Table:
         units: Mapping[str, float] | None = None,
         allow: Literal["nothing", "empty", "anything"] = "nothing",
     ) -> NDArray[np.float64]:
-        """A column of numbers.
-
-        Args:
-            name: The column.
-            units: The factor for each unit that the header may give. A column with no unit is left as it is.
-            allow: Which cells may give NaN in place of an error.
-        """
+        """A column times the factor in `units` for its unit. `allow` says which cells may give NaN."""
         column = self.column(name)
-        parsed = column if column.dtype.kind in "iuf" else self._from_text(name, column)
-        values = np.asarray(parsed, np.float64)
+        parsed = column if column.dtype.kind in "iuf" else self._from_text(name)
+        values = parsed.to_numpy(np.float64, na_value=np.nan)
         bad = ~np.isfinite(values)
         if allow != "anything" and bad.any():
-            texts = column[bad].astype("string").fillna("").astype(str).str.strip()
+            texts = self.texts(name)[bad]
             texts = texts[~texts.str.upper().isin(MISSING)] if allow == "empty" else texts
             if len(texts):
                 fault = f'"{texts.iloc[0][:40]}" is not a number' if texts.iloc[0] else "has no value"
@@ -153,9 +133,8 @@ class Table:
             f'{self.file}: the unit "{unit}" of {name} is not known. Use one of: {", ".join(units)}.'
         )
 
-    def _from_text(self, name: str, column: pd.Series) -> pd.Series:
-        texts = column.astype("string").fillna("").astype(str).str.strip(" \t'")
-        texts = texts.str.replace(r"(?<=\d)[ '’](?=\d{3}(?!\d))", "", regex=True)
+    def _from_text(self, name: str) -> pd.Series:
+        texts = self.texts(name).str.strip("'").str.replace(r"(?<=\d)[ '’](?=\d{3}(?!\d))", "", regex=True)
         mark = decimal_mark(texts.head(1000)) or self.decimal
         if mark is None and (unclear := texts[texts.str.fullmatch(GROUPED[","])]).size:
             raise InputError(
@@ -172,169 +151,50 @@ class Table:
 
 def head_layout(file: str, columns: Columns) -> Layout | None:
     """A file's layout from its first lines alone, by which a kind is recognised."""
-    return find_layout(head_lines(read_utf8(file, HEAD_BYTES)), columns)
-
-
-def head_lines(content: bytes) -> list[str]:
-    return content[:HEAD_BYTES].decode(errors="replace").split("\n")
+    if is_parquet(file):
+        return table_of_frame(file, pd.DataFrame(columns=parquet_headings(file)), columns).layout
+    return find_layout(read_text(file, HEAD_BYTES), columns)
 
 
 def read_table(
-    file: str, columns: Columns, *, decimal: str | None = None, skip_damaged: bool = False, bare: bool = False
-) -> Table:
-    """Read the wanted columns of a table.
-
-    Args:
-        file: A path or URL.
-        columns: For each wanted column, the headings that it may have, the best first. Letter case, blanks,
-            punctuation and units do not count. If no line names any, the table is taken to have no header.
-        decimal: The decimal mark, for a file that leaves it unclear.
-        skip_damaged: Leave out rows with too many cells, with a warning, in place of refusing the file.
-        bare: A file whose first line starts with a number or a date has no header, whatever its rows hold.
-    """
-    name, content = shown(file), read_utf8(file)
-    lines = head_lines(content)
-    layout = (bare_layout(lines) if bare else None) or find_layout(lines, columns)
-    if "\0" in "".join(lines[:5]) or layout is None:
-        wanted = ", ".join(list(columns)[:5])
-        raise InputError(
-            f"{name} holds no table: no line names a column such as {wanted} above rows of values."
-        )
-    for column, (position, _) in layout.found.items():
-        if [heading.lower() for heading in layout.headings].count(layout.headings[position].lower()) > 1:
-            raise InputError(f'{name} has two columns "{layout.headings[position]}". Keep one for {column}.')
-    return parse_table(name, content, layout, decimal, skip_damaged)
-
-
-def parse_table(
-    name: str,
-    content: bytes,
-    layout: Layout,
-    decimal: str | None,
-    skip_damaged: bool = False,
+    file: str,
+    columns: Columns,
     *,
-    keep_missing: bool = False,
+    decimal: str | None = None,
+    variables: Variables = None,
+    is_log: bool = False,
 ) -> Table:
-    """The columns that a layout found, or else all. With `keep_missing`, a row of only NA stays."""
-    lines = head_lines(content)
-    positions = sorted({position for position, _ in layout.found.values()} or range(layout.width))
-    if decimal is None:
-        head = (split_cells(line, layout.separator) for line in lines[layout.first_row :][:1000])
-        decimal = decimal_mark(row[position] for row in head for position in positions if position < len(row))
-    body = _body(content, layout, lines)
-    if body.count(b"\n") * layout.width > max(MAX_CELLS_PER_BYTE * len(body), 10**6):
-        raise InputError(
-            f"{name} claims {layout.width:,} columns that its rows do not fill, past the limit of "
-            f"{MAX_CELLS_PER_BYTE} cells for each byte of the file."
-        )
-    if decimal is None and layout.separator == ";" and b"," in body:
-        decimal = ","
-    cells = _parse(name, body, layout, positions, decimal)
-    last_row = content[content.rfind(b"\n") + 1 :]
-    cut = (
-        body.endswith(last_row)
-        and 0 < len(split_cells(last_row.decode(errors="replace"), layout.separator)) < layout.width
-    )
-    cells = _without_damaged(name, cells, layout, skip_damaged, cut)[positions]
-    if cells.select_dtypes("number").isna().all(axis=1).any():
-        rows = enumerate(body.split(b"\n") if keep_missing else (), layout.first_row)
-        spelt = [line for line, row in rows if row.strip(b" \t,;|")]
-        cells = cells[cells.notna().any(axis=1) | cells.index.isin(spelt)]
-    if cells.empty:
-        raise InputError(f"{name} has a header but no rows.")
+    """The wanted columns of a table of text, of a Parquet file, or of the vectors in MATLAB or NetCDF.
+
+    Text in which no line names any of `columns` has no header. A log's damaged rows give only a warning.
+    """
+    name, own = shown(file), variables or {}
+    if holds_arrays(file):
+        columns = headed(columns, {key: key for key in own})
+        return table_of_frame(name, read_vectors(file, columns, own), columns)
+    columns = headed(columns, own)
+    if is_parquet(file):
+        table = table_of_frame(name, read_parquet(file, columns), columns)
+    elif layout := find_layout(text := read_text(file), columns):
+        table = parse_table(name, text, layout, decimal, is_log=is_log)
+    else:
+        wanted = f" below a header that names columns such as {', '.join(list(columns)[:5])}" * bool(columns)
+        raise InputError(f"{name} holds no table: it has no rows of values{wanted}.")
+    if lacking := [
+        heading for heading in own.values() if not named_in(table.layout.headings, {"": [heading]})
+    ]:
+        raise InputError(f'{name} has no column "{lacking[0]}". {suggest(lacking[0], table.layout.headings)}')
+    return table
+
+
+def parse_table(name: str, text: str, layout: Layout, decimal: str | None, *, is_log: bool = False) -> Table:
+    """The columns that a layout found, or else all that hold something."""
+    cells, decimal = parse_rows(name, text, layout, decimal, is_log=is_log)
     return Table(name, cells if layout.found else cells.dropna(axis=1, how="all"), layout, decimal)
 
 
-def _body(content: bytes, layout: Layout, lines: list[str]) -> bytes:
-    """The rows, with comments, rules, repeated headers and closing remarks made empty lines."""
-    start = 0
-    for _ in range(layout.first_row):
-        start = content.find(b"\n", start) + 1 or len(content)
-    # Stripping only the tail spares a long file a copy.
-    tail = max(len(content) - HEAD_BYTES, start)
-    body = b"".join((b"\n", memoryview(content)[start:tail], content[tail:].rstrip()))
-    if layout.header is not None:
-        body = body.replace(b"\n" + lines[layout.header].encode() + b"\n", b"\n\n")
-    if REMARK.search(body):
-        body = REMARK.sub(b"\n", body)
-    end = len(body := body.rstrip())
-    while end > 0 and is_footer(body[(last := body.rfind(b"\n", 0, end)) + 1 : end], layout):
-        end = max(last, 0)
-    body = body[:end]
-    if layout.separator == BLANKS:
-        # A date and its time are one cell, unless the header names each.
-        first = next((line for line in body[:HEAD_BYTES].split(b"\n") if line.strip()), b"")
-        if len(split_cells(first.decode(errors="replace"), BLANKS)) > layout.width:
-            body = re.sub(rb"(?<=\d) (?=\d\d?:\d\d)", b"T", body)
-    return body
-
-
-def is_footer(line: bytes, layout: Layout) -> bool:
-    text = line.decode(errors="replace")
-    if is_empty(text) or re.match(r"\W*(?:grand )?(?:total|sum|mean|average)s?\b", text, re.IGNORECASE):
-        return True
-    if layout.separator == BLANKS:
-        return not re.search(r"\d", text) and re.search(r"[A-Za-z]{3}", text) is not None
-    filled = list(filter(None, split_cells(text, layout.separator)))
-    return layout.width > 1 and len(filled) == 1 and re.match(r"\W*[A-Za-z]{3}", filled[0]) is not None
-
-
-def _parse(name: str, body: bytes, layout: Layout, positions: list[int], decimal: str | None) -> pd.DataFrame:
-    """The wanted cells, and those that show whether a row is too long or too short."""
-    heading = layout.separator.join(map(str, range(layout.width + 1))).encode()
-    read = partial(
-        pd.read_csv,
-        sep=r"\s+" if layout.separator == BLANKS else layout.separator,
-        usecols=sorted({*positions, layout.width, *[layout.width - 1] * (layout.separator == BLANKS)}),
-        index_col=False,
-        decimal="," if decimal == "," and layout.separator != "," else ".",
-        skip_blank_lines=False,
-        # Between blanks, only a cell that is absent may read as missing: see `_without_damaged`.
-        keep_default_na=layout.separator != BLANKS,
-        na_values=[""],
-        skipinitialspace=True,
-        low_memory=False,
-        encoding_errors="replace",
+def table_of_frame(name: str, frame: pd.DataFrame, columns: Columns) -> Table:
+    cells = frame.set_axis(range(frame.shape[1]), axis=1).set_axis(pd.RangeIndex(1, len(frame) + 1))
+    return Table(
+        name, cells, Layout("", 0, frame.shape[1], 0, tuple(frame), named_in(list(frame), columns)), "."
     )
-    content = heading + body.replace(b"\0", b"?")
-    try:
-        with read(io.BytesIO(content), chunksize=ROWS_PER_CHUNK) as reader:
-            chunks = list(reader)
-        # A column must be numbers or text throughout, or its decimal marks would be read in two ways.
-        texts = [
-            column for column in chunks[0] if len({chunk[column].dtype.kind in "iuf" for chunk in chunks}) > 1
-        ]
-        if texts:
-            with read(
-                io.BytesIO(content), chunksize=ROWS_PER_CHUNK, dtype=dict.fromkeys(texts, str)
-            ) as reader:
-                chunks = list(reader)
-        cells = pd.concat(chunks)
-    except (ValueError, csv.Error, OverflowError) as error:
-        cause = (
-            "a quotation mark is never closed" if "EOF inside string" in str(error) else str(error).strip()
-        )
-        raise InputError(f"{name} cannot be read as a table: {cause}.") from None
-    cells.columns = cells.columns.astype(int)
-    cells.index += layout.first_row + 1
-    return cells
-
-
-def _without_damaged(name: str, cells: pd.DataFrame, layout: Layout, skip: bool, cut: bool) -> pd.DataFrame:
-    """`cut` says that the file ends inside a row, whose last number may then lack digits."""
-    damaged = cells[layout.width].notna()
-    if damaged.any():
-        damaged &= ~cells[layout.width].astype(str).str.match(r"\s*(?:#|$)")
-    if layout.separator == BLANKS:
-        # Between blanks an empty cell leaves no trace, and would shift those after it.
-        damaged |= cells[layout.width - 1].isna() & cells.notna().any(axis=1)
-    if cut and skip and len(cells):
-        damaged.iloc[-1] = True
-    if not damaged.any():
-        return cells
-    message = f"{name}:{damaged.idxmax()}: this row does not have the table's {layout.width} cells."
-    if not skip or damaged.mean() > 0.5:
-        hint = " With decimal commas, separate the cells by semicolons." if layout.separator == "," else ""
-        raise InputError(f"{message} Correct or remove it.{hint}")
-    warn(f"{message} Rows left out for that reason: {damaged.sum()}.")
-    return cells[~damaged]

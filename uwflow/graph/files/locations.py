@@ -12,6 +12,7 @@ from uwflow.graph.files.secrets import redact
 from uwflow.graph.remote.file_systems import side_by_side
 from uwflow.graph.remote.urls import Url, find
 
+NETCDF, MATLAB = (".nc", ".nc4", ".netcdf", ".cdf"), ".mat"
 Suffixes = Sequence[tuple[str, ...]]
 """Groups of endings. A folder gives its files of the first group that has any, or with no group, all."""
 
@@ -26,6 +27,14 @@ def anchored(path: str, folder: Path) -> str:
         return path
     path = os.path.expanduser(path.removeprefix("file://"))
     return os.path.normpath(folder / path)
+
+
+def is_netcdf(path: str) -> bool:
+    return bool(redact(path).lower().endswith(NETCDF))
+
+
+def is_matlab(path: str) -> bool:
+    return bool(redact(path).lower().endswith(MATLAB))
 
 
 def is_zarr(path: str) -> bool:

@@ -14,6 +14,7 @@ from uwflow.graph.plan import searches
 from uwflow.graph.stages import registry
 from uwflow.graph.stages.parameters import Parameter, parameters_of, plain
 from uwflow.graph.stages.signature import find_stage
+from uwflow.graph.stages.variables import VARIABLES
 
 Schema = dict[str, Any]
 
@@ -161,12 +162,13 @@ def _entry(graphs: Mapping[str, GraphFile]) -> Schema:
         "description": _PROSE,
         "license": _PROSE,
     }
-    remote = {STORAGE_OPTIONS: {"type": "object", "description": "fsspec's options for the URLs in `path`"}}
+    common = {STORAGE_OPTIONS: {"type": "object", "description": "fsspec's options for the URLs in `path`"}}
+    common[VARIABLES] = _named(_TEXT, "For each of the kind's names, the file's own")
     rules = _graph_rules(graphs)
     for kind in registry.kinds():
         if reader := registry.hook(kind, "read"):
             options = {key: _parameter(parameter) for key, parameter in parameters_of(reader).items()}
-            rules.append(_when("kind", kind) | {"then": _only({key: {} for key in keys} | remote | options)})
+            rules.append(_when("kind", kind) | {"then": _only({key: {} for key in keys} | common | options)})
     forms = [{"required": [form]} for form in ("path", "graph")]
     return {"type": "object", "properties": keys, "oneOf": forms, "allOf": rules}
 

@@ -3,7 +3,6 @@
 PyYAML's own loader reads `1e-3` as text, `no` as false and `12:30` as 750, so only its parser is used.
 """
 
-import codecs
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -14,6 +13,7 @@ import yaml
 from uwflow.errors import InputError
 from uwflow.graph import limits
 from uwflow.graph.files.lookalikes import NO_BREAK_SPACE, PARSER, PastedText
+from uwflow.graph.files.text import decode as decode_text
 
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _INTEGER = re.compile(r"[-+]?[0-9]{1,100}")
@@ -46,17 +46,7 @@ def read_text(path: Path) -> str:
 def decode(content: bytes, file: str) -> str:
     if len(content) > limits.FILE_BYTES:
         raise InputError(f"{file} is larger than the limit of {limits.FILE_BYTES >> 20} MB for a YAML file.")
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in content[:2]:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
-    else:
-        encoding = "utf-8-sig"
-    try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
-    return text.rstrip("\x1a")
+    return decode_text(content)
 
 
 def parse(text: str, file: str, lookalikes: Mapping[str, str] = NO_BREAK_SPACE) -> Any:

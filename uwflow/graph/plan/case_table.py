@@ -5,13 +5,16 @@ import io
 import re
 from typing import Any
 
-from uwflow.errors import InputError, suggest
+from uwflow.errors import InputError, suggest, warn
+from uwflow.graph.files.text import TOTAL
 from uwflow.graph.files.yaml_file import scalar
 
 _HEADER_ROWS = 20
 """A table's header is among its first so many rows. Titles may stand above it."""
 _DECIMAL_POINT = re.compile(r"[+-]?\d*\.\d+([eE][+-]?\d+)?")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+# Unlike 100,200, this is no list.
+_SURELY_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})*,0\d\d(,\d{3})*(\.\d+)?")
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+([eE][+-]?\d+)?")
 
 
@@ -36,6 +39,10 @@ def read_cases(
         if len(found) != 1:
             hint = "Keep one" if found else suggest(name, filter(None, header)).rstrip(".")
             raise InputError(f'{file} has {len(found) or "no"} columns called "{name}". {hint}')
+    if len(rows) > 1 and TOTAL.fullmatch(label := next(filter(None, rows[-1][1])).rstrip(":")):
+        warn(
+            f'{file}:{rows.pop()[0]} was taken for a total, and left out. If it is a case, rename "{label}".'
+        )
     cases = []
     for line, cells in rows:
         if any(cells[len(header) :]):
@@ -46,9 +53,20 @@ def read_cases(
             if not cells[column]:
                 raise InputError(f'{file}:{line} has no value for "{name}". Write `null` for none')
         cases.append([cells[column].replace("\N{MINUS SIGN}", "-") for (column,) in columns])
+    is_grouped = delimiter == "," and any(_SURELY_GROUPED.fullmatch(cell) for case in cases for cell in case)
+    for case in cases:
+        case[: len(names)] = (_ungrouped(cell, "," if is_grouped else "") for cell in case[: len(names)])
     _require_one_mark([cell for case in cases for cell in case[: len(names)]], delimiter, file)
     values = [[_value(cell, delimiter) for cell in case[: len(names)]] for case in cases]
     return values, _labels([case[-1] for case in cases], delimiter) if labels else None
+
+
+def _ungrouped(cell: str, mark: str) -> str:
+    """A number without the no-break spaces, or the `mark`, between its thousands."""
+    marks = f"[{mark}\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}]"
+    return (
+        re.sub(marks, "", cell) if re.fullmatch(rf"[+-]?\d{{1,3}}({marks}\d{{3}})+([.,]\d+)?", cell) else cell
+    )
 
 
 def _require_one_mark(cells: list[str], delimiter: str, file: str) -> None:
@@ -69,13 +87,13 @@ def _labels(cells: list[str], delimiter: str) -> list[Any]:
 
 
 def _rows(text: str, delimiter: str, file: str) -> list[tuple[int, list[str]]]:
-    """Each row that is not blank, with its line."""
+    """Each row that is not blank or a code fence, with its line."""
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
     try:
         rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
     except csv.Error as error:
         raise InputError(f"{file}:{reader.line_num} is not a row of a table: {error}") from None
-    return [(line, cells) for line, cells in rows if any(cells)]
+    return [(line, cells) for line, cells in rows if any(cells) and not cells[0].startswith("```")]
 
 
 def _columns(header: list[str], name: str) -> list[int]:

@@ -34,6 +34,8 @@ class KindSpec:
         guess: When `recognise` is asked: always, only by `show`, or after every other kind has declined.
         other_suffixes: Endings to take from a folder that has none of `suffixes`.
         claims: `claims(file: str) -> bool` says that a NetCDF file is in a format that `read` takes.
+        shapes: The dimensions of the kind's variables, for a MATLAB file, which names none, or a NetCDF file
+            with the option `variables`. A `read` that takes that option is given such files instead.
     """
 
     name: str
@@ -50,6 +52,7 @@ class KindSpec:
     guess: Literal["always", "in show", "last"] = "always"
     other_suffixes: tuple[str, ...] = ()
     claims: str | None = None
+    shapes: dict[str, tuple[str, ...]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

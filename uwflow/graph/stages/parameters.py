@@ -188,5 +188,17 @@ def validate_options(function: Callable[..., Any], options: Mapping[str, Any], w
         try:
             valid[name] = parameters[name].validate(plain(value))
         except InputError as error:
-            raise InputError(f'{where}: option "{name}": {error}.') from None
+            try:
+                valid[name] = parameters[name].validate(_unquoted(plain(value)))
+            except InputError:
+                raise InputError(f'{where}: option "{name}": {error}.') from None
     return valid
+
+
+def _unquoted(value: Any) -> Any:
+    """A number in quotes, such as an MMSI that was copied from a table, as that number."""
+    if isinstance(value, list):
+        return [_unquoted(item) for item in value]
+    return (
+        yaml_file.scalar(value.strip()) if isinstance(value, str) and re.fullmatch(_NUMBER, value) else value
+    )

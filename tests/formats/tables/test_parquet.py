@@ -1,0 +1,80 @@
+import contextlib
+import json
+import struct
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import uwflow
+from uwflow import InputError
+
+pytestmark = pytest.mark.filterwarnings("error::uwflow.UwflowWarning")
+
+TIMES = pd.date_range("2025-09-01T12:00", periods=6, freq="10s")
+SPELLINGS = [
+    TIMES,
+    TIMES.tz_localize("UTC").tz_convert("Europe/Oslo"),
+    TIMES.astype(str),
+    TIMES.as_unit("s").asi8,
+]
+
+
+def track(seed):
+    steps = np.random.default_rng(seed).uniform(0, 1e-4, (2, len(TIMES))).cumsum(axis=1)
+    return 55 + steps[0], -11 + steps[1]
+
+
+def saved(folder, columns, geo=None):
+    table = pa.table(columns)
+    if geo is not None:
+        about = {"primary_column": "geometry", "columns": {"geometry": {"encoding": "WKB", **geo}}}
+        table = table.replace_schema_metadata({"geo": json.dumps(about)})
+    pq.write_table(table, folder / "ais.parquet", write_page_checksum=True)
+    return folder / "ais.parquet"
+
+
+def assert_is_the_track(ship, seed):
+    np.testing.assert_array_equal(ship["time"], TIMES)
+    np.testing.assert_array_equal([ship["latitude"], ship["longitude"]], track(seed))
+
+
+@settings(max_examples=80)
+@given(st.integers(0, 999), st.sampled_from(SPELLINGS), st.floats(0, 1), st.sampled_from([1, 9, 10**4]))
+def test_a_log_reads_back_and_a_damaged_one_is_right_or_refused(tmp_path, seed, times, share, lost):
+    north, east = track(seed)
+    file = saved(tmp_path, {"MMSI": ["219000001"] * 6, "base_date_time": times, "LAT": north, "LON": east})
+    assert_is_the_track(uwflow.read(file, "ship", mmsi="219000001"), seed)
+    content = file.read_bytes()
+    start = int(share * len(content))
+    file.write_bytes(content[:start] + b"\xff" * (lost % 10) + content[start + lost :])
+    with contextlib.suppress(InputError):
+        assert_is_the_track(uwflow.read(file, "ship"), seed)
+
+
+def test_the_points_of_geoparquet_are_the_positions(tmp_path):
+    points = [struct.pack("<BIdd", 1, 1, east, north) for north, east in zip(*track(0), strict=True)]
+    assert_is_the_track(uwflow.read(saved(tmp_path, {"time": TIMES, "geometry": points}, {})), 0)
+    with pytest.raises(InputError, match="does not hold plain points"):
+        uwflow.read(saved(tmp_path, {"time": TIMES, "geometry": [point * 2 for point in points]}, {}), "ship")
+    with pytest.raises(InputError, match='no column "latitude"'):
+        uwflow.read(
+            saved(tmp_path, {"time": TIMES, "geometry": points}, {"crs": {"type": "ProjectedCRS"}}), "ship"
+        )
+
+
+def test_any_other_parquet_file_is_a_table_by_row(tmp_path):
+    table = uwflow.read(
+        saved(tmp_path, {"day": TIMES[:2], "Wind (m/s)": [1.5, None], "n": [1, 2], "site": ["A", "B"]})
+    )
+    np.testing.assert_array_equal(table["day"], TIMES[:2])
+    np.testing.assert_array_equal(table["Wind"], [1.5, np.nan])
+    assert (table["Wind"].units, table["n"].dtype, table["site"].values.tolist()) == (
+        "m/s",
+        np.int64,
+        ["A", "B"],
+    )

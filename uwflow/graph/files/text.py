@@ -1,0 +1,16 @@
+"""Text as people save it. This is the one place where the bytes of a user's file become text."""
+
+import re
+
+import chardet
+
+ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+EVIDENCE_BYTES = 2**24
+TOTAL = re.compile(r"\W*(?:grand )?(?:total|sum|mean|average)s?\b(?!.*\d:\d\d)", re.IGNORECASE)
+"""A spreadsheet's closing row. One that holds a time of day is a row of data."""
+
+
+def decode(content: bytes) -> str:
+    """The text, less the zeros with which loggers pad a file's end and the Ctrl-Z with which DOS marks it."""
+    encoding = chardet.detect(content, max_bytes=EVIDENCE_BYTES, include_encodings=ENCODINGS)["encoding"]
+    return content.decode("utf-8" if encoding in (None, "ascii") else encoding, "replace").rstrip("\0\x1a")
