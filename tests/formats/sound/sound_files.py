@@ -18,6 +18,23 @@ def write_sound(path, samples, rate=1000, subtype="PCM_16", **options):
     return str(path)
 
 
+def chunk(name, content):
+    return name + struct.pack("<I", len(content)) + content + bytes(len(content) % 2)
+
+
+def write_riff(path, chunks):
+    path.write_bytes(chunk(b"RIFF", b"WAVE" + chunks))
+    return str(path)
+
+
+def write_wav(path, samples, before=b"", after=b"", rate=1000):
+    """Of 16 bits, with other chunks before and after the sound."""
+    channels = samples.shape[1]
+    described = struct.pack("<HHIIHH", 1, channels, rate, 2 * channels * rate, 2 * channels, 16)
+    sound = chunk(b"data", (samples * 32768).astype("<i2").tobytes())
+    return write_riff(path, chunk(b"fmt ", described) + before + sound + after)
+
+
 def write_sio(path, samples, sample="<f4", record=256):
     frames, channels = samples.shape
     width = int(sample[2])

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.formats.sound.sound_files import noise, write_sio, write_sound
+from tests.formats.sound.sound_files import chunk, noise, write_riff, write_sio, write_sound
 from uwflow.errors import InputError, UwflowWarning, collect_warnings
 from uwflow.formats.sound import gzip_index
 from uwflow.formats.sound.deployment import read_recording
@@ -168,6 +168,68 @@ def test_a_gzipped_sio_file_that_fails_its_checksum_is_refused(tmp_path):
     edit(file, lambda content: content[:-8] + bytes(4) + content[-4:])
     with pytest.raises(InputError, match=r"bad\.sio\.gz cannot be read"):
         pressure(file)[:10].load()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_stale_bytes_after_the_samples_that_an_sio_header_counts_are_not_sound(tmp_path, pack):
+    samples = noise(100, 3)
+    file = write_sio(tmp_path / "a.sio", samples)
+    edit(file, lambda content: pack(bytes(content + content[256:] * 2 + b"odd")))
+    np.testing.assert_array_equal(pressure(file), samples)
+
+
+@pytest.mark.parametrize("stored", [np.float32, np.int32])
+def test_four_byte_sio_samples_that_are_flagged_as_integers_are_read_as_what_they_are(tmp_path, stored):
+    samples = noise(64) / 256
+    file = write_sio(tmp_path / "a.sio", samples)
+    overwrite(file, 20, bytes(4))
+    overwrite(file, 256, (samples * (2**31 if stored is np.int32 else 1)).astype(stored).tobytes())
+    np.testing.assert_array_equal(pressure(file), samples)
+
+
+@pytest.mark.parametrize("record", [64, 100, 132, 1000])
+def test_sio_records_may_have_any_size(tmp_path, record):
+    samples = noise(300, 2)
+    file = write_sio(tmp_path / "a.sio", samples, record=record)
+    edit(file, lambda content: content[:128] + bytes(-128 % record * (record < 128)) + content[128:])
+    np.testing.assert_array_equal(pressure(file), samples)
+
+
+def in_four_bytes(path, words, header):
+    """`header` is the bits a sample of a plain header, or an extensible one's container and valid bits."""
+    bits, *valid = header
+    described = struct.pack("<HHIIHH", 0xFFFE if valid else 1, 2, 1000, 8000, 8, bits)
+    described += struct.pack("<HHIH14x", 22, *valid, 0, 1) if valid else b""
+    return write_riff(path, chunk(b"fmt ", described) + chunk(b"data", words.astype("<i4").tobytes()))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("peak", [2**23, 2**20])
+@pytest.mark.parametrize("header", [(24,), (24, 24)])
+@pytest.mark.parametrize("stored", [lambda n: n << 8, lambda n: n, lambda n: n & 0xFFFFFF])
+def test_24_bits_are_found_at_either_end_of_four_bytes(tmp_path, stored, header, peak):
+    counts = np.random.default_rng(0).integers(-peak, peak, (3000, 2))
+    counts[:2500] = 0
+    read = pressure(in_four_bytes(tmp_path / "a.wav", stored(counts), header))
+    np.testing.assert_array_equal(read, counts / 2**23)
+
+
+def test_a_standard_header_for_24_bits_in_four_bytes_is_believed_unless_the_samples_deny_it(tmp_path):
+    counts = np.random.default_rng(0).integers(-1000, 1000, (500, 2))
+    with collect_warnings() as warned:
+        for words in (counts << 8, counts):
+            np.testing.assert_array_equal(
+                pressure(in_four_bytes(tmp_path / "a.wav", words, (32, 24))), counts / 2**23
+            )
+            assert len(warned) == (words is counts)
+
+
+def test_four_byte_samples_that_fit_both_ends_are_warned_of_and_those_that_fit_neither_refused(tmp_path):
+    with pytest.warns(UwflowWarning, match="48 dB"):
+        pressure(in_four_bytes(tmp_path / "a.wav", (noise(500, 2) * 2**23).astype(int), (24,)))
+    with pytest.raises(InputError, match=r"a\.wav claims samples of 24 bits.*Save it again"):
+        pressure(in_four_bytes(tmp_path / "a.wav", (noise(500, 2) / 3).view("i4"), (24,)))
 
 
 def test_sio_asks_for_its_sample_rate(tmp_path):

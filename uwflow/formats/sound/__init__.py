@@ -1,7 +1,10 @@
 """Recordings.
 
-- Formats: `wav`, `sio` (with `gzip_index`), and `libsndfile` for FLAC and other compressed sound.
+- Formats: `wav` (with `padded_samples`), `sio` (with `gzip_index`), and `libsndfile` for FLAC and other
+  compressed sound. `headers` tells them apart, and `refused` names those that are not read.
   `sound_file` is what all their headers have in common, and `remembered` keeps a remote one.
-- `deployment` reads many files as one recording. It takes start times from `file_times`, sorts the files into
-  `channel_groups`, lays those on a `timeline`, and leaves the samples to `lazy_pressure`.
+- Times: `file_times` reads one name, and `name_digits` all of them together. `recorders` reads what a
+  recorder wrote, and `stamped_times` weighs that against the names. `start_times` puts these in order.
+- `deployment` reads many files as one recording. It sorts them into `channel_groups`, lays those on a
+  `timeline`, and leaves the samples to `lazy_pressure`.
 """

@@ -1,7 +1,7 @@
 """Sort a deployment's files into channel groups: files that start together, with channels side by side."""
 
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -10,7 +10,7 @@ import numpy as np
 
 from uwflow.errors import InputError
 from uwflow.formats.files import DamagedFileError, base_name, shown
-from uwflow.formats.sound.file_times import NamedTime
+from uwflow.formats.sound.file_times import StartTime
 from uwflow.formats.sound.sound_file import SoundFile
 
 Layout = Literal["channels", "sequence"]
@@ -19,7 +19,9 @@ Layout = Literal["channels", "sequence"]
 COMPARED_FRAMES = 256
 # Recorders that repeat sound from one file in the next repeat a buffer, of this many frames.
 REPEATED_FRAMES = range(16, 4097)
-CHANNEL_NAME = re.compile(r"(?<![a-z])(?:ch|chan|channel|h|hyd|hydrophone|phone|el|element)[-_ .]?\d", re.I)
+CHANNEL_NAME = re.compile(
+    r"(?<![a-z])(?:ch|chan|channel|h|hyd|hydrophone|phone|el|element|tr)[-_ .]?\d", re.I
+)
 PART_NAME = re.compile(r"(?<![a-z])(?:part|seg|segment|chunk|take)[-_ .]?\d", re.IGNORECASE)
 COPY_MARK = re.compile(r"^copy of |[-_ ]*(?:copy(?: \d+)?|\(\d+\))")
 
@@ -29,7 +31,7 @@ class ChannelGroup:
     """Files side by side. Without a `time`, it follows the group before it."""
 
     sounds: tuple[SoundFile, ...]
-    time: NamedTime | None
+    time: StartTime | None
 
     @property
     def frames(self) -> int:
@@ -43,6 +45,11 @@ class ChannelGroup:
 def natural_order(file: str) -> list[tuple[str, int]]:
     """Sorts channel 2 before channel 10."""
     return [(text, int(digits or -1)) for text, digits in re.findall(r"(\D*)(\d{0,18})", shown(file).lower())]
+
+
+def channel_mark(file: str) -> str:
+    """The part of a name, such as `ch2`, that says which channel it holds."""
+    return " ".join(re.findall(CHANNEL_NAME.pattern + "+", base_name(file), re.IGNORECASE)).lower()
 
 
 def same_sound(earlier: SoundFile, start: int, later: SoundFile) -> bool:
@@ -72,10 +79,10 @@ def repeated_frames(earlier: SoundFile, later: SoundFile) -> int:
 
 
 def group_by_time(
-    sounds: Sequence[tuple[SoundFile, NamedTime]], report: Callable[[str], None], skip_incomplete: bool
+    sounds: Sequence[tuple[SoundFile, StartTime]], report: Callable[[str], None], skip_incomplete: bool
 ) -> list[ChannelGroup]:
     """Groups in order of time, without copies. One that lacks a channel is refused, or else left out."""
-    together: dict[int, list[tuple[SoundFile, NamedTime]]] = defaultdict(list)
+    together: dict[int, list[tuple[SoundFile, StartTime]]] = defaultdict(list)
     for sound, time in sounds:
         together[time.nanoseconds].append((sound, time))
     candidates = [_without_copies(together[start], report) for start in sorted(together)]
@@ -103,11 +110,11 @@ def group_by_time(
 
 
 def _without_copies(
-    members: list[tuple[SoundFile, NamedTime]], report: Callable[[str], None]
-) -> list[tuple[SoundFile, NamedTime]]:
+    members: list[tuple[SoundFile, StartTime]], report: Callable[[str], None]
+) -> list[tuple[SoundFile, StartTime]]:
     if len(members) == 1:
         return members
-    kept: list[tuple[SoundFile, NamedTime]] = []
+    kept: list[tuple[SoundFile, StartTime]] = []
     alike: dict[str, list[SoundFile]] = defaultdict(list)
     # Of two copies the longer is kept, since the other may have been cut short.
     for sound, time in sorted(members, key=lambda pair: (-pair[0].frames, len(pair[0].file), pair[0].file)):
@@ -148,8 +155,8 @@ def group_by_name(
 
 def _guess_layout(sounds: Sequence[SoundFile]) -> Layout:
     names = [base_name(sound.file) for sound in sounds]
-    numbered = Counter(tuple(re.findall(CHANNEL_NAME.pattern + "+", name, re.IGNORECASE)) for name in names)
-    if len(numbered) == len(names) and () not in numbered:
+    numbered = {channel_mark(name) for name in names}
+    if len(numbered) == len(names) and "" not in numbered:
         return "channels"
     lengths = [sound.frames for sound in sounds]
     unlike_channels = sounds[0].channels > 1 or min(lengths) < 0.9 * max(lengths)

@@ -11,57 +11,29 @@ from pydantic import Field
 from xarray.core.indexing import LazilyIndexedArray
 
 from uwflow.errors import InputError, warn
-from uwflow.formats.dates import ClockOffset, TimeFormat, Timezone, Year, parse_times, parse_zone
-from uwflow.formats.files import (
-    GZIP,
-    DamagedFileError,
-    base_name,
-    open_file,
-    read_bytes,
-    shown,
-    shown_together,
-)
-from uwflow.formats.sound import sio, wav
+from uwflow.formats.dates import ClockOffset, TimeFormat, Timezone, Year, parse_times
+from uwflow.formats.files import base_name, read_bytes, shown, shown_together
+from uwflow.formats.sound import sio
 from uwflow.formats.sound.calibration import Decibels, Rows, read_calibration
 from uwflow.formats.sound.channel_groups import ChannelGroup, Layout, group_by_name, group_by_time
-from uwflow.formats.sound.file_times import NamedTime, time_in_name
+from uwflow.formats.sound.file_times import StartTime
+from uwflow.formats.sound.headers import begins_as_sound, read_headers
 from uwflow.formats.sound.lazy_pressure import LazyPressure, Stretch
-from uwflow.formats.sound.libsndfile import read_compressed_header
-from uwflow.formats.sound.remembered import remembering
+from uwflow.formats.sound.refused import why_refused
 from uwflow.formats.sound.sound_file import MAX_SAMPLE_RATE, SoundFile
+from uwflow.formats.sound.start_times import Starts, find_starts
 from uwflow.formats.sound.timeline import Placement, lay_out
-from uwflow.graph.remote.file_systems import side_by_side
 from uwflow.graph.stages.kind_spec import Source, Span
 from uwflow.kinds.clock import duration, make_recording
 
-FLAC = (b"fLaC", b"ID3")
 # `uwflow show` lists them all, but a run's warnings should fit on a screen.
 MAX_WARNINGS = 20
 
 
 def is_sound(file: str) -> bool:
-    """Whether a file begins as one of the formats of sound does."""
+    """Whether a file begins as a format of sound does, even one that is refused by name."""
     head = read_bytes(file, sio.HEADER_BYTES)
-    return head.startswith((*wav.CONTAINERS, *FLAC)) or sio.byte_order(head) is not None
-
-
-@remembering
-def read_header(file: str) -> SoundFile:
-    """A file's header. Its format is told by its content, not its name."""
-    with open_file(file) as stream:
-        head = stream.read(sio.HEADER_BYTES)
-        size = stream.seek(0, 2)
-        if head[:4] in wav.CONTAINERS:
-            return wav.read_wav_header(file, stream, head[:4], size)
-    if head.startswith(FLAC):
-        return read_compressed_header(file)
-    if sio.byte_order(head):
-        return sio.read_sio_header(file, head, size)
-    if head.startswith(GZIP):
-        if sio.byte_order(head := read_bytes(file, sio.HEADER_BYTES)):
-            return sio.read_sio_header(file, head, None)
-        raise DamagedFileError(f"{shown(file)} is gzipped, and is not SIO. Unpack it first.")
-    raise DamagedFileError(f"{shown(file)} is {'not WAV, W64, AIFF, FLAC or SIO' if size else 'empty'}.")
+    return begins_as_sound(head) or why_refused(file, head) is not None
 
 
 def read_recording(
@@ -98,12 +70,10 @@ def read_recording(
 ) -> Source:
     """Sound files as a recording. Only their headers are read, and a few samples where they overlap."""
     notes: list[str] = []
-    sounds, damaged = _read_headers(_each_once(files, notes.append), unreadable == "gap")
+    sounds, damaged = read_headers(_each_once(files, notes.append), unreadable == "gap")
     rate = _common_rate(sounds, sample_rate)
-    zone = parse_zone(timezone)
-    by_name = not (start_time is not None and len(files) == 1)
-    times = [time_in_name(sound.file, zone, time_format, year) if by_name else None for sound in sounds]
-    groups = _channel_groups(sounds, times, layout, notes.append, unreadable == "gap")
+    found = find_starts(sounds, start_time is not None, time_format, timezone, year, notes.append)
+    groups = _channel_groups(found, layout, notes.append, unreadable == "gap")
     if groups[0].time is None and len(groups) > 1 and len(sounds) < len(files) and damaged:
         notes.append("The files' names hold no times, so those left out shift the times of those after them.")
     _check_groups(groups, rate, notes.append)
@@ -124,7 +94,7 @@ def read_recording(
     ]
     starts = np.array([placement.named for placement in placed if not placement.follows], "timedelta64[ns]")
     starts += duration([placement.skipped for placement in placed if not placement.follows], rate)
-    named = groups[0].time or times[sounds.index(groups[0].sounds[0])]
+    named = groups[0].time or found.times[found.sounds.index(groups[0].sounds[0])]
     origin = _origin(start_time, timezone, named, starts[0]) + np.timedelta64(round(clock_offset * 1e9), "ns")
     recording = make_recording(LazilyIndexedArray(pressure), rate, origin + starts, firsts, channels=kept)
     recording = calibration.label(recording)
@@ -140,11 +110,11 @@ def read_recording(
         [f"{entry['file']} {entry['fault']}." for entry in damaged], notes, list(dict.fromkeys(laid_out))
     )
     spans = tuple(
-        Span(sound.file, stretch.start, stretch.stop, (stretch.first, place))
+        Span(sound.file, stretch.start, stretch.stop, (sound.first + stretch.first, place))
         for stretch in stretches
         for place, sound in enumerate(stretch.sounds)
     )
-    read = filter(None, [*(span.file for span in spans), sensitivity_file])
+    read = filter(None, [*(span.file for span in spans), *found.logs, sensitivity_file])
     return Source(recording, tuple(dict.fromkeys(read)), "sample", spans)
 
 
@@ -166,39 +136,6 @@ def _each_once(files: list[str], report: Callable[[str], None]) -> list[str]:
     return list(once.values())
 
 
-def _header_or_fault(file: str) -> SoundFile | DamagedFileError:
-    try:
-        return read_header(file)
-    except DamagedFileError as error:
-        return error
-
-
-def _read_headers(files: list[str], skip: bool) -> tuple[list[SoundFile], list[dict[str, str]]]:
-    """The files that hold sound, and what is wrong with each damaged one."""
-    if "://" in files[0]:
-        headers = side_by_side(_header_or_fault, files)
-    else:
-        headers = [_header_or_fault(file) for file in files]
-    sounds, damaged = [], []
-    for name, header in zip(map(shown, files), headers, strict=True):
-        if isinstance(header, DamagedFileError):
-            if len(files) == 1:
-                raise header
-            if not skip:
-                raise InputError(f"{header} To go on without it, set unreadable: gap in the catalog entry.")
-            fault = str(header).removeprefix(name).strip(" .")
-            damaged.append({"file": name, "fault": f"{fault}. It was left out, as a gap"})
-        elif header.frames == 0:
-            damaged.append({"file": name, "fault": "holds no samples"})
-        else:
-            sounds.append(header)
-            if header.damage:
-                damaged.append({"file": name, "fault": header.damage})
-    if not sounds:
-        raise InputError(f"There is no sound to read: {damaged[0]['file']} {damaged[0]['fault']}.")
-    return sounds, damaged
-
-
 def _common_rate(sounds: Sequence[SoundFile], given: float | None) -> float:
     first = sounds[0]
     if other := next((sound for sound in sounds if sound.sample_rate != first.sample_rate), None):
@@ -209,24 +146,30 @@ def _common_rate(sounds: Sequence[SoundFile], given: float | None) -> float:
         )
     rate = given or first.sample_rate
     if rate is None:
+        channels = f"{first.channels} channel{'s' * (first.channels > 1)}"
+        spectra = " If it holds spectra or a covariance, give it the kind spectra." * (
+            first.channels % 2 == 0
+        )
         raise InputError(
-            f"{shown(first.file)} is SIO, with {first.channels} channels of {first.frames:,} samples, and "
-            "SIO holds no sample rate. Set sample_rate in its catalog entry."
+            f"{shown(first.file)} is SIO, with {channels} of {first.frames:,} samples, and SIO holds no "
+            f"sample rate. Set sample_rate in its catalog entry.{spectra}"
         )
     return rate
 
 
 def _channel_groups(
-    sounds: list[SoundFile],
-    times: list[NamedTime | None],
+    starts: Starts,
     layout: Layout | None,
     report: Callable[[str], None],
     skip_incomplete: bool,
 ) -> list[ChannelGroup]:
+    sounds, times = starts.sounds, starts.times
     timed = [(sound, time) for sound, time in zip(sounds, times, strict=True) if time]
-    if not timed or layout == "sequence":
+    if not timed or layout == "sequence" or starts.go_by_name:
         return group_by_name(sounds, layout, report)
-    if layout == "channels" and len({time.label for _, time in timed}) == len(sounds):
+    labels = {time.label for _, time in timed}
+    is_unmarked = labels == {""} and not any(sound.first for sound in sounds)
+    if layout == "channels" and (len(labels) == len(sounds) or is_unmarked):
         return [ChannelGroup(group_by_name(sounds, layout, report)[0].sounds, timed[0][1])]
     for sound, time in zip(sounds, times, strict=True):
         if time is None or time.has_year != timed[0][1].has_year:
@@ -272,7 +215,7 @@ def _stretches(placed: Sequence[Placement]) -> list[Stretch]:
 def _origin(
     start_time: str | datetime | None,
     timezone: str | float | None,
-    named: NamedTime | None,
+    named: StartTime | None,
     first: np.timedelta64,
 ) -> np.datetime64 | np.timedelta64:
     """What to add to the groups' times, of which the earliest is `first`."""

@@ -9,6 +9,7 @@ import numpy as np
 import soundfile
 
 from uwflow.formats.files import DamagedFileError, open_file, shown
+from uwflow.formats.sound.recorders.audiomoth import read_audiomoth
 from uwflow.formats.sound.sound_file import Samples, SoundFile, check_claims, cut_short, unfinished
 
 # FLAC counts its samples in 36 bits. libsndfile reports more than that when the count was never written.
@@ -98,9 +99,11 @@ def read_compressed_header(file: str) -> SoundFile:
     """The header, checked by decoding the last sample that it claims."""
     with _decoding(file) as decoder:
         channels, rate, claimed = decoder.channels, float(decoder.samplerate), decoder.frames
+        # Converters carry a WAV file's comment over to FLAC.
+        stamp = read_audiomoth(decoder.comment)
     check_claims(file, channels, rate)
     if claimed == 0 or (claimed < MAX_FRAMES and _holds(file, claimed)):
-        return SoundFile(file, channels, rate, claimed, Compressed())
+        return SoundFile(file, channels, rate, claimed, Compressed(), stamp=stamp)
     frames, too_many = 0, min(claimed, MAX_FRAMES)
     while too_many - frames > 1:
         middle = (frames + too_many) // 2
@@ -108,4 +111,4 @@ def read_compressed_header(file: str) -> SoundFile:
     if frames == 0:
         raise DamagedFileError(f"{shown(file)} holds no sound that can be decoded.")
     damage = cut_short(frames, claimed) if claimed < MAX_FRAMES else unfinished(frames)
-    return SoundFile(file, channels, rate, frames, Compressed(), damage)
+    return SoundFile(file, channels, rate, frames, Compressed(), damage, stamp)

@@ -1,10 +1,14 @@
-"""A remote file's header as plain values, which a run keeps so that the next need not ask for it."""
+"""A remote file's header as plain values, which a run keeps so that the next need not ask for it.
+
+The store gives notes back only to the code that made them, so their form may change freely.
+"""
 
 from collections.abc import Callable
 from dataclasses import astuple
 from functools import wraps
 
 from uwflow.formats.sound.libsndfile import Compressed
+from uwflow.formats.sound.recorders.stamp import Stamp
 from uwflow.formats.sound.sio import Records
 from uwflow.formats.sound.sound_file import SoundFile
 from uwflow.formats.sound.wav import Interleaved
@@ -21,8 +25,13 @@ def remembering(read_header: Callable[[str], SoundFile]) -> Callable[[str], Soun
         if file.notes is None:
             sound = read_header(file)
             decoder = [type(sound.decoder).__name__, *astuple(sound.decoder)]  # type: ignore[call-overload]
-            file.notes = [sound.channels, sound.sample_rate, sound.frames, decoder, sound.damage]
-        channels, rate, frames, (name, *fields), damage = file.notes
-        return SoundFile(file, channels, rate, frames, DECODERS[name](*fields), damage)
+            stamp = sound.stamp and sound.stamp.plain()
+            file.notes = {
+                "header": [sound.channels, sound.sample_rate, sound.frames, decoder, sound.damage, stamp]
+            }
+        channels, rate, frames, (name, *fields), damage, stamp = file.notes["header"]
+        return SoundFile(
+            file, channels, rate, frames, DECODERS[name](*fields), damage, stamp and Stamp(*stamp)
+        )
 
     return header

@@ -1,6 +1,7 @@
 """Scripps SIO, the format of the SWellEx recordings, plain or gzipped.
 
 The first record is the header. Data records then cycle through the channels, one record each.
+Real files often hold stale bytes after the samples that the header counts, and the header is right.
 """
 
 import struct
@@ -8,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from uwflow.formats.files import DamagedFileError, open_file, shown
+from uwflow.formats.files import DamagedFileError, open_file, read_bytes, shown
 from uwflow.formats.sound.gzip_index import read_unpacked, unpacked_size
 from uwflow.formats.sound.sound_file import (
     Samples,
@@ -21,6 +22,8 @@ from uwflow.formats.sound.sound_file import (
 )
 
 HEADER_BYTES = 32
+# With the name and the comment.
+WHOLE_HEADER_BYTES = 128
 BYTE_ORDER_MARK = 32677
 # Records are usually 8 kB. One of each channel is the least that can be read.
 MAX_CYCLE_BYTES = 2**28
@@ -28,8 +31,9 @@ MAX_CYCLE_BYTES = 2**28
 
 @dataclass(frozen=True, slots=True)
 class Records:
-    """Records of `size` bytes. `full_size` is what a gzipped file should unpack to, and else None."""
+    """Records of `size` bytes from `offset`. `full_size` is what a gzipped file should unpack to."""
 
+    offset: int
     size: int
     sample: str
     full_size: int | None
@@ -37,7 +41,7 @@ class Records:
     def read(self, sound: SoundFile, start: int, stop: int) -> Samples:
         per_record = self.size // np.dtype(self.sample).itemsize
         first, last = start // per_record, -(-stop // per_record)
-        low, high = (self.size * (1 + cycle * sound.channels) for cycle in (first, last))
+        low, high = (self.offset + self.size * cycle * sound.channels for cycle in (first, last))
         if self.full_size is None:
             with open_file(sound.file) as stream:
                 stream.seek(low)
@@ -64,7 +68,7 @@ def byte_order(head: bytes) -> str | None:
 def read_sio_header(file: str, head: bytes, size: int | None) -> SoundFile:
     """The header from a file's first bytes. `size` is None if it is gzipped."""
     order = byte_order(head)
-    _, _, record, channels, width, _, claimed, _ = struct.unpack(f"{order}8I", head[:HEADER_BYTES])
+    _, _, record, channels, width, is_real, claimed, _ = struct.unpack(f"{order}8I", head[:HEADER_BYTES])
     check_claims(file, channels)
     if width not in (2, 4) or record < HEADER_BYTES or record % width:
         raise DamagedFileError(
@@ -76,16 +80,29 @@ def read_sio_header(file: str, head: bytes, size: int | None) -> SoundFile:
             f"time, and the limit is {MAX_CYCLE_BYTES:,} bytes in all."
         )
     per_record = record // width
+    data = record * channels * -(-(claimed or 2**32) // per_record)
+    # Records too short for the name and the comment give the header several, unless the size denies it.
+    offset = record if size == record + data else record * -(-WHOLE_HEADER_BYTES // record)
     full_size = None
     if size is None:
-        full_size = record * (1 + channels * -(-(claimed or 2**32) // per_record))
+        full_size = offset + data
         size = unpacked_size(file, full_size)
-    cycles, rest = divmod(max(size - record, 0), record * channels)
+    cycles, rest = divmod(max(size - offset, 0), record * channels)
     held = cycles * per_record + max(rest - record * (channels - 1), 0) // width
     frames, damage = claimed, None
     if held < claimed:
         frames, damage = held, cut_short(held, claimed)
-    elif held >= claimed + per_record + 1 or claimed == 0 < held:
+    elif claimed == 0 < held:
         frames, damage = held, unfinished(held)
-    decoder = Records(record, f"{order}{'i2' if width == 2 else 'f4'}", full_size)
+    is_float = width == 4 and (is_real or _holds_floats(file, offset, min(frames, per_record), f"{order}f4"))
+    decoder = Records(offset, record, f"{order}{'f' if is_float else 'i'}{width}", full_size)
     return SoundFile(file, channels, None, frames, decoder, damage)
+
+
+def _holds_floats(file: str, offset: int, count: int, sample: str) -> bool:
+    """For four-byte samples flagged as integers. Scripps's readers ignore the flag, so writers may too."""
+    content = read_bytes(file, offset + 4 * count)[offset:]
+    values = np.frombuffer(content, sample, len(content) // 4)
+    # Integers read as floats are mostly tiny, huge or not numbers.
+    with np.errstate(invalid="ignore"):
+        return bool(((values == 0) | ((np.abs(values) > 1e-30) & (np.abs(values) < 1e30))).all())

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from uwflow.errors import InputError
 from uwflow.formats.files import DamagedFileError, shown
+from uwflow.formats.sound.recorders.stamp import Stamp
 
 Samples = NDArray[np.float32]
 
@@ -33,6 +34,8 @@ class SoundFile:
         frames: The samples of each channel that are really there, whatever the header claims.
         decoder: How to read them.
         damage: What is wrong with a file that could be recovered.
+        stamp: When it starts, if its header says.
+        first: The file's frame at which this begins, if it stands for only one period of the file.
     """
 
     file: str
@@ -41,9 +44,11 @@ class SoundFile:
     frames: int
     decoder: Decoder
     damage: str | None = None
+    stamp: Stamp | None = None
+    first: int = 0
 
     def read(self, start: int, stop: int) -> Samples:
-        return self.decoder.read(self, start, stop)
+        return self.decoder.read(self, self.first + start, self.first + stop)
 
 
 def check_claims(file: str, channels: int, sample_rate: float | None = None) -> None:

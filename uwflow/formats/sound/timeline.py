@@ -1,7 +1,7 @@
 """Lay a deployment's channel groups on one clock: which follow on, which leave a gap, and which overlap.
 
-A name gives its time only to its last digit, usually a second. Groups are thus one segment for as long as
-a single unbroken count of samples agrees with all their names to within that. Samples that one file repeats
+A start time is good only to its last digit, usually a second. Groups are thus one segment for as long as
+a single unbroken count of samples agrees with all their starts to within that. Samples that one file repeats
 from the one before are found by comparing them, and are kept once.
 """
 
@@ -25,7 +25,7 @@ class Placement:
 
     Attributes:
         group: Its files.
-        named: Its start by its name, in nanoseconds.
+        named: Its start by its name or its recorder, in nanoseconds.
         skipped: Frames left out at its start.
         step: Frames from the end of the group before it to its start, by their names. Negative is an overlap.
         repeats: Whether the overlap holds the same samples in both.
@@ -107,7 +107,7 @@ def lay_out(
     if gap_tolerance is None and widest and abs(widest.step) > NOTABLE_GAP * rate:
         side, fault = ("after", "a gap") if widest.step > 0 else ("before", "an overlap")
         report(
-            f"By its name, {widest.group.name} starts {abs(widest.step) / rate:.3g} s {side} the end of the "
+            f"{widest.group.name} is timed to start {abs(widest.step) / rate:.3g} s {side} the end of the "
             f"file before it. That was taken for rounding. If it is {fault}, set gap_tolerance: 0 in the "
             "catalog entry."
         )
