@@ -83,6 +83,13 @@ CASES = {
         {"depth": "z", "sound_speed": "c", "bottom_sound_speed": "cb"},
         {"sound_speed": C, "bottom_sound_speed": 1700},
     ),
+    "recording": ("recording", {"y": GRID, "Fs": 8e3}, None, {"pressure": GRID.T, "sample_rate": 8e3}),
+    "recording of integers": (
+        "recording",
+        {"t": Z, "raw": np.int16([0, 2**14, -(2**15)]), "hertz": 500},
+        {"pressure": "raw", "sample_rate": "hertz"},
+        {"pressure": [[0], [0.5], [-1]], "sample_rate": 500},
+    ),
     "any": ("any", {"a": Z}, {"level": "a"}, {"level": Z}),
 }
 
@@ -128,6 +135,23 @@ def test_a_square_matrix_of_matlab_is_read_in_the_kinds_order_with_a_warning(tmp
     savemat(tmp_path / "chart.mat", {"lat": [5.0, 6], "lon": [1.0, 2], "depth": GRID[:, :2]})
     with pytest.warns(UwflowWarning, match="read as latitude, longitude, in that order"):
         assert_holds(read(tmp_path / "chart.mat", "bathymetry"), {"depth": GRID[:, :2]})
+
+
+@pytest.mark.parametrize("ending", ["mat", "nc"])
+def test_files_of_sound_make_a_deployment_with_every_option(study, ending):
+    sound = np.random.default_rng(0).normal(size=(2, 4000)).astype(np.float32)
+    for second in range(4):
+        file, part = f"site_20210613T15040{second}Z.{ending}", sound[:, second * 1000 :][:, :1000]
+        savemat(file, {"p": part}) if ending == "mat" else xr.Dataset({"p": (("h", "n"), part)}).to_netcdf(
+            file
+        )
+    options = {"variables": {"pressure": "p"}, "sensitivity": -120}
+    with pytest.raises(InputError, match="has no sample rate"):
+        uwflow.read(".", "recording", **options)
+    recording = uwflow.read(f"*.{ending}", "recording", sample_rate=1000, **options)
+    assert_holds(recording, {"pressure": sound.T, "segment_time": [np.datetime64("2021-06-13T15:04:00")]})
+    assert_holds(recording.isel(sample=slice(990, 1010)), {"pressure": sound.T[990:1010]})
+    assert recording["pressure"].units == "Pa"
 
 
 def test_a_series_that_is_renamed_runs_in_a_graph(study):

@@ -62,7 +62,11 @@ def _read(
     node: SourceNode, storage: dict[str, Any], survey: bool, recall: Recall | None
 ) -> tuple[Source, str | None]:
     spec = registry.kinds().get(node.kind or "")
-    suffixes = [spec.suffixes, spec.other_suffixes, (locations.MATLAB,)] if spec and spec.suffixes else []
+    suffixes = (
+        [spec.suffixes, spec.other_suffixes, (locations.MATLAB,), locations.NETCDF]
+        if spec and spec.suffixes
+        else []
+    )
     try:
         files = locations.expand(node.paths, suffixes, storage)
     except InputError as error:

@@ -14,6 +14,7 @@ from uwflow.errors import InputError, warn
 from uwflow.formats.dates import ClockOffset, TimeFormat, Timezone, Year, parse_times
 from uwflow.formats.files import base_name, read_bytes, shown, shown_together
 from uwflow.formats.sound import sio
+from uwflow.formats.sound.arrays import InArray
 from uwflow.formats.sound.calibration import Decibels, Rows, read_calibration
 from uwflow.formats.sound.channel_groups import ChannelGroup, Layout, group_by_name, group_by_time
 from uwflow.formats.sound.file_times import StartTime
@@ -24,6 +25,7 @@ from uwflow.formats.sound.sound_file import MAX_SAMPLE_RATE, SoundFile
 from uwflow.formats.sound.start_times import Starts, find_starts
 from uwflow.formats.sound.timeline import Placement, lay_out
 from uwflow.graph.stages.kind_spec import Source, Span
+from uwflow.graph.stages.variables import Variables
 from uwflow.kinds.clock import duration, make_recording
 
 # `uwflow show` lists them all, but a run's warnings should fit on a screen.
@@ -67,10 +69,11 @@ def read_recording(
     unreadable: Annotated[
         Literal["stop", "gap"], Field(description="What a file whose content is damaged does")
     ] = "stop",
+    variables: Variables = None,
 ) -> Source:
     """Sound files as a recording. Only their headers are read, and a few samples where they overlap."""
     notes: list[str] = []
-    sounds, damaged = read_headers(_each_once(files, notes.append), unreadable == "gap")
+    sounds, damaged = read_headers(_each_once(files, notes.append), unreadable == "gap", variables)
     rate = _common_rate(sounds, sample_rate)
     found = find_starts(sounds, start_time is not None, time_format, timezone, year, notes.append)
     groups = _channel_groups(found, layout, notes.append, unreadable == "gap")
@@ -86,6 +89,11 @@ def read_recording(
     calibration = read_calibration(
         sensitivity, sensitivity_file, sensitivity_table, gain, full_scale, kept, len(columns)
     )
+    if isinstance(own := sounds[0].decoder, InArray) and "pa" in own.units.lower() and not calibration.text:
+        notes.append(
+            f"{groups[0].name} is in {own.units}, but was read as uncalibrated. Set sensitivity: -120 for "
+            "pascals, and for micropascals also gain: 120."
+        )
     sources = [columns[channel] for channel in kept]
     pressure = LazyPressure(stretches, sources, calibration.factors, unreadable == "gap")
 
@@ -145,6 +153,11 @@ def _common_rate(sounds: Sequence[SoundFile], given: float | None) -> float:
             f"{shown(other.file)}. Give the files of each rate a catalog entry of their own."
         )
     rate = given or first.sample_rate
+    if rate is None and isinstance(first.decoder, InArray):
+        raise InputError(
+            f"{shown(first.file)} has no sample rate. Set sample_rate in its catalog entry, or name the "
+            "variable, as in `variables: {sample_rate: fs}`."
+        )
     if rate is None:
         channels = f"{first.channels} channel{'s' * (first.channels > 1)}"
         spectra = " If it holds spectra or a covariance, give it the kind spectra." * (

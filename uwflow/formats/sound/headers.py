@@ -1,13 +1,18 @@
 """Tell each file's format by its content, and read its header."""
 
+from functools import partial
+
 from uwflow.errors import InputError
 from uwflow.formats.files import GZIP, DamagedFileError, open_file, read_bytes, shown
+from uwflow.formats.named_arrays import holds_arrays
 from uwflow.formats.sound import sio, wav
+from uwflow.formats.sound.arrays import read_array_header
 from uwflow.formats.sound.libsndfile import read_compressed_header
 from uwflow.formats.sound.refused import why_refused
 from uwflow.formats.sound.remembered import remembering
 from uwflow.formats.sound.sound_file import SoundFile
 from uwflow.graph.remote.file_systems import side_by_side
+from uwflow.graph.stages.variables import Variables
 
 FLAC = (b"fLaC", b"ID3")
 
@@ -38,19 +43,23 @@ def read_header(file: str) -> SoundFile:
     raise DamagedFileError(f"{shown(file)} is {'not WAV, W64, AIFF, FLAC or SIO' if size else 'empty'}.")
 
 
-def _header_or_fault(file: str) -> SoundFile | DamagedFileError:
+def _header_or_fault(variables: Variables, file: str) -> SoundFile | DamagedFileError:
     try:
-        return read_header(file)
+        return read_array_header(file, variables) if holds_arrays(file) else read_header(file)
     except DamagedFileError as error:
         return error
 
 
-def read_headers(files: list[str], skip: bool) -> tuple[list[SoundFile], list[dict[str, str]]]:
+def read_headers(
+    files: list[str], skip: bool, variables: Variables
+) -> tuple[list[SoundFile], list[dict[str, str]]]:
     """The files that hold sound, and what is wrong with each damaged one."""
+    if variables and not holds_arrays(files[0]):
+        raise InputError(f"{shown(files[0])} has no variables. That option is for MATLAB and NetCDF files.")
     if "://" in files[0]:
-        headers = side_by_side(_header_or_fault, files)
+        headers = side_by_side(partial(_header_or_fault, variables), files)
     else:
-        headers = [_header_or_fault(file) for file in files]
+        headers = [_header_or_fault(variables, file) for file in files]
     sounds, damaged = [], []
     is_hopeless = not any(isinstance(header, SoundFile) for header in headers)
     for file, header in zip(files, headers, strict=True):
