@@ -52,7 +52,7 @@ CASES = {
         {"delay": "tau"},
         {"delay": C / 1e4},
     ),
-    "table": ("table", {"a": Z, "b": C, "fs": 1e3}, None, {"a": Z, "b": C}),
+    "table": ("table", {"a": Z, "b": C, "fs": 1e3}, None, {"a": Z, "b": C, "row": range(3)}),
     "radial": (
         "bathymetry",
         {"r": Z * 10, "h": Z + 5},

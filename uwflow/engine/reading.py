@@ -110,15 +110,17 @@ def _read(
 
 def _are_datasets(files: list[str], node: SourceNode) -> bool:
     """Whether they are read as they stand, and not by the kind's reader."""
-    if not all(
-        locations.is_zarr(file) or locations.is_netcdf(file) or locations.is_matlab(file) for file in files
-    ):
+    formats = locations.is_zarr, locations.is_netcdf, locations.is_matlab
+    if not all(any(is_of(file) for is_of in formats) for file in files):
         return False
     if locations.is_zarr(files[0]):
         return True
-    if locations.is_matlab(files[0]) or VARIABLES in node.options:
+    if VARIABLES in node.options:
         reader = registry.hook(node.kind, "read")
         return not (reader and VARIABLES in parameters_of(reader))
+    if locations.is_matlab(files[0]):
+        spec = registry.kinds().get(node.kind or "")
+        return bool(node.kind) and not (spec and spec.read and not spec.shapes)
     claims = registry.hook(node.kind, "claims")
     return not (claims and claims(files[0]))
 

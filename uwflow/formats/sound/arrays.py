@@ -49,7 +49,7 @@ def read_array_header(file: str, variables: Variables) -> SoundFile:
         if name is None or ("pressure" in own and name != "pressure"):
             raise InputError(
                 f"{shown(file)}: it is not clear which vector or matrix of real numbers is the sound. It "
-                f"holds {', '.join(map(str, dataset.variables))[:200]}. Set `variables: {{pressure: its name}}`."
+                f"holds {', '.join(arrays)[:200]}. Set `variables: {{pressure: its name}}`."
             )
         scalar = _called("sample_rate", [name for name, array in arrays.items() if not array.ndim])
         rate, array = None if scalar is None else float(arrays[scalar]), arrays[name]

@@ -35,7 +35,8 @@ class KindSpec:
         other_suffixes: Endings to take from a folder that has none of `suffixes`.
         claims: `claims(file: str) -> bool` says that a NetCDF file is in a format that `read` takes.
         shapes: The dimensions of the kind's variables, for a MATLAB file, which names none, or a NetCDF file
-            with the option `variables`. A `read` that takes that option is given such files instead.
+            with the option `variables`. Without them, `read` is given MATLAB files, and if it takes
+            that option, such NetCDF files too.
     """
 
     name: str
