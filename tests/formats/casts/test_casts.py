@@ -9,42 +9,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import uwflow
-from uwflow.errors import InputError, collect_warnings
+from tests.formats.casts.cast_files import cnv, mackenzie, read, saunders, saved
+from uwflow.errors import InputError
 from uwflow.formats.casts.profile import is_profile, read_profile
 from uwflow.kinds.profile import describe_profile
 from uwflow.stages.ocean.cast import apply_cast
 
 TABLE = {"depth": [0, 10, 25.5, 60], "sound_speed": [1520.5, 1518, 1501.25, 1490]}
-
-
-def mackenzie(t, s, z):
-    """Mackenzie's (1981) sound speed, which is independent of TEOS-10 and within 0.3 m/s of it here."""
-    in_t = 1448.96 + 4.591 * t - 5.304e-2 * t**2 + 2.374e-4 * t**3
-    return in_t + (1.34 - 1.025e-2 * t) * (s - 35) + 1.63e-2 * z + 1.675e-7 * z**2 - 7.139e-13 * t * z**3
-
-
-def saunders(pressure, latitude):
-    """Depth from pressure, after Saunders (1981)."""
-    return (1 - 5.92e-3 - 5.25e-3 * np.sin(np.radians(latitude)) ** 2) * pressure - 2.21e-6 * pressure**2
-
-
-def read(file, **options):
-    with collect_warnings() as warnings:
-        profile = read_profile([str(file)], **options)
-    return profile["depth"].values, profile["sound_speed"].values, "\n".join(warnings)
-
-
-def saved(folder, text, name="cast.csv"):
-    (folder / name).write_text(text, "utf-8")
-    return folder / name
-
-
-def cnv(columns, latitude="45 00.00 N"):
-    rows = np.transpose(list(columns.values()))
-    header = ["* Sea-Bird SBE 9 Data File:", f"* NMEA Latitude = {latitude}", f"# nvalues = {len(rows)}"]
-    header += [f"# name {index} = {name}" for index, name in enumerate(columns)]
-    body = ["".join(f"{v:11.3e}" if 0 < abs(v) < 1e-20 else f"{v:11.4f}" for v in row) for row in rows]
-    return "\n".join([*header, "# bad_flag = -9.990e-29", "*END*", *body, ""])
 
 
 def thermocline(depth):
@@ -192,6 +163,56 @@ def test_sea_pressure_is_preferred_to_a_pressure_that_includes_the_air(tmp_path)
     np.testing.assert_allclose(depth, [0, saunders(50, 45)], atol=0.05)
 
 
+@pytest.mark.parametrize(
+    ("header", "bottom"),
+    [
+        ("Depth (dbar),Note,Sound speed", saunders(1000, 45)),
+        ("Pressure (m),Note,Sound speed", 1000),
+        ("Pressure,Depth,Sound speed", saunders(1000, 45)),
+        ("Pressure,D (kg/m3),Sound speed", saunders(1000, 45)),
+        ("Depth,P (mg/l),Sound velocity (calc) [m/s]", 1000),
+    ],
+)
+def test_the_unit_tells_pressure_from_depth_and_a_column_that_is_not_needed_is_no_obstacle(
+    tmp_path, header, bottom
+):
+    depth, _, _ = read(saved(tmp_path, f"{header}\n0,1025,1520\n1000,1025,1490\n"))
+    assert depth[-1] == pytest.approx(bottom, abs=0.5)
+
+
+def test_c_in_siemens_is_conductivity(tmp_path):
+    depth, speed, _ = read(saved(tmp_path, "scan C[S/m] T[degC] P[dbar]\n1 4.2914 15 0\n2 4.2914 15 2\n"))
+    np.testing.assert_allclose(speed, mackenzie(15, 35, depth), atol=0.1)
+
+
+@pytest.mark.parametrize(
+    ("above", "columns", "bottom"),
+    [
+        ("", ["ignore", "depth", "speed"], 100),
+        ("depth,level,speed\n", ["ignore", "Depth", "speed"], 100),
+        ("Pressure units: dBar\n", ["ignore", "pressure", "speed"], saunders(100, 45)),
+        ("n,depth (ft),speed\n", ["ignore", "depth", "speed"], 30.48),
+        ("n,depth (mbsl),speed\n", ["ignore", "depth", "speed"], 100),
+        ("Nr,Tiefe,Schall\n", ["ignore", "depth (ft)", "speed"], 30.48),
+    ],
+)
+def test_columns_settles_a_table_whatever_stands_above_it(tmp_path, above, columns, bottom):
+    depth, _, _ = read(saved(tmp_path, above + "1,0,1520\n2,100,1490\n"), columns=columns)
+    assert depth[-1] == pytest.approx(bottom, abs=0.05)
+
+
+def test_a_misspelt_column_is_refused_with_the_nearest_name(study):
+    study.write("cast.txt", "0 1520\n100 1490\n")
+    site = "water: {depth: 100, cast: {path: cast.txt, columns: [depht, speed]}}\nbottom: rigid\n"
+    with pytest.raises(InputError, match='Did you mean "depth"'):
+        uwflow.read(study.write("site.yaml", site), kind="environment")
+
+
+def test_depths_in_whole_metres_are_no_row_numbers(tmp_path):
+    depth, _, _ = read(saved(tmp_path, "1 20.1 35.0 1521\n2 15.3 35.1 1508\n3 9.2 35.2 1488\n"))
+    assert depth.tolist() == [1, 2, 3]
+
+
 def test_depths_that_look_like_speeds_are_told_apart_with_no_header(tmp_path):
     depth, _, _ = read(saved(tmp_path, "0 1520\n1400 1487\n1500 1488\n1600 1490\n"))
     assert depth.tolist() == [0, 1400, 1500, 1600]
@@ -215,6 +236,9 @@ def test_a_table_in_feet_and_fahrenheit_is_converted(tmp_path):
     [
         ("0,20,35\n10,18,35\n", "no header.*`columns`"),
         ("1,0,1520\n2,40,1500\n3,90,1490\n", "which column is the depth"),
+        ("1,0.2,1520\n2,0.4,1500\n3,0.9,1490\n", "which column is the depth"),
+        ("Druck [dbar],Schall\n0,1520\n40,1500\n", '"dbar" above its rows'),
+        ("depth,temp,cond\n0,20,4\n10,18,4\n", "conductivity has no unit"),
         ("20,0,1520\n15,40,1500\n11,90,1490\n", "which column is the depth"),
         ("depth,temperature\n0,20\n10,18\n", "It has: depth, temperature"),
         ("depth,speed\n0,4990\n10,4980\n", "most rows have a speed that water cannot have"),

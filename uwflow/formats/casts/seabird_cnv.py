@@ -1,105 +1,92 @@
 """Sea-Bird `.cnv` files: a header of `*` and `#` lines that names the columns, then one scan a line."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
-from uwflow.arrays import Floats
-from uwflow.errors import InputError, warn
+from uwflow.errors import InputError
+from uwflow.formats.casts.cast_text import LONGEST_SETTING, CastText, positions_of
+from uwflow.formats.casts.rows import read_rows
+from uwflow.formats.casts.scans import QUANTITIES, VERTICAL, Positions, Quantities, Scans, needed
 
+SIGNATURE = r"^(\*\s*sea-bird|# *nquan *=)"
 BAD_FLAG = -9.99e-29
 FIELD_WIDTH = 11
 
-_NAME = re.compile(r"#\s*name\s+(\d{1,4})\s*=\s*([^:]*):(.*)", re.IGNORECASE)
-_LATITUDE = re.compile(r"\*[^\d]*(\d{1,2})[ °]+(\d{1,2}(?:\.\d+)?)[' ]*([NS])\s*", re.IGNORECASE)
-# A column is known by its description, as in `t190C: Temperature, 2 [ITS-90, deg C]`.
-_QUANTITIES = {
-    "depth": r"depth",
-    "pressure": r"pressure(, (digiquartz|strain gauge))?",
-    "speed": r"sound velocity",
-    "temperature": r"temperature",
-    "salinity": r"salinity(, practical)?",
-    "conductivity": r"conductivity",
-}
+NAME = re.compile(r"\s*#\s*name\s+(\d{1,4})\s*=\s*([^:]*):(.*)", re.IGNORECASE)
+# A column is known by its description: `t190C: Temperature, 2 [ITS-90, deg C]`, or in older software
+# `t168: temperature, sec, IPTS-68 [deg C]`.
+DESCRIPTIONS = {name: name for name in QUANTITIES if name != "speed"} | {"sound velocity": "speed"}
+SECOND = {"2", "sec", "secondary"}
+# Any other word makes it something else, such as `Depth, NMEA`, which is the echo sounder's.
+QUALIFIERS = re.compile(
+    r"|1|pri(mary)?|(salt|fresh) water|i[pt]+s-\d\d|pss-78|practical|(digi)?quartz|strain gauge|sbe 50"
+    r"|chen.millero|del ?grosso|wilson"
+)
 
 
-@dataclass(frozen=True)
-class Scans:
-    """For each sensor, every quantity's values and unit, with NaN where flagged; and the latitude."""
-
-    sensors: tuple[dict[str, tuple[Floats, str]], ...]
-    latitude: float | None
-
-
-def looks_like_cnv(text: str) -> bool:
-    return (
-        re.search(r"^(\*\s*sea-bird|#\s*nquan\s*=)", text[:50_000], re.IGNORECASE | re.MULTILINE) is not None
-    )
-
-
-def parse_cnv(text: str, file: str) -> Scans:
-    """The scans in a file's text, in the order that they were taken."""
-    lines = text.split("\n")
-    end = next((row for row, line in enumerate(lines) if line.strip().upper() == "*END*"), None)
-    if end is None:
-        raise InputError(f"{file} has no *END* line after its header. It may have been cut short.")
-    header = [line.strip()[:200] for line in lines[:end]]
-    settings = dict(re.findall(r"^# *(\w+) *= *(\S+)", "\n".join(header).lower(), re.MULTILINE))
-    if settings.get("file_type") == "binary":
-        raise InputError(f"{file} is a binary .cnv file. Convert it to ASCII with Sea-Bird's Translate.")
-    names = [name for line in header if (name := _NAME.match(line))]
+def read(text: CastText) -> list[Scans]:
+    end = text.require(r"\s*\*END\*\s*$", "*END* line after its header")
+    if "binary" in "".join(text.stated(r"\s*# *file_type *=", end)).lower():
+        raise InputError(f"{text.name} is a binary .cnv file. Convert it to ASCII with Sea-Bird's Translate.")
+    names = [match for line in text.lines[:end] if (match := NAME.match(line[:LONGEST_SETTING]))]
     if not names or [int(name[1]) for name in names] != list(range(len(names))):
-        raise InputError(f'{file} does not name its columns in order, in lines "# name 0 = ...".')
+        raise text.refusal('it does not name its columns in order, in lines "# name 0 = ..." as a .cnv does')
 
-    table = _rows(lines, end + 1, len(names), file)
-    if (claimed := settings.get("nvalues", "")).isdecimal() and int(claimed) != len(table):
-        warn(f"{file} holds {len(table):,} scans, but its header says {int(claimed):,}. Is it whole?")
-    try:
-        bad_flag = float(settings.get("bad_flag", BAD_FLAG))
-    except ValueError:
-        raise InputError(f'{file}: its bad_flag, "{settings["bad_flag"]}", is not a number.') from None
-    table[np.isclose(table, bad_flag, rtol=1e-3, atol=0)] = np.nan
-    for column, name in enumerate(names):
-        if name[2].strip().lower() == "flag":
-            table[np.isnan(table[:, column])] = np.nan
+    first, second = _sensors(names)
+    positions = first if needed(first) else second | first
+    positions |= {f"second {name}": place for name, place in second.items()}
+    positions |= positions_of(((name[2], "") for name in names), {"flag": ["flag"]})
+    claimed = text.number(r"\s*# *nvalues *=", end)
+    text = replace(text, lines=text.lines[: end + 1] + _parted(text.lines[end + 1 :], len(names)))
+    columns = read_rows(text, end + 1, len(names), positions, claimed=claimed).quantities
 
-    primary, secondary = (_sensor(names, table, suffix) for suffix in ("", ", 2"))
-    sensors = [primary]
-    if secondary.keys() & {"speed", "temperature"}:
-        sensors.append({name: primary[name] for name in ("depth", "pressure") if name in primary} | secondary)
-    positions = (position for line in header if (position := _LATITUDE.fullmatch(line)))
-    latitudes = ((int(at[1]) + float(at[2]) / 60) * (1 if at[3] in "Nn" else -1) for at in positions)
-    return Scans(tuple(sensors), next((match for match in latitudes if abs(match) <= 90), None))
+    bad_flag = _bad_flag(text, end)
+    for values, _ in columns.values():
+        values[np.isclose(values, bad_flag, rtol=1e-3, atol=0)] = np.nan
+    if "flag" in columns:
+        flagged = np.isnan(columns["flag"][0])
+        for name in columns.keys() - VERTICAL:
+            columns[name][0][flagged] = np.nan
+
+    quantities = {name: columns[name] for name in QUANTITIES if name in columns}
+    second_sensor = Quantities()
+    if second.keys() & {"speed", "temperature"}:
+        second_sensor = {name: columns[name] for name in columns.keys() & VERTICAL}
+        second_sensor |= {name: columns[f"second {name}"] for name in second}
+    latitude = text.latitude(r"\s*\*[^\d]*?(\blat[a-z]*\W*?(?=[-\dNS])|(?=\d+[ °]+[\d.]+[' ]*[NS]\s*$))", end)
+    return [Scans(text.name, quantities, latitude, second_sensor=second_sensor, always_binned=True)]
 
 
-def _sensor(names: list[re.Match[str]], table: Floats, suffix: str) -> dict[str, tuple[Floats, str]]:
-    found: dict[str, tuple[Floats, str]] = {}
-    for column, name in enumerate(names):
+def _sensors(names: list[re.Match[str]]) -> tuple[Positions, Positions]:
+    """Of several columns for one quantity, such as sound velocity by several formulae, the first counts."""
+    first, second = Positions(), Positions()
+    for position, name in enumerate(names):
         description, _, unit = name[3].lower().partition("[")
-        for quantity, pattern in _QUANTITIES.items():
-            if re.fullmatch(pattern + suffix, description.strip()):
-                found.setdefault(quantity, (table[:, column], unit.partition("]")[0]))
-    return found
+        subject, *words = (word.strip() for word in description.split(","))
+        if subject in DESCRIPTIONS and all(word in SECOND or QUALIFIERS.fullmatch(word) for word in words):
+            unit = unit.partition("]")[0] + ", ipts-68" * ("ipts-68" in words)
+            (second if SECOND & set(words) else first).setdefault(DESCRIPTIONS[subject], (position, unit))
+    return first, second
 
 
-def _rows(lines: list[str], first: int, width: int, file: str) -> Floats:
-    rows: list[list[float]] = []
-    for number, line in enumerate(lines[first:], start=first + 1):
-        if not (cells := line.split()):
-            continue
-        if number == len(lines) and rows and (len(cells) < width or len(line) < len(lines[-2].rstrip())):
-            warn(f"{file}:{number}: the last scan is cut short, and was left out.")
-            break
-        if len(cells) < width and len(line.rstrip()) == width * FIELD_WIDTH:
-            # A value that fills its field touches its neighbour.
-            cells = [line[at : at + FIELD_WIDTH] for at in range(0, width * FIELD_WIDTH, FIELD_WIDTH)]
-        try:
-            rows.append([float(cell) for cell, _ in zip(cells, range(width), strict=True)])
-        except ValueError:
-            raise InputError(
-                f"{file}:{number}: this scan is not {width} numbers. Correct or remove it."
-            ) from None
-    if not rows:
-        raise InputError(f"{file} has a header but no scans.")
-    return np.array(rows)
+def _parted(lines: list[str], width: int) -> list[str]:
+    """A value that fills its field touches its neighbour, so such rows get a blank between their fields."""
+    starts = range(0, width * FIELD_WIDTH, FIELD_WIDTH)
+    return [
+        " ".join(line[start : start + FIELD_WIDTH] for start in starts)
+        if len(line.rstrip()) == starts.stop
+        and line[FIELD_WIDTH::FIELD_WIDTH].strip()
+        and len(line.split()) < width
+        else line
+        for line in lines
+    ]
+
+
+def _bad_flag(text: CastText, end: int) -> float:
+    stated = text.stated(r"\s*# *bad_flag *=", end)
+    try:
+        return float(stated[0].split()[0]) if any(stated[:1]) else BAD_FLAG
+    except ValueError:
+        raise InputError(f'{text.name}: its bad_flag, "{stated[0]}", is not a number. Correct it.') from None

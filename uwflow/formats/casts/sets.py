@@ -2,6 +2,7 @@
 
 import os.path
 import re
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,12 @@ import xarray as xr
 from uwflow.arrays import Floats
 from uwflow.errors import InputError, warn
 from uwflow.formats.casts import profile
+from uwflow.formats.casts.cast_text import HeaderError
+from uwflow.formats.casts.cleaning import EmptyCastError, profile_of
+from uwflow.formats.casts.makers import read_makers_file
+from uwflow.formats.casts.plain_table import COLUMNS, read_plain_table, scans_of_table
+from uwflow.formats.casts.scans import Scans
+from uwflow.formats.casts.sound_speed import share_of_speeds
 from uwflow.formats.files import base_name, read_text, shown, shown_together
 from uwflow.formats.tables.table import Decimal, Table, parse_table, read_table
 from uwflow.kinds.casts import casts_dataset, conform_casts
@@ -47,23 +54,38 @@ def read_casts(
     """Read sound speeds by cast and depth."""
     files, profiles = list(dict.fromkeys(files)), Profiles()
     for file, label in zip(files, _labels(files), strict=True):
-        parts: dict[str, Table] = {}
-        if not profile.is_cnv(file) and not columns:
-            table = read_table(file, profile.COLUMNS | NAMES | TIMES, decimal=decimal)
-            parts = _by_rows(table) or (_by_columns(table, file, decimal) if len(files) == 1 else {})
-        for name, part in parts.items():
-            named = replace(part, file=f'cast "{name}" of {part.file}')
-            profiles[name if len(files) == 1 else f"{label} {name}"] = profile.from_table(
-                named, latitude, None
-            )
-        if not parts:
-            one = profile.read_profile(
-                [file], latitude=latitude, sensor=sensor, columns=columns, decimal=decimal
-            )
-            profiles[label] = one["depth"].values, one["sound_speed"].values
+        casts = _casts_in(file, columns, decimal, is_alone=len(files) == 1)
+        for scans in casts:
+            name = label if len(casts) == 1 else scans.label if len(files) == 1 else f"{label} {scans.label}"
+            try:
+                profiles[name] = profile_of(scans, latitude, sensor)
+            except EmptyCastError as error:
+                # An archive's file of many casts is not the user's to mend.
+                if len(casts) == 1 or scans.origin != "archive":
+                    raise
+                warn(f"{error} It was left out.")
+    if not profiles:
+        raise InputError(f"{shown_together(files)} has no cast with good values at two depths.")
     dataset = casts_dataset(profiles)
     dataset.encoding["source"] = shown_together(files)
     return conform_casts(dataset)
+
+
+def _casts_in(file: str, columns: list[str] | None, decimal: str | None, *, is_alone: bool) -> list[Scans]:
+    if columns:
+        # Among several files, `columns` is meant for those that do not say what they hold.
+        with suppress(HeaderError):
+            if not is_alone and (casts := read_makers_file(file, None)):
+                return casts
+        return profile.read_scans(file, columns, decimal)
+    if casts := read_makers_file(file, None):
+        return casts
+    table = read_table(file, COLUMNS | NAMES | TIMES, decimal=decimal)
+    parts = _by_rows(table) or (_by_columns(table, file, decimal) if is_alone else {})
+    return [
+        replace(scans_of_table(replace(part, file=f'cast "{name}" of {part.file}')), label=name)
+        for name, part in parts.items()
+    ] or [read_plain_table(file, None, decimal)]
 
 
 def _labels(files: list[str]) -> list[str]:
@@ -121,7 +143,7 @@ def _by_columns(table: Table, file: str, decimal: str | None) -> dict[str, Table
             layout=replace(layout, header=layout.header or 0, found=vertical | {"speed": (position, "")}),
         )
         speeds = part.numbers("speed", allow="anything")
-        if not (speeds > 0).any() or profile.share_of_speeds(speeds[speeds > 0]) <= 0.5:
+        if not (speeds > 0).any() or share_of_speeds(speeds[speeds > 0]) <= 0.5:
             unused.append(name)
         elif name in parts:
             raise InputError(f'{table.file} has two columns "{heading}". Give each cast its own name.')

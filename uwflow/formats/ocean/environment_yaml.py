@@ -14,7 +14,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from uwflow.arrays import Floats
 from uwflow.errors import InputError, suggest, warn
-from uwflow.formats.casts.profile import Column, read_profile
+from uwflow.formats.casts.columns import Column
+from uwflow.formats.casts.profile import read_profile
 from uwflow.formats.files import LOOKALIKES, shown
 from uwflow.formats.ocean.kraken_env import HEAVIEST, MAX_LAYERS, leaky_modes_warning
 from uwflow.formats.ocean.range_files import MAX_PROFILES
@@ -95,7 +96,7 @@ class _Cast(_Section):
     path: str
     latitude: Annotated[Number, Field(ge=-90, le=90)] | None = None
     sensor: Literal[1, 2] | None = None
-    columns: list[Annotated[Column, AnyCase]] | None = None
+    columns: list[Column] | None = None
     decimal: Literal[".", ","] | None = None
 
 
