@@ -12,7 +12,7 @@ Extension = Literal["isothermal", "constant"]
 # An instrument soaks no deeper than this, then rises by more than the ship's heave before its descent (m).
 DEEPEST_SOAK, LEAST_RETURN = 30.0, 1.5
 # An instrument's pace is its median step over this many scans. It never goes this many times as fast.
-PACE_WINDOW, TOP_PACE = 31, 10.0
+PACE_WINDOW, TOP_PACE = 31, 5.0
 # Glitches are the exception. A record with a larger share of them is no continuous path at all.
 MOST_GLITCHES = 0.25
 # A typed profile may have this many rows out of order.
@@ -31,23 +31,24 @@ def glitches(depth: Floats) -> NDArray[np.bool_]:
     """Which scans of a record in time order lie off the instrument's path, by a fault of its pressure.
 
     The record is cut wherever it jumps. The path is the chain of pieces with the least cost: the distance
-    jumped, plus the farthest that the instrument could have gone in the scans left out. A gap in a descent
-    is thus kept, since leaving scans out would not shorten it, and a jump there and back is not.
+    jumped, plus the distance that the scans left out would cover at the instrument's pace. A gap in a
+    descent is thus kept, since leaving scans out would not shorten it, and a jump there and back is not.
     """
     steps, none = np.abs(np.diff(depth)), np.zeros(depth.size, bool)
     if not (steps > LEAST_RETURN).any():
         return none
     from scipy.ndimage import median_filter
 
-    reach = TOP_PACE * median_filter(steps, min(PACE_WINDOW, steps.size), mode="mirror")
-    starts = np.flatnonzero(np.r_[True, steps > np.maximum(reach / 2, LEAST_RETURN)])
+    # At rest, or with a coarse pressure sensor, most steps are 0. The record's mean pace then stands in.
+    mean_pace = steps[steps <= LEAST_RETURN].sum() / steps.size
+    pace = np.maximum(median_filter(steps, min(PACE_WINDOW, steps.size), mode="mirror"), mean_pace)
+    starts = np.flatnonzero(np.r_[True, steps > np.maximum(TOP_PACE * pace, LEAST_RETURN)])
     if starts.size > max(MOST_GLITCHES * depth.size, PACE_WINDOW):
         return none
     stops = np.r_[starts[1:], depth.size]
-    prices = np.add.reduceat(np.r_[reach[0], reach], starts) + LEAST_RETURN
-    # A short record may be a few chosen depths, whose ends are rightly far from the rest.
-    if depth.size < PACE_WINDOW:
-        prices[[0, -1]] = steps.sum() + 1
+    prices = np.add.reduceat(np.r_[pace[0], pace], starts) + LEAST_RETURN
+    # No jump back tells against an end. A short record may be a few chosen depths, and keeps both.
+    prices[[0, -1]] = prices[[0, -1]] * TOP_PACE if depth.size >= PACE_WINDOW else steps.sum() + 1
     off_path = np.repeat(~_cheapest_chain(depth[starts], depth[stops - 1], prices), stops - starts)
     return off_path if off_path.mean() <= MOST_GLITCHES else none
 
@@ -70,24 +71,27 @@ def _cheapest_chain(first: Floats, last: Floats, prices: Floats) -> NDArray[np.b
 def glitches_in_table(depth: Floats, speed: Floats) -> NDArray[np.bool_]:
     """The same for rows that may not be in time order, where a jump may be a row typed out of place.
 
-    Among rows that run one way, a glitch lies far below them all, or has the speed of the rows beside it
-    and not that of its depth. The first and last rows may be any depth.
+    Among rows that run one way, a glitch has the speed of the rows beside it and not that of its depth,
+    or lies far below them all. Rows at either end may rightly do the latter.
     """
     steps, none = np.diff(depth), np.zeros(depth.size, bool)
     if depth.size < PACE_WINDOW or (steps >= 0).all() or (steps <= 0).all():
         return none
     suspects = glitches(depth)
     rest = np.flatnonzero(~suspects & np.isfinite(speed))
-    if not suspects.any() or rest.size < 2 or not _is_continuous(depth[rest]):
+    if not suspects.any() or rest.size <= MISPLACED_ROWS or not _is_continuous(depth[rest], np.diff(rest)):
         return none
     if is_in_time_order(depth[rest]):
         return suspects
     rows, downward = np.arange(depth.size), rest[np.argsort(depth[rest])]
     from_its_depth = np.abs(speed - np.interp(depth, depth[downward], speed[downward]))
     from_its_row = np.abs(speed - np.interp(rows, rest, speed[rest]))
-    is_far = depth > depth[rest].max() + np.ptp(depth[rest]) / 4
-    is_inside = (rows > rest[0]) & (rows < rest[-1])
-    return np.asarray(suspects & is_inside & (is_far | (from_its_depth > from_its_row + SPIKE_SPEED)))
+    is_inside = (rows > rest[MISPLACED_ROWS]) & (rows < rest[-1 - MISPLACED_ROWS])
+    # Chosen depths grow sparser downward, so "far" is measured by their widest step.
+    others = np.sort(depth[~(suspects & is_inside)])
+    is_far = depth > others[-1] + TOP_PACE * np.diff(others).max()
+    belongs_to_its_row = (from_its_row < SPIKE_SPEED) & (from_its_depth > 2 * SPIKE_SPEED)
+    return np.asarray(suspects & (is_far | belongs_to_its_row))
 
 
 def is_in_time_order(depth: Floats) -> bool:
@@ -97,8 +101,8 @@ def is_in_time_order(depth: Floats) -> bool:
     return bool(turns_back) and _is_continuous(depth)
 
 
-def _is_continuous(depth: Floats) -> bool:
-    return bool(np.abs(np.diff(depth)).max() <= np.ptp(depth) / 4)
+def _is_continuous(depth: Floats, rows_apart: Integers | int = 1) -> bool:
+    return bool(np.abs(np.diff(depth) / rows_apart).max() <= np.ptp(depth) / 4)
 
 
 def downcast(depth: Floats) -> Integers:
@@ -135,8 +139,8 @@ def uncovered(visited: Floats, kept: Floats) -> list[tuple[float, float]]:
     bounds = np.r_[-np.inf, kept, np.inf]
     gaps = np.searchsorted(kept, visited)
     distance = np.minimum(visited - bounds[gaps], bounds[gaps + 1] - visited)
-    # A gap of one or two of the profile's own steps is no loss.
-    lost = np.unique(gaps[distance > max(LEAST_RETURN, 1.25 * float(np.median(np.diff(kept))))])
+    # Neither the ship's heave nor a gap of two of the profile's own steps is a loss.
+    lost = np.unique(gaps[distance > max(LEAST_RETURN, float(np.median(np.diff(kept)))) + BIN_HEIGHT])
     bounds[[0, -1]] = visited.min(), visited.max()
     return [(bounds[gap], bounds[gap + 1]) for gap in lost]
 

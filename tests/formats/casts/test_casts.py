@@ -180,6 +180,11 @@ def test_the_unit_tells_pressure_from_depth_and_a_column_that_is_not_needed_is_n
     assert depth[-1] == pytest.approx(bottom, abs=0.5)
 
 
+def test_a_pressure_that_seems_to_include_the_air_is_reported(tmp_path):
+    _, _, warnings = read(saved(tmp_path, "pressure,speed\n10.1,1520\n60.1,1500\n10.2,1520\n"))
+    assert "every depth is 10 m too great" in warnings
+
+
 def test_c_in_siemens_is_conductivity(tmp_path):
     depth, speed, _ = read(saved(tmp_path, "scan C[S/m] T[degC] P[dbar]\n1 4.2914 15 0\n2 4.2914 15 2\n"))
     np.testing.assert_allclose(speed, mackenzie(15, 35, depth), atol=0.1)

@@ -76,6 +76,13 @@ def test_a_spike_in_a_table_that_only_descends_is_left_out(tmp_path, glitch):
     assert "spike in pressure" in warnings
 
 
+def test_a_last_row_that_may_be_a_spike_or_padding_is_kept_with_a_warning(tmp_path):
+    z = np.r_[1:200, 7412].astype(float)
+    depth, _, warnings = read(written(tmp_path, z, true_speed(z), "csv"))
+    assert depth[-1] == 7412
+    assert "jumps from 199.0 to 7412.0 m" in warnings
+
+
 def test_a_typed_table_keeps_every_point_in_any_order(tmp_path):
     levels = np.r_[0:100:5, 100:500:50, 500:2000:250, 2000, 3000, 5500, 11000].astype(float)
     for seed in range(40):

@@ -62,7 +62,7 @@ def test_a_corrupted_cast_gives_true_rows_and_a_word_on_the_rest_or_an_error(tmp
     w, random = water_for(write, 4), np.random.default_rng(4)
     text = write(w)
     for start in random.integers(0, len(text), 20):
-        junk = random.choice(["x", "\0", "é?", "#", '"', "x\nx", "x,x\tx x"])
+        junk = ("x", "\0", "é?", "#", '"', "x\nx", "x,x\tx x")[random.integers(7)]
         with contextlib.suppress(InputError):
             depth, speed, warnings = read(saved(tmp_path, text[:start] + junk + text[start + 1 :], "bad.dat"))
             assert_among(depth, speed, w)
@@ -72,12 +72,12 @@ def test_a_corrupted_cast_gives_true_rows_and_a_word_on_the_rest_or_an_error(tmp
 def test_show_an_environment_and_a_set_of_casts_take_every_format(study, command):
     for write in files.WRITERS:
         study.write(f"casts/{write.__name__}.txt", write(water_for(write, 5)))
-    for name in "edf_dashed", "minictd", "vp2", "seacast", "ruskin", "tob", "whp_bottles":
+    for name in "edf_dashed", "minictd", "vp2", "seacast", "ruskin", "uctd", "whp_bottles":
         assert json.loads(command("show", f"casts/{name}.txt", "--json").out)["kind"] == "profile"
     with collect_warnings():
         casts = uwflow.read("casts/*.txt", kind="casts")["sound_speed"].interp(depth=water(5).z[1:-1])
     np.testing.assert_allclose(casts, np.tile(water(5).c[1:-1], (len(files.WRITERS), 1)), atol=0.4)
-    site = "water: {depth: 300, cast: casts/uctd.txt}\nbottom: {sound_speed: 1700, density: 1800}\n"
+    site = "water: {depth: 300, extend: constant, cast: casts/uctd.txt}\nbottom: rigid\n"
     speeds = uwflow.read(study.write("site.yaml", site), kind="environment")["sound_speed"]
     assert speeds.values[0] == pytest.approx(water(5).c[0], abs=0.35)
 

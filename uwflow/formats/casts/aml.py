@@ -18,6 +18,7 @@ NAMES = {
     "salinity": ("salinity",),
     "conductivity": ("conductivity", "cond"),
 }
+SENSOR = r" +(\w+)\.x2? +sn +(\d+)"
 # What each kind of sensor adds to a row. Any other adds one column.
 SENSORS = {
     "sv": ["sv (m/s)"],
@@ -31,7 +32,7 @@ SENSORS = {
 def read_log(text: CastText) -> list[Scans]:
     """Lines `Columns=` and `Units=` under `[MeasurementMetadata]` describe `[MeasurementData]`."""
     section = text.require(r"\[measurementmetadata\]", "section [MeasurementMetadata]")
-    end = text.require(r"\[measurementdata\]", "section [MeasurementData]", section)
+    end = text.require(r"\[measurementdata\]\W*$", "section [MeasurementData]", section)
     headings, units = (
         text.lines[text.require(f"{key}=", f'line "{key}="', section)]
         .partition("=")[2]
@@ -48,7 +49,7 @@ def read_log(text: CastText) -> list[Scans]:
 
 def read_seacast(text: CastText) -> list[Scans]:
     """SeaCast heads the rows under `[data]`. A file straight from the instrument only lists its sensors."""
-    end = text.require(r"\[data\]", "section [data]")
+    end = text.require(r"\[data\]\W*$", "section [data]")
     first = text.next_filled(end)
     separator = next((mark for mark in ",\t" if mark in text.lines[first].strip()), None)
     cells = text.lines[first].rstrip(", \t").split(separator)
@@ -66,9 +67,12 @@ def read_seacast(text: CastText) -> list[Scans]:
 
 def _sensors(text: CastText, end: int) -> list[str]:
     """Headings for the sensors in the order of their slots, from lines with `SV.X SN 206195` and the like."""
-    slots = " ".join(text.stated(r"(sensorname|slot\d+sensor\d+) *=", end)).lower()
+    slots = [slot.lower() for slot in text.stated(r"(sensorname|slot\d+sensor\d+) *=", end)]
+    # One sensor overlooked would shift the columns after it.
+    if not all(re.fullmatch(rf"\S+({SENSOR} +\S+)*", slot) for slot in slots):
+        raise text.refusal("it has no headings, and its list of sensors is not understood")
     headings: list[str] = []
-    for sensor, serial in re.findall(r"\b(\w+)\.x2? +sn +(\d+)", slots):
+    for sensor, serial in re.findall(SENSOR, " ".join(slots)):
         # An empty slot has the serial number 0, and a column of zeros.
         headings += SENSORS.get(sensor, [sensor]) if int(serial) else ["no sensor"]
     return headings

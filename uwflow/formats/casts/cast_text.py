@@ -71,7 +71,7 @@ class CastText:
 
     def number(self, pattern: str, end: int) -> float | None:
         """The number that follows the first match above `end`."""
-        numbers = (re.match(r"[+-]?\d+([.,]\d+)?", rest) for rest in self.stated(pattern, end))
+        numbers = (re.match(r"[+-]?\d+([.,]\d+)?(?=\s|$)", rest) for rest in self.stated(pattern, end))
         return next((float(number[0].replace(",", ".")) for number in numbers if number), None)
 
     def latitude(self, pattern: str, end: int) -> float | None:

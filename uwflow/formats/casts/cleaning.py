@@ -26,6 +26,16 @@ def profile_of(scans: Scans, latitude: float | None, sensor: int | None) -> tupl
         depth, speed = depth[~spikes], speed[~spikes]
     if depth.size < 2:
         raise EmptyCastError(f"{name} has good values at fewer than two depths, so it gives no profile.")
+    # Nothing follows the last rows to show that they are a spike, and a few chosen depths may be far apart.
+    last = int(np.diff(depth).argmax())
+    if (
+        last >= (cast.SPIKE_WINDOW if scans.is_raw else cast.PACE_WINDOW)
+        and depth[last + 1] > 2 * depth[last]
+    ):
+        warn(
+            f"{name} jumps from {depth[last]:.1f} to {depth[last + 1]:.1f} m. What lies below was kept. If "
+            "it is a spike in pressure or mere padding, remove it."
+        )
     if spans := cast.uncovered(visited, depth):
         listed = ", ".join(f"{top:.1f} to {bottom:.1f} m" for top, bottom in spans[:3])
         warn(

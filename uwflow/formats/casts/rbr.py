@@ -5,7 +5,7 @@ from uwflow.formats.casts.rows import read_rows
 from uwflow.formats.casts.scans import Scans
 
 # The export has no title. It is known by its headings, its milliseconds and its seven decimals.
-SIGNATURE = r"\Atime,[^\n(]*\bpressure\b[^\n(]*\n\d{4}-\d\d-\d\d \d\d:\d\d:\d\d\.\d{3},-?\d+\.\d{7}[,\n]"
+SIGNATURE = r"\Atime,[^\n(]*\bpressure\b[^\n(]*\n\d{4}-\d\d-\d\d \d\d:\d\d:\d\d\.\d{3},.*\.\d{7}[,\n]"
 LEGACY_SIGNATURE = r"\Amodel=(rbr|xrx?-?\d)"
 
 NAMES = {

@@ -104,9 +104,20 @@ def _depth(scans: Scans, latitude: float) -> Floats:
     if scans.untared and np.sum(depth < 0.8 * ATMOSPHERE) < 0.01 * depth.size:
         warn(f"{scans.source}: its pressure includes the air's, so one standard atmosphere was subtracted.")
         depth = depth - ATMOSPHERE
+    elif name == "pressure" and _rests_at_one_atmosphere(depth):
+        warn(
+            f"{scans.source}: its pressure rests at about 10 dbar and is never less. If it includes the "
+            "air's, every depth is 10 m too great: subtract the reading on deck."
+        )
     if scans.is_raw:
         depth = np.where((depth < PLAUSIBLE["depth"][0]) & (depth > -ATMOSPHERE), np.nan, depth)
     return _plausible("depth", depth, scans.source)
+
+
+def _rests_at_one_atmosphere(depth: Floats) -> bool:
+    """Whether a record both starts and ends at the depth that an absolute pressure gives on deck."""
+    depth = depth[np.isfinite(depth)]
+    return depth.size > 2 and np.allclose([depth[0], depth.min(), depth[-1]], ATMOSPHERE, rtol=0.05)
 
 
 def _in_water(quantities: Quantities, depth: Floats) -> Quantities:

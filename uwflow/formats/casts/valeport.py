@@ -68,8 +68,8 @@ def read_vp2(text: CastText) -> list[Scans]:
     end = text.next_filled(text.require(r"\[data\]", "section [DATA]"))
     first = text.next_filled(end)
     headings, units = text.lines[end].rstrip().split("\t"), text.lines[first].rstrip().split("\t")
-    if units[0][:1].isdigit():
-        raise text.refusal("no row of units follows its headings")
+    if units[0][:1].isdigit() or (units[0].strip() and len(units) < len(headings)):
+        raise text.refusal("no row of units fits its headings")
     positions = positions_of(zip_longest(headings, units[: len(headings)], fillvalue=""), NAMES)
     quantities = read_rows(text, first + 1, len(headings), positions, separator="\t").quantities
     tares = (text.number(f"pressure_?tare{key}=", end) for key in ("(dbar)?", "subtracted"))

@@ -40,7 +40,7 @@ def read(text: CastText) -> list[Scans]:
         text = replace(text, lines=[*text.lines[:last], ""])
     rows = read_rows(text, end + 2, len(headings), positions, separator=",")
 
-    rejected = np.zeros(len(rows.cells), bool)
+    rejected = np.zeros(rows.cells.shape[1], bool)
     quantities = {name: rows.quantities[name] for name in QUANTITIES if name in rows.quantities}
     for name, (values, _) in quantities.items():
         flag, _ = rows.quantities.get(f"{name} flag", (np.zeros_like(values), ""))
@@ -52,7 +52,7 @@ def read(text: CastText) -> list[Scans]:
 
     keys = [headings.index(key) for key in ("stnnbr", "castno") if key in headings]
     casts = defaultdict(list)
-    for row, cells in enumerate(rows.cells):
+    for row, cells in enumerate(rows.cells.T):
         casts[" ".join(cells[key].strip() for key in keys)].append(row)
     stated = text.latitude(r"latitude *=", end)
     latitudes, _ = rows.quantities.get("latitude", (np.full(rejected.size, np.nan), ""))
