@@ -154,6 +154,16 @@ def test_files_of_sound_make_a_deployment_with_every_option(study, ending):
     assert recording["pressure"].units == "Pa"
 
 
+def test_matlab_files_serve_as_a_set_of_casts_and_in_an_environment(study):
+    for number in range(2):
+        savemat(f"cast{number}.mat", {"ssp": np.c_[Z, C + number]})
+    names = {"depth": "ssp(:,1)", "speed": "ssp(:,2)"}
+    assert_holds(read("cast*.mat", "casts", names), {"sound_speed": [C, C + 1], "cast": ["cast0", "cast1"]})
+    water = f"{{depth: 100, cast: {{path: cast1.mat, variables: {names}}}}}"
+    study.write("site.yaml", f"water: {water}\nbottom: {{sound_speed: 1700, density: 1800}}")
+    assert_holds(uwflow.read("site.yaml"), {"sound_speed": C + 1})
+
+
 def test_a_series_that_is_renamed_runs_in_a_graph(study):
     for day in range(2):
         time = TIMES + np.timedelta64(day, "D")

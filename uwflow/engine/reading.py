@@ -115,12 +115,13 @@ def _are_datasets(files: list[str], node: SourceNode) -> bool:
         return False
     if locations.is_zarr(files[0]):
         return True
+    spec, reader = registry.kinds().get(node.kind or ""), registry.hook(node.kind, "read")
+    takes_variables = bool(reader and VARIABLES in parameters_of(reader))
+    is_for_shapes = bool(spec and spec.shapes) and (len(files) == 1 or not takes_variables)
     if VARIABLES in node.options:
-        reader = registry.hook(node.kind, "read")
-        return not (reader and VARIABLES in parameters_of(reader))
+        return is_for_shapes or not takes_variables
     if locations.is_matlab(files[0]):
-        spec = registry.kinds().get(node.kind or "")
-        return bool(node.kind) and not (spec and spec.read and not spec.shapes)
+        return is_for_shapes or bool(node.kind and not reader)
     claims = registry.hook(node.kind, "claims")
     return not (claims and claims(files[0]))
 

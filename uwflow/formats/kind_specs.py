@@ -4,9 +4,9 @@ from uwflow.graph.stages.kind_spec import KindSpec
 
 TABLES = (".csv", ".tsv", ".txt")
 PACKED = (".gz", ".zip", ".zst", ".bz2", ".xz")
-CASTS = (".edf", ".vp2", ".aml", ".tob", ".asvp")
+CASTS = (".edf", ".vp2", ".vpd", ".aml", ".tob", ".asvp")
 # Other files that lie beside casts have these endings too.
-SHARED_WITH_CASTS = (".asc", ".000", ".nc")
+SHARED_WITH_CASTS = (".asc", ".000", ".nc", ".rsk")
 
 KINDS: list[KindSpec] = [
     KindSpec(

@@ -20,6 +20,7 @@ from uwflow.formats.casts.scans import Scans
 from uwflow.formats.casts.sound_speed import share_of_speeds
 from uwflow.formats.files import base_name, read_text, shown, shown_together
 from uwflow.formats.tables.table import Decimal, Table, parse_table, read_table
+from uwflow.graph.stages.variables import Variables
 from uwflow.kinds.casts import casts_dataset, conform_casts
 
 Profiles = dict[str, tuple[Floats, Floats]]
@@ -50,11 +51,12 @@ def read_casts(
     sensor: profile.Sensor = None,
     columns: profile.Columns = None,
     decimal: Decimal = None,
+    variables: Variables = None,
 ) -> xr.Dataset:
     """Read sound speeds by cast and depth."""
     files, profiles = list(dict.fromkeys(files)), Profiles()
     for file, label in zip(files, _labels(files), strict=True):
-        casts = _casts_in(file, columns, decimal, is_alone=len(files) == 1)
+        casts = _casts_in(file, columns, decimal, variables, is_alone=len(files) == 1)
         for scans in casts:
             name = label if len(casts) == 1 else scans.label if len(files) == 1 else f"{label} {scans.label}"
             try:
@@ -71,16 +73,18 @@ def read_casts(
     return conform_casts(dataset)
 
 
-def _casts_in(file: str, columns: list[str] | None, decimal: str | None, *, is_alone: bool) -> list[Scans]:
+def _casts_in(
+    file: str, columns: list[str] | None, decimal: str | None, variables: Variables, *, is_alone: bool
+) -> list[Scans]:
     if columns:
         # Among several files, `columns` is meant for those that do not say what they hold.
         with suppress(HeaderError):
             if not is_alone and (casts := read_makers_file(file, None)):
                 return casts
-        return profile.read_scans(file, columns, decimal)
-    if casts := read_makers_file(file, None):
+        return profile.read_scans(file, columns, decimal, variables)
+    if not variables and (casts := read_makers_file(file, None)):
         return casts
-    table = read_table(file, COLUMNS | NAMES | TIMES, decimal=decimal)
+    table = read_table(file, COLUMNS | NAMES | TIMES, decimal=decimal, variables=variables)
     parts = _by_rows(table) or (_by_columns(table, file, decimal) if is_alone else {})
     return [
         replace(scans_of_table(replace(part, file=f'cast "{name}" of {part.file}')), label=name)
@@ -130,6 +134,8 @@ def _by_columns(table: Table, file: str, decimal: str | None) -> dict[str, Table
     """The casts of a table with two or more columns of sound speeds."""
     layout = table.layout
     if table.has_header:
+        if not layout.separator:  # It is not text, so only the columns that were asked for are there.
+            return {}
         table = parse_table(table.file, read_text(file), replace(layout, found={}), decimal)
     vertical = {name: layout.found[name] for name in ("depth", "pressure") if name in layout.found}
     if not (vertical or table.has_header):

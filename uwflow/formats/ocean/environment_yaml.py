@@ -17,7 +17,7 @@ from uwflow.errors import InputError, suggest, warn
 from uwflow.formats.casts.columns import Column
 from uwflow.formats.casts.profile import read_profile
 from uwflow.formats.files import LOOKALIKES, shown
-from uwflow.formats.ocean.kraken_env import HEAVIEST, MAX_LAYERS, leaky_modes_warning
+from uwflow.formats.ocean.kraken_profile import HEAVIEST, MAX_LAYERS, leaky_modes_warning
 from uwflow.formats.ocean.range_files import MAX_PROFILES
 from uwflow.graph.files.yaml_file import Located, parse
 from uwflow.graph.remote.urls import Url
@@ -98,6 +98,7 @@ class _Cast(_Section):
     sensor: Literal[1, 2] | None = None
     columns: list[Column] | None = None
     decimal: Literal[".", ","] | None = None
+    variables: dict[str, str] | None = None
 
 
 class _Bottom(_Section):

@@ -10,7 +10,7 @@ import xarray as xr
 
 from uwflow.errors import InputError, warn
 from uwflow.formats.ocean.fortran_list import ListReader
-from uwflow.formats.ocean.kraken_profile import HEAVIEST, MAX_LAYERS, Profile, leaky_modes_warning  # noqa
+from uwflow.formats.ocean.kraken_profile import Profile
 from uwflow.formats.ocean.range_files import MAX_PROFILES, read_flp, read_ssp
 from uwflow.kinds.environment import UNMODELLED, environment_dataset
 from uwflow.ocean.environment import Environment, with_profiles

@@ -72,7 +72,9 @@ def _under_header(lines: Sequence[str], header: int, columns: Columns) -> tuple[
     wanted = ("\n".join(cells[at] for at, _ in found.values() if at < len(cells)) for cells in rows)
     delay = next((row for row, cells in enumerate(wanted) if re.search(r"(?m)^[NSEW]?\W*\d", cells)), 20)
     # A title may hold a column's name too, as "Pressure units: dbar" does.
-    is_title = len(found) == 1 and (delay == 20 or re.search(r"[:=] ", line))
+    is_title = re.match(r"[^(\[]*[:=] +\d", line) or (
+        len(found) == 1 and (delay == 20 or re.search(r"[:=] ", line))
+    )
     if rows and (is_title or (separator == BLANKS and abs(width - len(headings)) > 2 * (len(found) > 1))):
         found = {}
     if delay == 1 and (are_units(*rows[:2]) or not "".join(rows[0]).strip("-")):
