@@ -63,7 +63,7 @@ CLAIMS = {
     "saga digits": ("spectra", b"title\n" + b"1" * 10**6 + b"x\n", "holds no covariance"),
     "gzip bomb": ("array", gzip.compress(b"0,1\n" * 2**20) * 500, "limit of 200 times its size"),
     "wide header": ("array", b"depth" + b"," * 9000 + b"\n1," * 10**6, "limit of 4 cells"),
-    "long line": ("array", b"channel depth\n0 1\n" + b" " * 10**6 + b"a" * 10**6 + b"1", "does not have"),
+    "long line": ("array", b"channel depth\n0 1\n" + b" " * 10**6 + b"1" * 10**6 + b"a", "does not have"),
     "xml entities": (
         "ship",
         f'<!DOCTYPE gpx [<!ENTITY e0 "a">{ENTITIES}]><gpx>&e12;</gpx>'.encode(),

@@ -31,6 +31,9 @@ CASES = {
         {"z": -Z, "x": [2] * 3},
     ),
     "profile": ("profile", {"z": Z, "c": C, "t": np.arange(9.0)}, None, {"depth": Z, "sound_speed": C}),
+    "array at one place": ("array", {"x": 5.0, "depth": Z}, None, {"x": [5] * 3, "z": -Z}),
+    "array beside another z": ("array", {"rd": Z, "z": C}, {"depth": "rd"}, {"z": -Z}),
+    "pulses by datenum": ("pulse_times", {"start": DATENUMS, "stop": DATENUMS}, None, {"time": TIMES}),
     "profile of two": ("profile", {"z": Z, "c": C, "C": C + 1}, {"sound_speed": "C"}, {"sound_speed": C + 1}),
     "profile in a matrix": (
         "profile",
@@ -162,6 +165,30 @@ def test_matlab_files_serve_as_a_set_of_casts_and_in_an_environment(study):
     water = f"{{depth: 100, cast: {{path: cast1.mat, variables: {names}}}}}"
     study.write("site.yaml", f"water: {water}\nbottom: {{sound_speed: 1700, density: 1800}}")
     assert_holds(uwflow.read("site.yaml"), {"sound_speed": C + 1})
+
+
+@pytest.mark.parametrize("kind", ["profile", "casts", "array"])
+@pytest.mark.parametrize(("unit", "metres"), [("ft", 0.3048), ("dbar", 0.9917)])
+def test_a_netcdf_file_under_the_kinds_own_names_is_converted_too(tmp_path, kind, unit, metres):
+    dims = ["channel"] if kind == "array" else ["cast", "depth"] if kind == "casts" else ["depth"]
+    speeds = dims, C.reshape([1] * (len(dims) - 1) + [3]) / 1e3, {"units": "km/s"}
+    xr.Dataset({"sound_speed": speeds, "depth": (dims[-1], Z, {"units": unit})}).to_netcdf(tmp_path / "a.nc")
+    dataset = read(tmp_path / "a.nc", kind)
+    np.testing.assert_allclose(-dataset["z"] if kind == "array" else dataset["depth"], Z * metres, rtol=1e-3)
+    np.testing.assert_allclose(dataset["sound_speed"].squeeze(), C / (1e3 if kind == "array" else 1))
+
+
+def test_netcdf_keeps_its_own_clock(tmp_path):
+    held = {"p": ("t", Z), "lat": ("t", Z / 1e5 + 5), "lon": ("t", [7.0] * 3), "fs": 100}
+    xr.Dataset(held, {"t": TIMES}).to_netcdf(file := tmp_path / "a.nc")
+    assert_holds(uwflow.read(file, "ship", variables={"time": "t"}, timezone="Europe/Oslo"), {"time": TIMES})
+    assert_holds(read(file, "recording", {"pressure": "p"}), {"segment_time": TIMES[:1]})
+
+
+def test_a_vector_of_another_length_is_not_left_out_in_silence(tmp_path):
+    savemat(tmp_path / "array.mat", {"depth": Z, "y": Z, "x": np.arange(4.0)})
+    with pytest.warns(UwflowWarning, match="were left out: x"):
+        read(tmp_path / "array.mat", "array")
 
 
 def test_a_series_that_is_renamed_runs_in_a_graph(study):

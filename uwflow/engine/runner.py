@@ -18,7 +18,7 @@ from uwflow.engine.rehearsal import rehearse
 from uwflow.engine.schedule import Options, Schedule
 from uwflow.engine.tally import Observer
 from uwflow.engine.tasks import just_finished
-from uwflow.errors import InputError, StageError, placed
+from uwflow.errors import InputError, StageError, collect_warnings, placed
 from uwflow.graph.files.library import Library
 from uwflow.graph.files.secrets import redact
 from uwflow.graph.plan.nodes import StageNode
@@ -87,7 +87,8 @@ def execute(
 
     `vet` may refuse the run once its sources are open.
     """
-    plan = resolve(request, library)
+    with collect_warnings() as of_plan:
+        plan = resolve(request, library)
     graph = library.graph(request.graph).path
     if options.batch is not None and options.batch < 1:
         raise InputError("A batch holds at least one piece.")
@@ -96,7 +97,7 @@ def execute(
     entry = history.entry_name(store, graph)
     # A dry schedule writes nothing to the store.
     options = replace(options, dry=store.is_read_only, logs=out and out / LOGS)
-    run, in_memory = Execution(out=out, announced=compute.review(plan)), list[Any]()
+    run, in_memory = Execution(out=out, announced=of_plan + compute.review(plan)), list[Any]()
     for message in run.announced:
         observer.warned(message)
     described = records.describe_request(request, in_memory)
@@ -207,12 +208,13 @@ def dry_run(
     request: Request, library: Library, location: str | os.PathLike[str], compute: Compute | None
 ) -> tuple[Schedule, dict[str, Any]]:
     """Find what a run would compute, writing nothing. `compute` is where it would, if that is known."""
-    plan, options = resolve(request, library), Options(dry=True, keep_going=True)
+    with collect_warnings() as of_plan:
+        plan, options = resolve(request, library), Options(dry=True, keep_going=True)
     with ExitStack() as cleanup:
         _forget(cleanup)
         executor = Threads(usable_cores(), cleanup)
         schedule = Schedule(plan, open_store(location), executor, options, Observer(), "scratch")
-        schedule.warnings = (compute.review(plan) if compute else []) + schedule.sources.open()
+        schedule.warnings = of_plan + (compute.review(plan) if compute else []) + schedule.sources.open()
         try:
             schedule.run()
             if not schedule.failures:

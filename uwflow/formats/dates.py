@@ -21,7 +21,7 @@ Timezone = Annotated[
 Year = Annotated[int | None, Field(ge=1900, le=2200, description="The year, where the file gives none")]
 ClockOffset = Annotated[float, Field(ge=-2e9, le=2e9, description="Seconds to add to the logger's times")]
 
-ZONED = r"(?::\d\d|T\d{4,6})(?:\.\d+)? ?(?:[AP]M ?)?(?:Z|[+-]\d\d?:?(?:\d\d)?)$"
+ZONED = r"(?::\d\d|[T ]\d{4,6})(?:\.\d+)? ?(?:[AP]M ?)?(?:Z|[+-]\d\d?:?(?:\d\d)?)$"
 NUMERIC_DATE = r"^(\d\d?([/.-])\d\d?[/.-](?:\d{4}|\d\d))(?:[T ,]+(.*))?$"
 MONTH_NAME = r"JAN|FEB|MAR|APR|MAY|JUN|JUL|AUG|SEP|OCT|NOV|DEC"
 YEAR_FIRST = r"\d{4}(?:[-/.]\d\d?[-/.]\d|\d{4})"
@@ -31,6 +31,9 @@ SPELLINGS = {
     r" ?(?:UTC|GMT)([+-])": r"\1",
     r"(:\d\d),(\d)": r"\1.\2",
     r"\.M\.": "M",
+    # In 12-30-15 or 12-30, pandas would take all but the hour for an offset.
+    r"^([^:]*\d[T ]\d\d)-(\d\d)-(\d\d)": r"\1:\2:\3",
+    r"^([^:]*\d[T ]\d\d)-(\d\d)(Z?)$": r"\1:\2\3",
 }
 
 

@@ -7,5 +7,5 @@ Stages and file readers both import these. Nothing here reads a file.
 - Positions: `array`, `arrivals`, `velocity`, and `ship` with the `fixes` that it is made from.
 - The ocean: `profile`, `casts`, `environment` and `modes`.
 - The seabed: `bathymetry`, with `bathymetry_names` for other makers' datasets and `chart` to interpolate.
-- For all kinds: `labelled` names and checks variables, and `times` writes times.
+- For all kinds: `labelled` names and checks variables, `units` converts them, and `times` writes times.
 """

@@ -8,6 +8,7 @@ import xarray as xr
 from uwflow.arrays import Floats
 from uwflow.errors import InputError
 from uwflow.kinds.labelled import described, require_variable, source_of
+from uwflow.kinds.units import in_si
 
 POSITIONS = ("x", "y", "z", "depth")
 AXES = {"x": ("distance east", "m"), "y": ("distance north", "m"), "z": ("height", "m")}
@@ -22,6 +23,7 @@ def points_of(dataset: xr.Dataset) -> Floats:
 
 def east_north_up(dataset: xr.Dataset, kind: str, dim: str) -> xr.Dataset:
     """With `x`, `y` and `z` along `dim`, from whichever of them and `depth` it has."""
+    dataset = in_si(dataset, *POSITIONS)
     given = {
         name: require_variable(dataset, kind, name, (dim,)).values.astype(np.float64)
         for name in ("x", "y", "depth", "z")

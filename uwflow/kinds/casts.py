@@ -9,6 +9,7 @@ import xarray as xr
 from uwflow.arrays import Floats
 from uwflow.errors import InputError
 from uwflow.kinds.labelled import described, labelled, require_variable, source_of
+from uwflow.kinds.units import in_si
 
 # Raw casts share no depths, so together they would have ever more. Past this many, even steps replace them.
 MOST_DEPTHS = 2_000
@@ -31,7 +32,7 @@ def casts_dataset(profiles: Mapping[str, tuple[Floats, Floats]]) -> xr.Dataset:
 
 def conform_casts(dataset: xr.Dataset) -> xr.Dataset:
     """`sound_speed` by `depth` in any order, and by one other dimension, such as time, which is `cast`."""
-    casts = dataset
+    casts = in_si(dataset, "depth", "sound_speed")
     if "sound_speed" in casts and len(others := set(casts["sound_speed"].dims) - {"depth"}) == 1:
         casts = casts if "cast" in casts.dims else casts.swap_dims({others.pop(): "cast"})
         casts.encoding = dataset.encoding

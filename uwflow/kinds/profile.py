@@ -7,10 +7,12 @@ import xarray as xr
 
 from uwflow.errors import InputError
 from uwflow.kinds.labelled import described, require_variable, source_of
+from uwflow.kinds.units import in_si
 
 
 def conform_profile(dataset: xr.Dataset) -> xr.Dataset:
     """`sound_speed` by `depth`, in any order. Points with a value missing are left out."""
+    dataset = in_si(dataset, "depth", "sound_speed")
     depth, speed = (
         require_variable(dataset, "profile", name, ("depth",)).values for name in ("depth", "sound_speed")
     )

@@ -162,6 +162,10 @@ def spikes(depth: Floats, speed: Floats) -> NDArray[np.bool_]:
     windows = np.lib.stride_tricks.sliding_window_view(np.pad(speed, SPIKE_WINDOW // 2, "edge"), SPIKE_WINDOW)
     departure: Floats = np.abs(speed - np.median(windows, axis=1))
     found = departure > SPIKE_SPEED
+    # The axis of a narrow channel departs from the median too, but is not both reached and left by a jump.
+    jumps = np.r_[True, np.abs(np.diff(speed)) > SPIKE_SPEED, True]
+    for start, stop in np.flatnonzero(np.diff(np.r_[False, found, False])).reshape(-1, 2):
+        found[start:stop] = jumps[start] and jumps[stop]
     if speed.size >= SPIKE_WINDOW:
         found[[0, -1]] = np.abs(np.diff(speed)[[0, -1]]) > END_SPIKE_SPEED
     return found & (np.gradient(depth) <= SPIKE_SPACING)

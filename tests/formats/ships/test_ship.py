@@ -96,6 +96,7 @@ LOGS = {
     "two parts": log("", lambda t, y, x: tag(t) + "\n".join(in_two_parts(aivdm(y, x, kind=19)))),
     "clock between reports": log("", lambda t, y, x: f"{gps('ZDA', t, y, x)}\n{aivdm(y, x)}"),
     "gatehouse": log("", lambda t, y, x: f"{gatehouse(t)}\n{aivdm(y, x)}"),
+    "gatehouse on one line": log("", lambda t, y, x: gatehouse(t) + aivdm(y, x)),
     "gatehouse in two parts": log(
         "", lambda t, y, x: "\n".join([gatehouse(t), *in_two_parts(aivdm(y, x, kind=19))])
     ),

@@ -62,14 +62,21 @@ def test_the_points_of_geoparquet_are_the_positions(tmp_path):
     with pytest.raises(InputError, match="does not hold plain points"):
         uwflow.read(saved(tmp_path, {"time": TIMES, "geometry": [point * 2 for point in points]}, {}), "ship")
     with pytest.raises(InputError, match='no column "latitude"'):
-        uwflow.read(
-            saved(tmp_path, {"time": TIMES, "geometry": points}, {"crs": {"type": "ProjectedCRS"}}), "ship"
-        )
+        uwflow.read(saved(tmp_path, {"time": TIMES, "geometry": points}, {"crs": "EPSG:32632"}), "ship")
+
+
+def test_vessels_in_folders_of_their_own_stay_apart(tmp_path):
+    ships = [
+        pd.DataFrame({"mmsi": seed + 1, "time": TIMES, "lat": track(seed)[0], "lon": track(seed)[1]})
+        for seed in (0, 1)
+    ]
+    pd.concat(ships).to_parquet(tmp_path / "ais", partition_cols=["mmsi"], index=False)
+    assert_is_the_track(uwflow.read(tmp_path / "ais", "ship", mmsi=2), 1)
 
 
 def test_any_other_parquet_file_is_a_table_by_row(tmp_path):
     table = uwflow.read(
-        saved(tmp_path, {"day": TIMES[:2], "Wind (m/s)": [1.5, None], "n": [1, 2], "site": ["A", "B"]})
+        saved(tmp_path, {"day": TIMES[:2], "Wind (m/s)": [1.5, None], "n": [1, 2], "site": [b"A", b"B"]})
     )
     np.testing.assert_array_equal(table["day"], TIMES[:2])
     np.testing.assert_array_equal(table["Wind"], [1.5, np.nan])

@@ -57,7 +57,7 @@ def test_one_that_has_a_kind_of_its_own_keeps_it_and_says_how_to_get_every_colum
 @pytest.mark.parametrize("row", ["# B,5", "Total,5"])
 def test_a_row_that_looks_like_a_remark_is_not_dropped_in_silence(study, row):
     study.write("a.csv", f"site,n\nA,1\n{row}\n")
-    with pytest.warns(UwflowWarning, match=f'"{row}" was taken for a comment or a total'):
+    with pytest.warns(UwflowWarning, match=f'"{row}" was taken for a comment, a total'):
         uwflow.read("a.csv")
 
 
@@ -74,6 +74,10 @@ def test_options_settle_times(study):
     ("text", "columns"),
     [
         ("level\n1,5\n2,25\n", {"level": [1.5, 2.25]}),
+        (
+            "file,label\nrec1,whale\nrec2,\n#3,\n",
+            {"file": ["rec1", "rec2", "#3"], "label": ["whale", None, None]},
+        ),
         ("# a,b\n1,2\n", {"a": [1], "b": [2]}),
         ("site,63,125\nA,1,2\n", {"site": ["A"], "63": [1], "125": [2]}),
         (",a\n0,x\n1,y\n", {"column_1": [0, 1], "a": ["x", "y"]}),

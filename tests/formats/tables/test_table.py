@@ -35,6 +35,9 @@ SAVED = {
     "trailing delimiters": "depth\tc\nm\tm/s\n0.5\t1500.25\t\n1200\t1490\t\n",
     "two of a column not needed": "depth,c,t,t\n0.5,1500.25,1,2\n1200,1490,1,2\n",
     "named by a hash": "name,depth,c\nH1,0.5,1500.25\n#2,1200,1490\n",
+    "another separator in text": 'depth,c,"note; flag"\n0.5,1500.25,"ok; gps"\n1200,1490,\n',
+    "a numbered comment": "name,depth,c\nH1,0.5,1500.25\n#2 flooded\nH3,1200,1490\n",
+    "closing prose": "depth,c,t\n0.5,1500.25,4\n1200,1490,4\nBy Anna\nNote: in m, from the surface\n",
     "padded": "depth , c\n 0.5 , 1500.25 \n 1200 , 1490 \n",
 }
 
@@ -50,6 +53,7 @@ def assert_is_the_cast(table):
     np.testing.assert_allclose(table.numbers("speed"), [1500.25, 1490])
 
 
+@pytest.mark.filterwarnings("error::uwflow.UwflowWarning")
 @pytest.mark.parametrize("way", SAVED)
 def test_a_table_reads_the_same_however_it_was_laid_out(tmp_path, way):
     assert_is_the_cast(read(tmp_path, SAVED[way]))
@@ -97,15 +101,33 @@ def test_a_fault_is_named_with_its_line(tmp_path, text, message):
 
 @pytest.mark.parametrize("line", ["#7,1495", "# 7,1495", "% 7,1495", "Total,2990"])
 def test_a_line_that_could_be_a_row_is_not_dropped_without_a_word(tmp_path, line):
-    with pytest.warns(UwflowWarning, match=f'"{line}" was taken for a comment or a total'):
+    with pytest.warns(UwflowWarning, match=f'"{line}" was taken for a comment, a total'):
         assert_is_the_cast(read(tmp_path, PLAIN + line))
 
 
 @pytest.mark.parametrize("first", ["H1,,", "H1,n/a,n/a"])
 def test_a_first_row_with_no_values_is_not_taken_for_units(tmp_path, first):
-    table = read(tmp_path, f"name,depth,c\n{first}\nH2,20,1500\n")
-    assert table.unit("depth") == ""
-    assert table.layout.first_row == 1
+    with pytest.warns(UwflowWarning, match=f'cast.csv:2: "{first}" was taken for .* an empty row'):
+        table = read(tmp_path, f"name,depth,c\n{first}\nH2,20,1500\n")
+    assert table.numbers("depth", units=METRES) == [20]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("name,depth,c\nH1,0.5,1500.25\n#2021 mooring,5,1500\nH2,1200,1490\n", "csv:3: .* a comment"),
+        ("0 15OO\n0.5 1500.25\n1200 1490\n", 'csv:1: "0 15OO"'),
+        ('depth,c,name\n0.5,1500.25,"BIG\n7,1495,a\n9,1494,"BIG\n1200,1490,b\n', "csv:2: a quot.* lost: 2"),
+    ],
+)
+def test_rows_that_are_lost_in_other_ways_are_reported(tmp_path, text, message):
+    with pytest.warns(UwflowWarning, match=message):
+        table = read(tmp_path, text)
+    assert_is_the_cast(table if table.has_header else table.named(["depth", "speed"]))
+
+
+def test_a_byte_order_mark_is_no_part_of_a_heading_though_a_stray_byte_follows(tmp_path):
+    assert_is_the_cast(read(tmp_path, b"\xef\xbb\xbfdepth,c,site\n0.5,1500.25,Troms\xf8\n1200,1490,\n"))
 
 
 @pytest.mark.parametrize(
@@ -145,6 +167,7 @@ def test_the_decimal_option_settles_an_unclear_comma(tmp_path):
         "June 13, 2021 3:04:05 pm",
         "Sun Jun 13 15:04:05 2021",
         "Sun, 13 Jun 2021 15:04:05 GMT",
+        "2021-06-13_15-04-05",
         "1623596645",
         "1623596645000",
         "44360.62783564815",
@@ -169,7 +192,7 @@ def test_day_and_month_that_could_be_swapped_ask_for_the_format():
 
 
 def test_the_timezone_applies_only_to_times_that_state_none():
-    cells = pd.Series(["2021-06-13 16:00+01:00", "2021-06-13 17:00", "2021-06-13 15:00Z"])
+    cells = pd.Series(["2021-06-13 16:00+01:00", "2021-06-13 17:00", "2021-06-13 15:00Z", "20210613 150000Z"])
     assert (parse_times(cells, "log.csv", timezone="Europe/Oslo") == np.datetime64("2021-06-13T15:00")).all()
 
 

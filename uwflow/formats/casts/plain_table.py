@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from uwflow.arrays import Floats
 from uwflow.errors import InputError, warn
@@ -28,6 +30,8 @@ COLUMNS = {
 }
 # Neither temperature, salinity nor density spans more than this in a cast.
 WIDEST_PROPERTY = 45.0
+# A depth that the instrument measured follows its pressure far more closely than this.
+LEAST_CORRELATION = 0.9
 ADVICE = 'Add a header such as "depth,temperature,salinity", or list the columns in the option `columns`.'
 
 
@@ -56,7 +60,16 @@ def read_plain_table(file: str, columns: Sequence[str] | None, decimal: str | No
 def scans_of_table(table: Table) -> Scans:
     """The rows of one cast, under a header."""
     headed = _meant(table)
-    return _scans(table, {name: _column(table, headed[name]) for name in needed(headed) or headed})
+    quantities = {name: _column(table, headed[name]) for name in needed(headed) or headed}
+    if "speed" in quantities and "salinity" in table:
+        # A speed that was worked out from a cell full of air is that of fresh water.
+        salinity = table.numbers("salinity", allow="anything")
+        if np.mean(salinity > 20) > 0.5 and (dry := (salinity > 0) & (salinity < 1)).any():
+            where = table.where(int(dry.argmax()))
+            warn(f"{where}: the salinity is that of a cell in the air. Rows left out: {dry.sum():,}.")
+            table = replace(table, cells=table.cells[~dry])
+            quantities = {name: (values[~dry], unit) for name, (values, unit) in quantities.items()}
+    return _scans(table, quantities)
 
 
 def _scans(table: Table, quantities: Quantities) -> Scans:
@@ -83,7 +96,11 @@ def _meant(table: Table) -> dict[str, str]:
     if "depth" in table and "pressure" in table:
         depth, unit = table.numbers("depth", allow="anything"), table.unit("depth")
         is_length = not unit or is_unit_of("depth", unit)
-        if not is_length or np.unique(depth[np.isfinite(depth)]).size < 2:
+        pairs = pd.DataFrame(
+            {"depth": np.abs(depth), "pressure": table.numbers("pressure", allow="anything")}
+        )
+        follows = pairs["pressure"].nunique() < 2 or pairs.corr().iloc[0, 1] > LEAST_CORRELATION
+        if not is_length or pairs["depth"].nunique() < 2 or not follows:
             del headed["depth"]
     return headed
 

@@ -9,7 +9,7 @@ SIGNATURE = r"\Atime,[^\n(]*\bpressure\b[^\n(]*\n\d{4}-\d\d-\d\d \d\d:\d\d:\d\d\
 LEGACY_SIGNATURE = r"\Amodel=(rbr|xrx?-?\d)"
 
 NAMES = {
-    "depth": ("depth",),
+    "depth": ("depth", "dpth"),
     "pressure": ("sea pressure", "seapres", "pressure", "pres"),
     "speed": ("speed of sound", "sosun"),
     "temperature": ("temperature", "temp"),
@@ -41,4 +41,6 @@ def _scans(text: CastText, first: int, headings: list[str], separator: str | Non
     units = ["ms/cm" if heading in NAMES["conductivity"] else "" for heading in headings]
     positions = positions_of(zip(headings, units, strict=True), NAMES)
     quantities = read_rows(text, first, len(headings), positions, separator=separator).quantities
-    return [Scans(text.name, quantities, untared=not {"depth", "sea pressure", "seapres"} & set(headings))]
+    return [
+        Scans(text.name, quantities, untared=not {"depth", "dpth", "sea pressure", "seapres"} & set(headings))
+    ]

@@ -10,6 +10,7 @@ from itertools import zip_longest
 
 import numpy as np
 
+from uwflow.arrays import Floats
 from uwflow.errors import warn
 from uwflow.formats.casts.cast_text import CastText, positions_of
 from uwflow.formats.casts.rows import read_rows
@@ -20,6 +21,7 @@ NAMES = {
     "pressure": ("ctdprs",),
     "temperature": ("ctdtmp",),
     "salinity": ("ctdsal", "salnty"),
+    "bottle salinity": ("salnty",),
     "latitude": ("latitude",),
 }
 NO_VALUE = -999
@@ -40,13 +42,17 @@ def read(text: CastText) -> list[Scans]:
         text = replace(text, lines=[*text.lines[:last], ""])
     rows = read_rows(text, end + 2, len(headings), positions, separator=",")
 
-    rejected = np.zeros(rows.cells.shape[1], bool)
-    quantities = {name: rows.quantities[name] for name in QUANTITIES if name in rows.quantities}
-    for name, (values, _) in quantities.items():
-        flag, _ = rows.quantities.get(f"{name} flag", (np.zeros_like(values), ""))
-        bad = (values == NO_VALUE) | np.isin(flag, REJECTED)
-        values[bad] = np.nan
-        rejected |= bad
+    def accepted(name: str) -> Floats:
+        values, (flag, _) = rows.quantities[name][0], rows.quantities.get(f"{name} flag", (0, ""))
+        return np.where((values == NO_VALUE) | np.isin(flag, REJECTED), np.nan, values)
+
+    quantities = {
+        name: (accepted(name), rows.quantities[name][1]) for name in QUANTITIES if name in rows.quantities
+    }
+    if "bottle salinity" in rows.quantities:
+        salinity, unit = quantities["salinity"]
+        quantities["salinity"] = np.where(np.isnan(salinity), accepted("bottle salinity"), salinity), unit
+    rejected = np.isnan([values for values, _ in quantities.values()]).any(axis=0)
     if rejected.any():
         warn(f"{text.name}: rows left out for a quality flag or a value of {NO_VALUE}: {rejected.sum():,}.")
 

@@ -14,6 +14,7 @@ from uwflow.formats.ocean.bty import looks_like_bty, parse_bty
 from uwflow.formats.ocean.soundings import on_a_grid
 from uwflow.formats.tables.layout import HEAD_BYTES
 from uwflow.formats.tables.table import METRES, Decimal, Table, head_layout, read_table
+from uwflow.graph.stages.variables import Variables
 from uwflow.kinds.bathymetry import conform_bathymetry
 from uwflow.kinds.chart import DEEPEST
 
@@ -48,6 +49,7 @@ def read_bathymetry(
     range_unit: Annotated[Literal["m", "km"] | None, Field(description="Where a table gives none")] = None,
     max_gap: Annotated[float | None, Field(gt=0, description="Between scattered soundings, m")] = None,
     decimal: Decimal = None,
+    variables: Variables = None,
 ) -> xr.Dataset:
     """Read the seabed's depth along one radial, or by latitude and longitude."""
     file = only_file(files, "A bathymetry")
@@ -56,7 +58,7 @@ def read_bathymetry(
         ranges, depths = parse_bty(read_text(file), name)
         dataset = xr.Dataset({"depth": ("range", depths)}, {"range": ranges})
     else:
-        table = _named(read_table(file, COLUMNS, decimal=decimal), file, columns)
+        table = _named(read_table(file, COLUMNS, decimal=decimal, variables=variables), file, columns)
         if "range" in table or not ("latitude" in table or "y" in table):
             dataset = _radial(table, range_unit)
         else:

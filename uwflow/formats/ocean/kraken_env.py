@@ -18,6 +18,8 @@ from uwflow.ocean.environment import Environment, with_profiles
 Companion = Callable[[str], ListReader | None]
 """Opens the file that has the same name and this suffix, if there is one."""
 
+# BELLHOP3D's run type has a 2 or a 3 as its sixth letter.
+_RUN_IN_3D = re.compile(r"""\s*['"][REICSAa][^'"]{4}[23]""")
 _LISTS = {
     "listed_frequency": ("frequencies that the file lists", "Hz"),
     "listed_source_depth": ("source depths that the file lists", "m"),
@@ -35,7 +37,15 @@ def parse_env(
     """The environment in a file's text. Several profiles stand at `ranges` (m), or `profile` chooses one."""
     reader = ListReader(text, file)
     profiles = [Profile(reader)]
-    environments = [profiles[0].read()]
+    try:
+        environments = [profiles[0].read()]
+    except InputError:
+        if profiles[0].is_3d or any(map(_RUN_IN_3D.match, reader.lines[5:])):
+            raise InputError(
+                f"{file} is for BELLHOP3D, whose files are not read. Give the site as a KRAKEN or BELLHOP "
+                ".env file, or as YAML, and its seabed as a bathymetry."
+            ) from None
+        raise
     while not reader.at_end() and not profiles[-1].bellhop:
         start = reader.position + 1
         if len(profiles) == MAX_PROFILES:

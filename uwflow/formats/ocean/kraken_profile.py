@@ -1,6 +1,5 @@
 """One profile of a KRAKEN or BELLHOP `.env` file: its heading, layers, seabed and settings."""
 
-import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -47,8 +46,6 @@ _LACKING = {
     "surface": {"A": "a half-space above the surface", **_TABULATED},
     "bottom": {"G": "a seabed given by its grain size", **_TABULATED},
 }
-# BELLHOP3D's run type has a 2 or a 3 as its sixth letter.
-_RUN_IN_3D = re.compile(r"""\s*['"][REICSAa][^'"]{4}[23]""")
 _ROW = "a row of depth, sound speed, shear speed, density and two losses"
 
 
@@ -63,6 +60,7 @@ class Profile:
     frequency: float = 0.0
     options: str = ""
     bellhop: bool = False
+    is_3d: bool = False
     points: int = 0
     # Sound speed, shear speed, density and the two losses. What a row leaves out keeps its last value.
     medium: list[float] = field(default_factory=lambda: [1500.0, 0.0, 1.0, 0.0, 0.0])
@@ -100,7 +98,7 @@ class Profile:
             layers.append(self.read_layer(layers[-1].depth[-1] if layers else None))
         bottom, bottom_options, bottom_line = self.read_bottom(layers[-1].depth[-1])
 
-        tail, self.bellhop = reader.position, self.has_bellhop_tail(lists=3)
+        self.bellhop = self.has_bellhop_tail(lists=3)
         for letter, line, name in (
             (self.options[4], self.options_line, "surface"),
             (bottom_options[1], bottom_line, "bottom"),
@@ -112,16 +110,8 @@ class Profile:
                 self.warnings.append(
                     f"{line}: the {letter} is for BELLHOP. As in KRAKEN, the {name} is flat."
                 )
-        try:
-            limits = (0.0, np.inf) if self.bellhop else self.read_tail(layers, bottom)
-        except InputError:
-            reader.position = tail
-            if self.has_bellhop_tail(lists=6) or any(map(_RUN_IN_3D.match, reader.lines[tail:])):
-                raise InputError(
-                    f"{reader.file} is for BELLHOP3D, whose files are not read. Give the site as a KRAKEN or "
-                    "BELLHOP .env file, or as YAML, and its seabed as a bathymetry."
-                ) from None
-            raise
+        self.is_3d = self.has_bellhop_tail(lists=6)
+        limits = (0.0, np.inf) if self.bellhop else self.read_tail(layers, bottom)
         return Environment(tuple(layers), bottom, surface, loss_unit, interpolation, absorption, limits)
 
     def choose(self, letter: str, name: str, choices: dict[str, Any]) -> Any:

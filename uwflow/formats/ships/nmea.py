@@ -23,6 +23,7 @@ from uwflow.kinds.times import Times
 
 SENTENCE = re.compile(rb"[!$]([A-Z]{2}(VD[MO]|RMC|GGA|GLL|ZDA|HP(?<=PGHP)),[^*]*)(?:\*([0-9A-Fa-f]{2}))?")
 TAG_BLOCK = re.compile(rb"\\([^\\*]*)\*([0-9A-Fa-f]{2})\\")
+LOST_LINE_END = re.compile(rb"(?<=\*[0-9A-Fa-f]{2})(?=[!$])")
 TAG_TIME = re.compile(rb"(?:^|,)c:(\d{9,13}(?:\.\d+)?)(?:,|$)")
 TRAILING_TIME = re.compile(rb",(\d{10}(?:\.\d+)?|\d{13})\W*$")
 # A vessel's position reports, by the first character of the payload, and how many characters each has.
@@ -57,11 +58,12 @@ def read_nmea(file: str, time_format: str | None, timezone: str | float | None, 
     name, content, log = shown(file), read_text(file).encode(), _Log()
     has_checksums = re.search(rb"\*[0-9A-Fa-f]{2}", content) is not None
     for number, line in enumerate(content.split(b"\n"), 1):
-        if sentence := SENTENCE.search(line):
-            try:
-                _read_line(log, number, line, sentence, has_checksums)
-            except (ValueError, IndexError, TypeError, OverflowError, AISBaseException):
-                log.damaged.append(number)
+        for part in LOST_LINE_END.split(line):
+            if sentence := SENTENCE.search(part):
+                try:
+                    _read_line(log, number, part, sentence, has_checksums)
+                except (ValueError, IndexError, TypeError, OverflowError, AISBaseException):
+                    log.damaged.append(number)
     if log.damaged:
         warn(
             f"{name}:{log.damaged[0]}: this sentence is damaged or fails its checksum. Sentences left out "

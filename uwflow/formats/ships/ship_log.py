@@ -8,6 +8,7 @@ import xarray as xr
 from pydantic import Field
 
 from uwflow.errors import InputError, suggest
+from uwflow.formats.casts.makers import has_signature
 from uwflow.formats.dates import ClockOffset, TimeFormat, Timezone, Year
 from uwflow.formats.files import read_text, shown_together
 from uwflow.formats.named_arrays import holds_arrays
@@ -18,7 +19,7 @@ from uwflow.formats.ships.ship_table import is_ship_table, read_ship_table
 from uwflow.formats.tables.parquet import is_parquet
 from uwflow.formats.tables.table import Decimal
 from uwflow.graph.stages.variables import Variables
-from uwflow.kinds.fixes import Fixes, available, concatenate
+from uwflow.kinds.fixes import OWN_SHIP, Fixes, available, concatenate
 from uwflow.kinds.ship import MAX_SPEED, ship_dataset
 
 HEAD_BYTES = 2**16
@@ -26,7 +27,8 @@ HEAD_BYTES = 2**16
 
 def is_ship_log(file: str) -> bool:
     head = read_text(file, HEAD_BYTES)
-    return is_gpx(head) or is_nmea(head) or (is_ship_table(file) and not is_bathymetry(file))
+    is_track = is_gpx(head) or is_nmea(head) or (is_ship_table(file) and not is_bathymetry(file))
+    return is_track and not has_signature(file)
 
 
 def read_ship(
@@ -64,6 +66,8 @@ def read_ship(
             fixes = fixes[fixes.mmsi == mmsi]
         parts.append(fixes)
     fixes = concatenate(parts)
+    if not len(fixes) and vessels == {OWN_SHIP}:
+        raise InputError(f"{name} gives no vessel's MMSI. Remove the option mmsi.")
     if not len(fixes) and vessels:
         raise InputError(f"{name} has no fix of mmsi {mmsi}. {suggest(mmsi, vessels)}")
     if not len(fixes):

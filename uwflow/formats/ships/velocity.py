@@ -17,6 +17,7 @@ COLUMNS = {
 }
 KNOT = 1852 / 3600
 SPEEDS = {"m/s": 1.0, "m s-1": 1.0, "cm/s": 0.01, "mm/s": 0.001, "kn": KNOT, "kt": KNOT, "knots": KNOT}
+SPEEDS |= {"cm s-1": 0.01, "mm s-1": 0.001}
 
 
 def read_velocity(

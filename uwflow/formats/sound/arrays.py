@@ -11,6 +11,7 @@ import xarray as xr
 from uwflow.errors import InputError, suggest
 from uwflow.formats.files import shown
 from uwflow.formats.named_arrays import open_arrays
+from uwflow.formats.sound.recorders.stamp import FINE, Stamp
 from uwflow.formats.sound.sound_file import Samples, SoundFile, check_claims, shrunk, to_full_scale
 from uwflow.graph.files.locations import is_matlab
 from uwflow.graph.remote.urls import Url
@@ -53,9 +54,16 @@ def read_array_header(file: str, variables: Variables) -> SoundFile:
             )
         scalar = _called("sample_rate", [name for name, array in arrays.items() if not array.ndim])
         rate, array = None if scalar is None else float(arrays[scalar]), arrays[name]
+        clocks = (item for item in dataset.variables.values() if item.dtype.kind == "M" and item.ndim < 2)
+        starts = [clock[(0,) * clock.ndim].values.astype("datetime64[ns]") for clock in clocks]
+    stamp = (
+        Stamp("time coordinate", int(starts[0].astype(int)), 0, FINE)
+        if len(starts) == 1 and not np.isnat(starts[0])
+        else None
+    )
     check_claims(file, channels := array.size // max(*array.shape, 1) or 1, rate)
     decoder = InArray(own.get(name, name), str(array.attrs.get("units", "")))
-    return SoundFile(file, channels, rate, array.size // channels, decoder)
+    return SoundFile(file, channels, rate, array.size // channels, decoder, stamp=stamp)
 
 
 def _called(key: str, names: list[str]) -> str | None:

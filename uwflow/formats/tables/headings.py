@@ -10,6 +10,8 @@ Columns = Mapping[str, Sequence[str]]
 Found = dict[str, tuple[int, str]]
 """For each column that a header names, its position and its unit."""
 
+# Columns that give one thing in several ways. Choosing a heading for one rules out the others.
+RIVALS = ({"depth", "z", "elevation", "pressure"}, {"seconds", "time", "begin"}, {"speed", "temperature"})
 BRACKETED = re.compile(r"(.+?)\s*[(\[](.*)[)\]]\W*")
 # Units that a header may give without brackets, as in depth_m.
 BARE_UNIT = re.compile(
@@ -41,8 +43,10 @@ def headed(columns: Columns, headings: Mapping[str, str]) -> Columns:
     result = {
         name: [key for key in keys if not named_in(taken, {"": [key]})] for name, keys in columns.items()
     }
+    chosen = {}
     for key, heading in headings.items():
         if not (names := named_in([key], {name: (name, *keys) for name, keys in columns.items()})):
             raise InputError(f'variables: this kind has no "{key}". {suggest(key, columns)}')
-        result[next(iter(names))] = [heading]
-    return result
+        chosen[next(iter(names))] = [heading]
+    rivals = set().union(*(group for group in RIVALS if group & chosen.keys()))
+    return {name: keys for name, keys in result.items() if name not in rivals} | chosen

@@ -16,7 +16,9 @@ HEAD_BYTES, MAX_TITLE_LINES = 2**17, 500
 MISSING = frozenset(("", "NA", "N/A", "#N/A", "NAN", "NULL", "NONE", "-", "--"))
 NUMBER = re.compile(r"[+-]?(?:\d[\d.,']*|[.,]\d+)(?:[eEdD][+-]?\d+)?")
 # How a number, a date, a time or an angle begins, which is neither a heading nor a unit.
-VALUE = re.compile(rf"{NUMBER.pattern}$|\d.{{0,20}}\d:\d\d|\d+[-/.]\d+[-/.]\d|[NSEW-]? ?\d[\d.]*[°º:]")
+VALUE = re.compile(
+    rf"{NUMBER.pattern}$|\d.{{0,20}}\d:\d\d|\d+[-/.]\d+[-/.]\d|\d{{8}}|[NSEW-]? ?\d[\d.]*[°º:]"
+)
 # How a comment, a code fence or a rule begins. A spreadsheet's #N/A or #REF! is a faulty cell.
 REMARK = r'[ \t"]*+(?:#(?!N/A|[A-Z/0]+[!?])|%|//|```|[,;\t ]*+[-=|][-=|: \t,;+]*+$)'
 
@@ -62,27 +64,31 @@ def find_layout(text: str, columns: Columns) -> Layout | None:
 def _under_header(lines: Sequence[str], header: int, columns: Columns) -> tuple[Layout, int]:
     """The layout if this line were the header, and the first line with values under its names."""
     line, below = lines[header], rows_of(lines, header + 1, 20)
-    separator = next(
-        (mark for mark in SEPARATORS if mark in line and mark in ("".join(below.values()) or line)), BLANKS
-    )
+    marks = [mark for mark in SEPARATORS[:-1] if mark in line and mark in ("".join(below.values()) or line)]
+    separator = max(marks, key=lambda mark: len(named_in(split_cells(line, mark), columns)), default=BLANKS)
     rows = [split_cells(row.partition(" #")[0], separator) for row in below.values()]
     width = next((len(cells) for cells in rows if any(map(VALUE.match, cells))), 1)
     headings = _blank_headings(line, width, columns) if separator == BLANKS else split_cells(line, separator)
     found, first_row = named_in(headings, columns), header + 1
     wanted = ("\n".join(cells[at] for at, _ in found.values() if at < len(cells)) for cells in rows)
-    delay = next((row for row, cells in enumerate(wanted) if re.search(r"(?m)^[NSEW]?\W*\d", cells)), 20)
-    # A title may hold a column's name too, as "Pressure units: dbar" does.
-    is_title = re.match(r"[^(\[]*[:=] +\d", line) or (
-        len(found) == 1 and (delay == 20 or re.search(r"[:=] ", line))
+    delay = next(
+        (row for row, cells in enumerate(wanted) if re.search(r"(?m)^[NSEW]?\W*\d|\d:\d", cells)), 20
     )
-    if rows and (is_title or (separator == BLANKS and abs(width - len(headings)) > 2 * (len(found) > 1))):
+    # A title may hold a column's name too, as "Pressure units: dbar" and "Lat: 55 Lon: 11" do.
+    is_lone = len(found) == 1 and (delay == 20 or re.search("[:=] ", line))
+    is_unlike = separator == BLANKS and abs(width - len(headings)) > 2 * (len(found) > 1)
+    # A setting such as "N = 4" shows that the lines above it are still the preamble.
+    if separator == BLANKS and len(rows) > 1 and any(map(VALUE.match, rows[0])):
+        is_unlike |= (
+            len(rows[0]) != len(rows[1]) and not VALUE.match(rows[0][0]) and bool(VALUE.match(rows[1][0]))
+        )
+    if rows and (is_lone or is_unlike or re.match(r"[^(\[]*[:=] +\d", line)):
         found = {}
     if delay == 1 and (are_units(*rows[:2]) or not "".join(rows[0]).strip("-")):
         units, first_row = [cell.lower().strip("()[] -") for cell in rows[0]], min(below) + 1
         found = {name: (at, unit or "".join(units[at : at + 1])) for name, (at, unit) in found.items()}
-    return Layout(separator, first_row, len(headings), header, tuple(headings), found), [*below, header][
-        min(delay, len(below))
-    ]
+    values_start = [*below, header][min(delay, len(below))]
+    return Layout(separator, first_row, len(headings), header, tuple(headings), found), values_start
 
 
 def are_units(cells: Sequence[str], following: Sequence[str]) -> bool:

@@ -1,12 +1,14 @@
 """Parquet tables. The points of GeoParquet, which MarineCadastre publishes, become longitude and latitude."""
 
 import json
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pyproj import CRS
 
 from uwflow.errors import InputError
 from uwflow.formats.files import DamagedFileError, open_file, shown
@@ -39,6 +41,14 @@ def read_parquet(file: str, columns: Columns | None) -> pd.DataFrame:
         raise InputError(f"{shown(file)} has no rows.")
     for name in geometry:
         frame[PLACE] = _places(frame.pop(name), file)
+    for name in frame.select_dtypes("object", exclude="str"):
+        frame[name] = [
+            cell.decode(errors="replace") if isinstance(cell, bytes) else cell for cell in frame[name]
+        ]
+    # A table that is partitioned by vessel keeps that column in its folders' names.
+    for name, value in re.findall(r"([^/\\=]+)=([^/\\]+)[/\\]", shown(file)):
+        if name not in names and named_in([name], columns or {}):
+            frame[name], names = value, [*names, name]
     return frame.reindex(columns=[*(name for name in names if name not in geometry), *PLACE * bool(geometry)])
 
 
@@ -60,8 +70,8 @@ def _geometry(parquet: Any) -> list[str]:
     about = json.loads((parquet.schema_arrow.metadata or {}).get(b"geo", "{}"))
     if not about or named_in(parquet.schema_arrow.names, {"latitude": ("latitude", "lat")}):
         return []
-    system = about["columns"][about["primary_column"]].get("crs") or {}
-    return [] if system.get("type") == "ProjectedCRS" else [about["primary_column"]]
+    system = about["columns"][about["primary_column"]].get("crs") or "OGC:CRS84"
+    return [about["primary_column"]] if CRS.from_user_input(system).is_geographic else []
 
 
 def _places(geometry: pd.Series, file: str) -> Any:

@@ -1,5 +1,6 @@
 """Any table as a dataset by `row`, with a variable for each column."""
 
+import re
 from collections import Counter
 from dataclasses import replace
 from typing import Any
@@ -94,8 +95,13 @@ def _layout(name: str, lines: list[str]) -> Layout:
         warn(f"{name} has no header, so its columns are called column_1, column_2 and so on.")
         header, headings = header - 1, [""] * len(headings)
     below, first_row = [at for at in rows if at > header], header + 1
-    if len(below) > 1 < len(headings) and are_units(rows[below[0]], rows[below[1]]):
-        units, first_row = [cell.strip("()[] -") for cell in rows[below[0]]], below[0] + 1
+    if len(below) > 1 < len(headings) and are_units(upper := rows[below[0]], lower := rows[below[1]]):
+        # Text has no unit, so a word above a word shows a row.
+        pairs = zip(upper, lower, strict=False)
+        if not any(
+            word[:1].isalpha() and cell[:1].isalpha() and not re.search(r"\d:", cell) for word, cell in pairs
+        ):
+            units, first_row = [cell.strip("()[] -") for cell in upper], below[0] + 1
     used = {position for at in below for position, cell in enumerate(rows[at]) if cell}
     found = _columns(name, headings, units, used)
     return Layout(separator, first_row, len(headings), header if any(headings) else None, (), found)

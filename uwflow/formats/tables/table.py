@@ -32,7 +32,8 @@ Decimal = Annotated[
 
 METRES = {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048, "feet": 0.3048, "fathoms": 1.8288}
 METRES |= dict.fromkeys(("meter", "meters", "metre", "metres"), 1.0)
-SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ns": 1e-9}
+SECONDS = {"milliseconds": 1e-3, "microseconds": 1e-6}
+SECONDS |= {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ns": 1e-9}
 
 
 @dataclass(frozen=True)
@@ -194,6 +195,8 @@ def parse_table(name: str, text: str, layout: Layout, decimal: str | None, *, is
 
 
 def table_of_frame(name: str, frame: pd.DataFrame, columns: Columns) -> Table:
+    for heading in frame.select_dtypes("timedelta"):
+        frame[heading] = frame[heading].dt.total_seconds()
     cells = frame.set_axis(range(frame.shape[1]), axis=1).set_axis(pd.RangeIndex(1, len(frame) + 1))
     return Table(
         name, cells, Layout("", 0, frame.shape[1], 0, tuple(frame), named_in(list(frame), columns)), "."

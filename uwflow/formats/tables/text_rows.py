@@ -3,7 +3,7 @@
 import io
 import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
 from itertools import chain
 
@@ -14,13 +14,12 @@ from uwflow.formats.tables.layout import (
     BLANKS,
     HEAD_BYTES,
     NUMBER,
-    REMARK,
     VALUE,
     Layout,
     rows_of,
     split_cells,
 )
-from uwflow.graph.files.text import TOTAL
+from uwflow.formats.tables.remarks import warn_of_lost_rows, without_remarks
 
 # Short rows are padded to the header's width, so a small file could otherwise fill the memory.
 MAX_CELLS_PER_BYTE = 4
@@ -55,14 +54,14 @@ def parse_rows(
     if separator == BLANKS and head and len(head[0]) > width:  # A date and its time under one heading.
         text = re.sub(r"(?<=\d) (?=\d\d?:\d\d)", "T", text)
     are_named = not any(VALUE.match(row[0]) for row in head)
-    text, start, end = _without_remarks(name, text, layout, is_log, are_named)
-    cells = _parse(name, (text, start, end), layout, positions, decimal, exact)
+    body, start, end = without_remarks(text, layout, is_log, are_named)
+    cells = _parse(name, partial(_Rows, body, start, end, layout), layout, positions, decimal, exact)
 
     extra = cells[width].dropna().astype(str)
     damaged = cells.index.isin(extra.index[~extra.str.match(r"\s*(?:#|$)")])
     if separator == BLANKS:  # An empty cell leaves no trace, and would shift those after it.
         damaged |= (cells[width - 1].isna() & cells.notna().any(axis=1)).to_numpy()
-    if is_log and end == len(text):  # A last row that is cut short may lack digits.
+    if is_log and end == len(body):  # A last row that is cut short may lack digits.
         damaged[-1:] |= len(split_cells(text[text.rfind("\n") + 1 :], separator)) < width
     if damaged.any():
         fault = f"{name}:{cells.index[damaged][0]}: this row does not have the table's {width} cells."
@@ -70,61 +69,19 @@ def parse_rows(
             hint = " With decimal commas, separate the cells by semicolons." * (separator == ",")
             raise InputError(f"{fault} Correct or remove it.{hint}")
         warn(f"{fault} Rows left out for that reason: {damaged.sum()}.")
-    rows = enumerate(text[start:end].split("\n") if exact else (), layout.first_row + 1)
+    rows = enumerate(body[start:end].split("\n") if exact else (), layout.first_row + 1)
     spelt = [at for at, row in rows if row.strip(" \t,;|")]
     if not (kept := (cells[positions].notna().any(axis=1) | cells.index.isin(spelt)) & ~damaged).any():
         raise InputError(f"{name} has a header but no rows.")
+    warn_of_lost_rows(name, text, layout, cells.index[kept | damaged], are_named)
     return cells.loc[kept, positions], decimal
-
-
-def _without_remarks(
-    name: str, text: str, layout: Layout, is_log: bool, are_named: bool
-) -> tuple[str, int, int]:
-    """The text with remarks and repeated headers made empty lines, and where its rows start and end."""
-    above = text[:HEAD_BYTES].split("\n")[: layout.first_row]
-    start, left_out = sum(len(line) + 1 for line in above), []
-
-    def emptied(match: re.Match[str]) -> str:
-        # Where the first column holds names, #3 is one.
-        if match.end() < start or (are_named and re.match(r'\n[ "]*#\d+(?![\d/.:-])', match[0])):
-            return match[0]
-        left_out.append(match[0][1:])
-        return "\n"
-
-    header = "" if layout.header is None else f"{re.escape(above[layout.header])}$|"
-    remark = re.compile(rf"(?m)\n(?:{header}{REMARK}).*")
-    end = len(text := remark.sub(emptied, text) if remark.search(text, max(start - 1, 0)) else text)
-    while end > start:
-        line = text[text.rfind("\n", 0, end) + 1 : end]
-        filled = list(filter(None, split_cells(line, layout.separator)))
-        is_lone = (
-            not re.search(r"\d", line) if layout.separator == BLANKS else len(filled) == 1 < layout.width
-        )
-        if (
-            filled
-            and (is_log or not TOTAL.match(line))
-            and not (is_lone and re.match(r"\W*[A-Za-z]{3}", line))
-        ):
-            break
-        left_out.append(line)
-        end -= len(line) + 1
-    rows = (
-        (line, split_cells(line.lstrip("#%/ "), layout.separator)) for line in left_out if line not in above
-    )
-    if doubts := [
-        line for line, cells in rows if len(cells) >= layout.width and any(map(VALUE.match, cells))
-    ]:
-        warn(
-            f'{name}: the line "{doubts[0][:60]}" was taken for a comment or a total, and left out. If it '
-            f"is a row, change how it begins. Such lines: {len(doubts):,}."
-        )
-    return text, start, max(end, 0)
 
 
 class _Rows(io.TextIOBase):
     """A heading and then part of a text. A copy of a day's log would take a fifth of the time to parse it."""
 
-    def __init__(self, heading: str, text: str, start: int, end: int) -> None:
+    def __init__(self, text: str, start: int, end: int, layout: Layout) -> None:
+        heading = layout.separator.join(map(str, range(layout.width + 1))) + "\n"
         self.blocks = chain([heading], (text[at : min(at + BLOCK, end)] for at in range(start, end, BLOCK)))
 
     def read(self, size: int | None = -1) -> str:
@@ -133,14 +90,13 @@ class _Rows(io.TextIOBase):
 
 def _parse(
     name: str,
-    rows: tuple[str, int, int],
+    rows: Callable[[], _Rows],
     layout: Layout,
     positions: list[int],
     decimal: str | None,
     exact: bool,
 ) -> pd.DataFrame:
     """The wanted cells, and those that show whether a row is too long or too short."""
-    heading = layout.separator.join(map(str, range(layout.width + 1))) + "\n"
     read = partial(
         pd.read_csv,
         sep=r"\s+" if layout.separator == BLANKS else layout.separator,
@@ -155,10 +111,10 @@ def _parse(
     )
     try:
         with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
-            cells = read(_Rows(heading, *rows))
+            cells = read(rows())
         # A column must be numbers or text throughout, or its decimal marks would be read in two ways.
         if mixed := [column for column, dtype in cells.dtypes.items() if dtype == "object"]:
-            cells = read(_Rows(heading, *rows), dtype=dict.fromkeys(mixed, str))
+            cells = read(rows(), dtype=dict.fromkeys(mixed, str))
     except (ValueError, OverflowError) as error:
         cause = "a quotation mark is never closed" if "EOF inside" in str(error) else str(error).strip()
         raise InputError(f"{name} cannot be read as a table: {cause}.") from None

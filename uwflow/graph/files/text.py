@@ -13,4 +13,6 @@ TOTAL = re.compile(r"\W*(?:grand )?(?:total|sum|mean|average)s?\b(?!.*\d:\d\d)",
 def decode(content: bytes) -> str:
     """The text, less the zeros with which loggers pad a file's end and the Ctrl-Z with which DOS marks it."""
     encoding = chardet.detect(content, max_bytes=EVIDENCE_BYTES, include_encodings=ENCODINGS)["encoding"]
-    return content.decode("utf-8" if encoding in (None, "ascii") else encoding, "replace").rstrip("\0\x1a")
+    text = content.decode("utf-8" if encoding in (None, "ascii") else encoding, "replace")
+    # One stray byte after UTF-8's byte order mark makes a file Windows-1252, in which the mark reads so.
+    return text.removeprefix("ï»¿").rstrip("\0\x1a")

@@ -39,6 +39,10 @@ def read_cases(
         if len(found) != 1:
             hint = "Keep one" if found else suggest(name, filter(None, header)).rstrip(".")
             raise InputError(f'{file} has {len(found) or "no"} columns called "{name}". {hint}')
+    if remarks := [row for row in rows if re.match(r"#(?!\d)", row[1][0])]:
+        rows = [row for row in rows if row not in remarks]
+        if any(len(cells) >= len(header) for _, cells in remarks):
+            warn(f"{file}:{remarks[0][0]} starts with #, so it was taken for a comment and left out.")
     if len(rows) > 1 and TOTAL.fullmatch(label := next(filter(None, rows[-1][1])).rstrip(":")):
         warn(
             f'{file}:{rows.pop()[0]} was taken for a total, and left out. If it is a case, rename "{label}".'
