@@ -70,6 +70,8 @@ def parse_times(
         times, zoned = _by_format(texts, time_format, where), "%z" in time_format.lower()
     elif pd.to_numeric(texts.head(100), errors="coerce").notna().mean() > 0.5:
         times, zoned = _from_numbers(pd.to_numeric(texts, errors="coerce"), where)
+    elif texts.str.fullmatch(r"\d{4}-\d\d-\d\d[T ]\d\d:[\d:.]+").all():  # As large logs have them.
+        times, zoned = _by_format(texts, "ISO8601"), False
     else:
         texts = texts.str.upper()
         for spelling, plain in SPELLINGS.items():

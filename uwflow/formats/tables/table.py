@@ -22,7 +22,7 @@ from uwflow.formats.named_arrays import holds_arrays
 from uwflow.formats.tables.headings import Columns, headed, named_in
 from uwflow.formats.tables.layout import HEAD_BYTES, MISSING, Layout, find_layout
 from uwflow.formats.tables.named_vectors import read_vectors
-from uwflow.formats.tables.parquet import is_parquet, parquet_headings, read_parquet
+from uwflow.formats.tables.parquet import is_parquet, read_parquet
 from uwflow.formats.tables.text_rows import GROUPED, decimal_mark, parse_rows
 from uwflow.graph.stages.variables import Variables
 
@@ -153,7 +153,7 @@ class Table:
 def head_layout(file: str, columns: Columns) -> Layout | None:
     """A file's layout from its first lines alone, by which a kind is recognised."""
     if is_parquet(file):
-        return table_of_frame(file, pd.DataFrame(columns=parquet_headings(file)), columns).layout
+        return table_of_frame(file, read_parquet(file, columns, rows=1), columns).layout
     return find_layout(read_text(file, HEAD_BYTES), columns)
 
 

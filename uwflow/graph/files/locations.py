@@ -30,11 +30,16 @@ def anchored(path: str, folder: Path) -> str:
 
 
 def is_netcdf(path: str) -> bool:
-    return bool(redact(path).lower().endswith(NETCDF))
+    return _name(path).endswith(NETCDF)
 
 
 def is_matlab(path: str) -> bool:
-    return bool(redact(path).lower().endswith(MATLAB))
+    return _name(path).endswith(MATLAB)
+
+
+def _name(path: str) -> str:
+    """Without the query that may follow a URL's ending."""
+    return (redact(path) if "://" in path else path).lower()
 
 
 def is_zarr(path: str) -> bool:
