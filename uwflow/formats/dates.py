@@ -65,15 +65,17 @@ def parse_times(
     """Each cell as a UTC time, or NaT if it is none. `timezone` applies to those that state no zone."""
     # A day's AIS log repeats each second a hundred times.
     codes, distinct = pd.factorize(cells)
-    texts = pd.Series(distinct).astype(str).str.strip(" \t'")
+    texts = pd.Series(distinct).astype(str)
     if time_format is not None:
-        times, zoned = _by_format(texts, time_format, where), "%z" in time_format.lower()
+        times, zoned = _by_format(texts.str.strip(), time_format, where), "%z" in time_format.lower()
     elif pd.to_numeric(texts.head(100), errors="coerce").notna().mean() > 0.5:
         times, zoned = _from_numbers(pd.to_numeric(texts, errors="coerce"), where)
-    elif texts.str.fullmatch(r"\d{4}-\d\d-\d\d[T ]\d\d:[\d:.]+").all():  # As large logs have them.
+    elif re.fullmatch(
+        r"(?:\d{4}-\d\d-\d\d[T ]\d\d:[\d:.]++\n?)++", texts.str.cat(sep="\n")
+    ):  # As in large logs.
         times, zoned = _by_format(texts, "ISO8601"), False
     else:
-        texts = texts.str.upper()
+        texts = texts.str.strip(" \t'").str.upper()
         for spelling, plain in SPELLINGS.items():
             texts = texts.str.replace(spelling, plain, regex=True)
         times, zoned = _from_words(texts, where, day_first), texts.str.contains(ZONED)

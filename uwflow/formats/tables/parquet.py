@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pyproj import CRS
 
 from uwflow.errors import InputError
 from uwflow.formats.files import DamagedFileError, read_bytes, shown
@@ -60,6 +59,8 @@ def _values(column: Any) -> Any:
 
 def _geometry(names: list[str], metadata: dict[str, str]) -> list[str]:
     """The column of places, if it is GeoParquet in degrees and has no column of latitudes."""
+    from pyproj import CRS
+
     about = json.loads(metadata.get("geo", "{}"))
     if not about or named_in(names, {"latitude": ("latitude", "lat")}):
         return []

@@ -73,7 +73,8 @@ def parse_rows(
     spelt = [at for at, row in rows if row.strip(" \t,;|")]
     if not (kept := (cells[positions].notna().any(axis=1) | cells.index.isin(spelt)) & ~damaged).any():
         raise InputError(f"{name} has a header but no rows.")
-    warn_of_lost_rows(name, text, layout, cells.index[kept | damaged], are_named)
+    if not kept.all() or end < len(text) - 1 or layout.header is None or '"' in text:
+        warn_of_lost_rows(name, text, layout, cells.index[kept | damaged], are_named)
     return cells.loc[kept, positions], decimal
 
 
