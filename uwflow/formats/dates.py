@@ -86,6 +86,14 @@ def parse_times(
     return np.asarray(np.append(values, np.datetime64("NaT", "ns"))[codes])
 
 
+def parse_start_time(start_time: object, timezone: str | float | None = None) -> np.datetime64:
+    """The catalog option `start_time`, in UTC."""
+    start: np.datetime64 = parse_times(pd.Series([str(start_time)]), "start_time", timezone=timezone)[0]
+    if np.isnat(start):
+        raise InputError(f'start_time "{start_time}" is not a time. Write it as 2019-09-20T16:38:58Z.')
+    return start
+
+
 def to_utc(local: Times, zone: tzinfo, where: str) -> Times:
     """Times on a local clock, in UTC."""
     times = pd.DatetimeIndex(local).tz_localize(zone, ambiguous="NaT", nonexistent="NaT")

@@ -71,7 +71,7 @@ def open_file(file: str) -> Iterator[IO[bytes]]:
         try:
             yield cast(IO[bytes], _WholeReads(file, stream))
         # The file system's own errors are `InputError` by now, so these come from the content.
-        except (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError) as error:
+        except (OSError, EOFError, zlib.error) as error:
             raise DamagedFileError(f"{shown(file)} cannot be read: {error}.") from None
 
 

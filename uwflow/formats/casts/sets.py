@@ -15,7 +15,7 @@ from uwflow.formats.casts import profile
 from uwflow.formats.casts.cast_text import HeaderError
 from uwflow.formats.casts.cleaning import EmptyCastError, profile_of
 from uwflow.formats.casts.makers import read_makers_file
-from uwflow.formats.casts.plain_table import COLUMNS, scans_of_table
+from uwflow.formats.casts.plain_table import COLUMNS, read_plain_table, scans_of_table
 from uwflow.formats.casts.scans import Scans
 from uwflow.formats.casts.sound_speed import share_of_speeds
 from uwflow.formats.files import base_name, read_text, shown, shown_together
@@ -89,7 +89,7 @@ def _casts_in(
     return [
         replace(scans_of_table(replace(part, file=f'cast "{name}" of {part.file}')), label=name)
         for name, part in parts.items()
-    ] or profile.read_scans(file, None, decimal, variables)
+    ] or [scans_of_table(table) if variables else read_plain_table(file, None, decimal)]
 
 
 def _labels(files: list[str]) -> list[str]:

@@ -6,12 +6,11 @@ from datetime import datetime
 from typing import Annotated, Literal
 
 import numpy as np
-import pandas as pd
 from pydantic import Field
 from xarray.core.indexing import LazilyIndexedArray
 
 from uwflow.errors import InputError, warn
-from uwflow.formats.dates import ClockOffset, TimeFormat, Timezone, Year, parse_times
+from uwflow.formats.dates import ClockOffset, TimeFormat, Timezone, Year, parse_start_time
 from uwflow.formats.files import base_name, read_bytes, shown, shown_together
 from uwflow.formats.sound import sio
 from uwflow.formats.sound.arrays import InArray
@@ -233,10 +232,7 @@ def _origin(
 ) -> np.datetime64 | np.timedelta64:
     """What to add to the groups' times, of which the earliest is `first`."""
     if start_time is not None:
-        start: np.datetime64 = parse_times(pd.Series([str(start_time)]), "start_time", timezone=timezone)[0]
-        if np.isnat(start):
-            raise InputError(f'start_time "{start_time}" is not a time. Write it as 2019-09-20T16:38:58Z.')
-        return start - first
+        return parse_start_time(start_time, timezone) - first
     if named is not None and named.has_year:
         return np.datetime64(named.nanoseconds, "ns") - first
     return -first

@@ -4,12 +4,11 @@ from datetime import datetime
 from typing import Annotated
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from pydantic import Field
 
 from uwflow.errors import InputError, warn
-from uwflow.formats.dates import parse_times
+from uwflow.formats.dates import parse_start_time
 from uwflow.formats.files import only_file, read_bytes, read_text, shown_together
 from uwflow.formats.sound import sio
 from uwflow.formats.spectra.saga import is_saga, read_saga
@@ -61,10 +60,7 @@ def read_spectra(
         )
     times = np.rint(np.arange(count) * (time_step or 1) * 1e9).astype("timedelta64[ns]")
     if start_time is not None:
-        start = parse_times(pd.Series([str(start_time)]), "start_time")[0]
-        if np.isnat(start):
-            raise InputError(f'start_time "{start_time}" is not a time. Write it as 2019-09-20T16:38:58Z.')
-        times = start + times
+        times = parse_start_time(start_time) + times
     spectra.coords["time"] = ("time", times, spectra["time"].attrs)
     for variable in spectra.data_vars.values() if conjugate else ():
         variable.values = variable.values.conj()

@@ -6,9 +6,10 @@ It is searched as text, since a log that was cut short is no longer XML and may 
 import re
 from dataclasses import replace
 
+from uwflow.formats.dates import MONTH_NAME
 from uwflow.formats.sound.recorders.stamp import OFFSET, Stamp, stamp_from
 
-MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
+MONTHS = MONTH_NAME.lower().split("|")
 # Newer hosts write ISO 8601, and older ones as the computer's region does: `6/10/2021 3:36:54 p.m.`.
 TIME = re.compile(
     r"(\d{1,4})[-/. ]+(\d\d?|[a-z]{3})[-/. ]+(\d{1,4})[t,. ]+(\d\d?)[:.](\d\d)[:.](\d\d)(?:\.(\d+))?"
