@@ -106,7 +106,7 @@ KINDS: list[KindSpec] = [
         conform="uwflow.kinds.profile:conform_profile",
         describe="uwflow.kinds.profile:describe_profile",
         other_suffixes=(*CASTS, *SHARED_WITH_CASTS),
-        claims="uwflow.formats.casts.argo:is_argo",
+        claims="uwflow.formats.casts.makers.argo:is_argo",
     ),
     # It is never guessed, since each of its files may as well be a profile.
     KindSpec(
@@ -118,7 +118,7 @@ KINDS: list[KindSpec] = [
         describe="uwflow.kinds.casts:describe_casts",
         shapes={"depth": ("depth",), "cast": ("cast",), "sound_speed": ("cast", "depth")},
         other_suffixes=SHARED_WITH_CASTS,
-        claims="uwflow.formats.casts.argo:is_argo",
+        claims="uwflow.formats.casts.makers.argo:is_argo",
     ),
     KindSpec(
         "bathymetry",

@@ -12,7 +12,7 @@ import uwflow
 from tests.formats.casts import cast_files as files
 from tests.formats.casts.cast_files import LATITUDE, mackenzie, read, saunders, saved, water
 from uwflow.errors import InputError, UwflowWarning, collect_warnings
-from uwflow.formats.casts.argo import is_argo
+from uwflow.formats.casts.makers.argo import is_argo
 from uwflow.formats.casts.profile import is_profile
 from uwflow.formats.casts.sets import read_casts
 

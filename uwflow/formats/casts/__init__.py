@@ -2,7 +2,4 @@
 
 A file becomes `scans`, by one of the `makers` or as a `plain_table`. `sound_speed` turns those into depths
 and speeds, in the `units` of SI, and `cleaning` makes one profile of them.
-
-Each maker's format has a module: `seabird_cnv`, `sippican_edf`, `valeport`, `aml`, `rbr`, `sea_and_sun_tob`,
-`kongsberg_asvp`, `uctd`, `whp_exchange` and `argo`. Those of text read a `cast_text`, and its `rows`.
 """

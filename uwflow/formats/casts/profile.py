@@ -8,10 +8,10 @@ import xarray as xr
 from pydantic import Field
 
 from uwflow.errors import InputError, warn
-from uwflow.formats.casts.cast_text import HeaderError
 from uwflow.formats.casts.cleaning import profile_of
 from uwflow.formats.casts.columns import Column
-from uwflow.formats.casts.makers import has_signature, read_makers_file
+from uwflow.formats.casts.makers.cast_text import HeaderError
+from uwflow.formats.casts.makers.signatures import has_signature, read_makers_file
 from uwflow.formats.casts.plain_table import COLUMNS, is_profile_table, read_plain_table, scans_of_table
 from uwflow.formats.casts.scans import Scans
 from uwflow.formats.files import only_file, shown

@@ -12,9 +12,9 @@ import xarray as xr
 from uwflow.arrays import Floats
 from uwflow.errors import InputError, warn
 from uwflow.formats.casts import profile
-from uwflow.formats.casts.cast_text import HeaderError
 from uwflow.formats.casts.cleaning import EmptyCastError, profile_of
-from uwflow.formats.casts.makers import read_makers_file
+from uwflow.formats.casts.makers.cast_text import HeaderError
+from uwflow.formats.casts.makers.signatures import read_makers_file
 from uwflow.formats.casts.plain_table import COLUMNS, read_plain_table, scans_of_table
 from uwflow.formats.casts.scans import Scans
 from uwflow.formats.casts.sound_speed import share_of_speeds

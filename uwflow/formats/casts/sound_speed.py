@@ -6,8 +6,8 @@ import numpy as np
 
 from uwflow.arrays import Floats
 from uwflow.errors import InputError, warn
+from uwflow.formats.casts.makers.seabird_cnv import BAD_FLAG
 from uwflow.formats.casts.scans import NEEDS, VERTICAL, Quantities, Scans, needed
-from uwflow.formats.casts.seabird_cnv import BAD_FLAG
 from uwflow.formats.casts.units import converted, is_unit_of
 from uwflow.ocean.cast import LEAST_RETURN
 

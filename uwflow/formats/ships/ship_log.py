@@ -8,7 +8,7 @@ import xarray as xr
 from pydantic import Field
 
 from uwflow.errors import InputError, suggest
-from uwflow.formats.casts.makers import has_signature
+from uwflow.formats.casts.makers.signatures import has_signature
 from uwflow.formats.dates import ClockOffset, TimeFormat, Timezone, Year
 from uwflow.formats.files import read_text, shown_together
 from uwflow.formats.named_arrays import holds_arrays

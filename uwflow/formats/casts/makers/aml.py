@@ -2,9 +2,9 @@
 
 import re
 
-from uwflow.formats.casts.cast_text import CastText, positions_of
 from uwflow.formats.casts.columns import name_and_unit
-from uwflow.formats.casts.rows import read_rows
+from uwflow.formats.casts.makers.cast_text import CastText, positions_of
+from uwflow.formats.casts.makers.rows import read_rows
 from uwflow.formats.casts.scans import Scans
 
 LOG_SIGNATURE = r"^\[measurement(meta)?data\]|^wifissid=aml"

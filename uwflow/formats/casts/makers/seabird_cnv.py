@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from uwflow.errors import InputError
-from uwflow.formats.casts.cast_text import LONGEST_SETTING, CastText, positions_of
-from uwflow.formats.casts.rows import read_rows
+from uwflow.formats.casts.makers.cast_text import LONGEST_SETTING, CastText, positions_of
+from uwflow.formats.casts.makers.rows import read_rows
 from uwflow.formats.casts.scans import QUANTITIES, VERTICAL, Positions, Quantities, Scans, needed
 
 SIGNATURE = r"^(\*\s*sea-bird|# *nquan *=)"

@@ -10,9 +10,9 @@ import numpy as np
 
 from uwflow.arrays import Floats
 from uwflow.errors import warn
-from uwflow.formats.casts.cast_text import CastText, positions_of
 from uwflow.formats.casts.columns import name_and_unit
-from uwflow.formats.casts.rows import read_rows
+from uwflow.formats.casts.makers.cast_text import CastText, positions_of
+from uwflow.formats.casts.makers.rows import read_rows
 from uwflow.formats.casts.scans import Scans
 from uwflow.formats.casts.units import converted
 

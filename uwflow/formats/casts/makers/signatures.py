@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from uwflow.errors import InputError
-from uwflow.formats.casts import (
+from uwflow.formats.casts.makers import (
     aml,
     argo,
     kongsberg_asvp,
@@ -17,7 +17,7 @@ from uwflow.formats.casts import (
     valeport,
     whp_exchange,
 )
-from uwflow.formats.casts.cast_text import CastText
+from uwflow.formats.casts.makers.cast_text import CastText
 from uwflow.formats.casts.scans import Scans
 from uwflow.formats.files import read_bytes, read_text, shown
 

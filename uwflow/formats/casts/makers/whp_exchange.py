@@ -12,8 +12,8 @@ import numpy as np
 
 from uwflow.arrays import Floats
 from uwflow.errors import warn
-from uwflow.formats.casts.cast_text import CastText, positions_of
-from uwflow.formats.casts.rows import read_rows
+from uwflow.formats.casts.makers.cast_text import CastText, positions_of
+from uwflow.formats.casts.makers.rows import read_rows
 from uwflow.formats.casts.scans import QUANTITIES, Scans
 
 SIGNATURE = r"\A(ctd|bottle),(\d{8}|.*\n(#|expocode,))|^number_headers *="

@@ -3,8 +3,8 @@
 import re
 
 from uwflow.errors import warn
-from uwflow.formats.casts.cast_text import CastText
-from uwflow.formats.casts.rows import read_rows
+from uwflow.formats.casts.makers.cast_text import CastText
+from uwflow.formats.casts.makers.rows import read_rows
 from uwflow.formats.casts.scans import Scans
 
 SIGNATURE = r"\A\s*\( *soundvelocity\s+\d"

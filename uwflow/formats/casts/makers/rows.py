@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from uwflow.arrays import Floats
 from uwflow.errors import InputError, warn
-from uwflow.formats.casts.cast_text import CastText
 from uwflow.formats.casts.columns import listed_positions
+from uwflow.formats.casts.makers.cast_text import CastText
 from uwflow.formats.casts.scans import NEEDS, QUANTITIES, Positions, Quantities, needed
 
 Texts = NDArray[np.object_]

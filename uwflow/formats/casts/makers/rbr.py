@@ -1,7 +1,7 @@
 """The text that RBR's program Ruskin exports. A logger's `Pressure` includes the atmosphere's."""
 
-from uwflow.formats.casts.cast_text import CastText, positions_of
-from uwflow.formats.casts.rows import read_rows
+from uwflow.formats.casts.makers.cast_text import CastText, positions_of
+from uwflow.formats.casts.makers.rows import read_rows
 from uwflow.formats.casts.scans import Scans
 
 # The export has no title. It is known by its headings, its milliseconds and its seven decimals.

@@ -6,8 +6,8 @@ The instrument subtracts its tare, the pressure on deck, before it logs. With a 
 import re
 from itertools import zip_longest
 
-from uwflow.formats.casts.cast_text import CastText, positions_of
-from uwflow.formats.casts.rows import read_rows
+from uwflow.formats.casts.makers.cast_text import CastText, positions_of
+from uwflow.formats.casts.makers.rows import read_rows
 from uwflow.formats.casts.scans import Scans
 from uwflow.formats.casts.units import is_unit_of
 

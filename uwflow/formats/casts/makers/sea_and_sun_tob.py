@@ -2,8 +2,8 @@
 
 import re
 
-from uwflow.formats.casts.cast_text import CastText, positions_of
-from uwflow.formats.casts.rows import read_rows
+from uwflow.formats.casts.makers.cast_text import CastText, positions_of
+from uwflow.formats.casts.makers.rows import read_rows
 from uwflow.formats.casts.scans import Scans
 
 SIGNATURE = r"^; *datasets\s|\Assda sea & sun"
