@@ -128,11 +128,12 @@ def parameters(declared: Mapping[str, Parameter]) -> str:
         [
             code(name),
             "required" if parameter.required else code(plain(parameter.default)),
+            parameter.units,
             parameter.description,
         ]
         for name, parameter in declared.items()
     )
-    return table("parameter default meaning", rows)
+    return table("parameter default units meaning", rows)
 
 
 def port(name: str, kind: str | None, *notes: str | None) -> str:

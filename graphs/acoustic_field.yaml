@@ -7,35 +7,32 @@ inputs:
 
 params:
   frequencies: {description: Frequencies of the source, units: Hz}
-  source_depth: {description: Depth of the source, units: m}
-  ranges: {default: "50:10000:50", description: Ranges from the source, units: m}
-  depths: {default: null, description: "Depths; by default, 101 from the surface to the seabed", units: m}
-  propagation: {default: auto, description: "auto, modes (a level seabed), adiabatic or pe"}
-  origin: {default: null, description: "The latitude and longitude of the source, for a chart", units: degrees}
+  ranges: "50:10000:50"
   azimuth: {default: 0, description: "Of the section through a chart, clockwise from north", units: degrees}
 
 checks:
   - stage: environment_is_solvable
-    inputs: {environment: environment}
+    inputs: [environment]
   - stage: field_grid_fits
-    params: {ranges: $ranges, depths: $depths}
+    expose: [ranges, depths]
 
 nodes:
   frequencies:
     stage: frequency_list
-    params: {frequencies: $frequencies}
+    expose: [frequencies]
   modes:
     stage: normal_modes
-    inputs: {environment: environment, frequencies: frequencies}
+    inputs: [environment, frequencies]
   seabed:
     stage: lay_seabed
-    inputs: {environment: {if_available: environment}, frequencies: modes, bathymetry: bathymetry}
-    params: {ranges: $ranges, azimuths: $azimuth, origin: $origin, propagation: $propagation}
+    inputs: [frequencies: modes, bathymetry]
+    if_available: [environment]
+    params: {ranges: $ranges}
+    expose: [azimuths: azimuth, origin, propagation]
   field:
     stage: modal_field
-    inputs: {modes: modes, environment: {if_available: environment}, seabed: seabed}
-    params: {source_depth: $source_depth, ranges: $ranges, depths: $depths}
+    inputs: [modes, seabed]
+    if_available: [environment]
+    expose: [source_depth, ranges, depths]
 
-outputs:
-  modes: modes
-  field: field
+outputs: [modes, field]

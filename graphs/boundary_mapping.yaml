@@ -7,69 +7,64 @@ inputs:
   array: array
 
 params:
-  sound_speed: {description: Speed of sound, units: m/s}
-  source: {default: null, description: "[x, y, z] of the source of the responses", units: m}
-  walls: {default: auto, description: "Number of walls, or auto"}
-  delay_error: {default: null, description: "Error of a delay; by default, that of the direct paths", units: s}
-  dimensions: {default: auto, description: "2 seeks only upright walls among arrivals; auto does so if all heights are equal"}
+  source: null
   method: {default: default, description: "default fits each wall to its echoes; paper takes the accumulator's maxima"}
 
 checks:
   - stage: responses_fit_array
-    inputs: {array: array, arrivals: arrivals, responses: responses}
-    params: {source: $source}
+    inputs: [array, arrivals, responses]
+    expose: [source]
   - stage: arrivals_fit_array
-    inputs: {arrivals: arrivals, array: array}
+    inputs: [arrivals, array]
 
 nodes:
   # From impulse responses
   peaks:
     stage: response_peaks
-    inputs: {responses: responses, array: array, arrivals: arrivals}
-    params: {source: $source, sound_speed: $sound_speed, delay_error: $delay_error}
+    inputs: [responses, array, arrivals]
+    expose: [source, sound_speed, delay_error]
   room:
     stage: room_walls
-    inputs: {peaks: peaks}
-    params: {walls: $walls}
+    inputs: [peaks]
+    expose: [walls]
   picked:
     stage: clearest_echoes
-    inputs: {peaks: peaks}
-    params: {sound_speed: $sound_speed}
+    inputs: [peaks]
+    expose: [sound_speed]
 
   # From delays, given or picked: COTANS (Algorithm 3)
   given:
     stage: given_arrivals
-    inputs: {arrivals: arrivals, responses: responses}
+    inputs: [arrivals, responses]
   delays: {select: $source, cases: {null: given}, otherwise: picked}
   spheroids:
     stage: echo_spheroids
-    inputs: {arrivals: delays, array: array}
-    params: {sound_speed: $sound_speed, delay_error: $delay_error, dimensions: $dimensions}
+    inputs: [arrivals: delays, array]
+    expose: [sound_speed, delay_error, dimensions]
   votes:
     stage: cotans_votes
-    inputs: {spheroids: spheroids}
+    inputs: [spheroids]
   accumulator:
     stage: summed_votes
-    inputs: {votes: votes}
+    inputs: [votes]
   maxima:
     stage: accumulator_maxima
-    inputs: {accumulator: accumulator}
-    params: {walls: $walls}
+    inputs: [accumulator]
+    expose: [walls]
   fitted:
     stage: fitted_walls
-    inputs: {spheroids: spheroids}
-    params: {walls: $walls}
+    inputs: [spheroids]
+    expose: [walls]
 
   # The answer, and its verdicts
   best_fit: {select: $source, cases: {null: fitted}, otherwise: room}
   supported:
     stage: supported_maxima
-    inputs: {maxima: maxima, accumulator: accumulator, fitted: {if_available: best_fit}}
+    inputs: [maxima, accumulator]
+    if_available: {fitted: best_fit}
   chosen: {select: $method, cases: {default: best_fit, paper: supported}}
   boundaries:
     stage: reported_walls
     inputs: {walls: chosen}
 
-outputs:
-  boundaries: boundaries
-  accumulator: accumulator
+outputs: [boundaries, accumulator]

@@ -1,36 +1,23 @@
 version: 1
 description: When a ship with no AIS passed one hydrophone, and how far off, from its striations alone.
 
-inputs:
-  recording: recording
+inputs: [recording]
 
 params:
-  beta: {default: null, description: "The waveguide invariant, if it is known; by default it is fitted"}
-  beta_uncertainty: {default: null, description: "Its standard uncertainty; at least 3% is taken"}
-  speed: {default: null, description: "The ship's speed; by default its tones' Doppler shift gives it", units: m s-1}
-  speed_uncertainty: {default: 0, description: Standard uncertainty of a given speed, units: m s-1}
-  start: {default: null, description: "Start of the period: a time, or seconds into the recording"}
-  end: {default: null, description: "End of the period: a time, or seconds into the recording"}
-  signal: {default: auto, description: "`tones`, `broadband`, or `auto` for whichever the ship has"}
-  frequencies: {default: null, description: "The ship's tones; by default they are found", units: Hz}
-  band: {default: [20, 1000], description: "Where tones and broadband noise are looked for, if no tones are given", units: Hz}
-  block: {default: 4.0, description: Length of a block, units: s}
-  channel: {default: null, description: "The hydrophone to use; by default, the first"}
+  beta_uncertainty: {default: null, description: "Standard uncertainty of a given β; at least 3% is taken"}
 
 nodes:
   tones:
     graph: ship_tones
-    inputs: {recording: recording}
-    params: {frequencies: $frequencies, band: $band, start: $start, end: $end, block: $block, channel: $channel}
+    inputs: [recording]
+    expose: [frequencies, band, start, end, block, channel]
   fit:
     stage: fitted_approach
-    inputs: {tones: tones}
-    params: {beta: $beta, beta_uncertainty: $beta_uncertainty, speed: $speed, speed_uncertainty: $speed_uncertainty, signal: $signal}
+    inputs: [tones]
+    expose: [beta, beta_uncertainty, speed, speed_uncertainty, signal]
   striations:
     stage: striation_surface
-    inputs: {tones: tones, ranges: fit.history}
+    inputs: [tones, ranges: fit.history]
     params: {beta: {from: fit.passage.beta}}
 
-outputs:
-  passage: fit.passage
-  striations: striations
+outputs: [fit.passage, striations]

@@ -1,10 +1,8 @@
 version: 1
 description: Write a deployment as chunked Zarr, with its clock, gaps and calibration.
-inputs:
-  recording: recording
+inputs: [recording]
 nodes:
   sound:
     stage: ingest
-    inputs: {recording: recording}
-outputs:
-  sound: sound
+    inputs: [recording]
+outputs: [sound]

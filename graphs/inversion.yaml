@@ -6,28 +6,24 @@ inputs:
   casts: {kind: casts, optional: true, description: "A set of casts, whose shapes are the unknowns eof_1 to eof_5"}
 
 params:
-  unknowns: {description: "For each unknown, [low, high]"}
   evaluations: {default: null, description: "Of the search; by default, 100 for each unknown"}
   population: {default: 24, description: Evaluations that run side by side}
-  blocks: {default: 8, description: "How many blocks to fit, spread over the record"}
-  draws: {default: 48, description: "Samples of the posterior, at least 40"}
-  seed: {default: 0, description: Of the search and the samples}
 
 checks:
   - stage: unknowns_fit_site
-    inputs: {environment: environment, array: array, casts: casts}
-    params: {unknowns: $unknowns, propagation: $propagation}
+    inputs: [environment, array, casts]
+    expose: [unknowns, propagation]
 
 nodes:
   problem:
     stage: pose_inversion
-    inputs: {lines: lines, environment: environment, array: array, grid: grid, seabed: seabed, casts: casts}
-    params: {unknowns: $unknowns, blocks: $blocks, propagation: $propagation}
+    inputs: [lines, environment, array, grid, seabed, casts]
+    expose: [unknowns, blocks, propagation]
 
   # The search finds the peaks of the likelihood, and least squares climbs them.
   samples:
     stage: inversion_trial
-    inputs: {problem: problem}
+    inputs: [problem]
     search:
       bounds: $unknowns
       into: values
@@ -37,28 +33,23 @@ nodes:
       seed: $seed
   starts:
     stage: choose_starts
-    inputs: {trials: samples, problem: problem}
+    inputs: [trials: samples, problem]
     over: evaluation
   fits:
     stage: finish_fits
-    inputs: {starts: starts, problem: problem}
+    inputs: [starts, problem]
 
   # How far the fit could be wrong.
   plan:
     stage: plan_draws
-    inputs: {fits: fits, problem: problem}
-    params: {draws: $draws}
+    inputs: [fits, problem]
+    expose: [draws]
   draws:
     stage: sample_posterior
-    inputs: {plan: plan, problem: problem}
-    params: {seed: $seed}
+    inputs: [plan, problem]
+    expose: [seed]
   fitted:
     stage: summarise_inversion
-    inputs: {problem: problem, fits: fits, draws: draws}
+    inputs: [problem, fits, draws]
 
-outputs:
-  estimate: fitted.estimate
-  posterior: fitted.posterior
-  samples: samples
-  environment: fitted.environment
-  array: fitted.array
+outputs: [fitted.estimate, fitted.posterior, samples, fitted.environment, fitted.array]

@@ -9,78 +9,68 @@ inputs:
   clock: {kind: trajectory, optional: true, description: "Emission times, and any positions, for the phases to start from"}
 
 params:
-  sound_speed: {description: Speed of sound, units: m/s}
-  region: {description: "[[x0, x1], [y0, y1], [z0, z1]] that holds the first ping", units: m}
-  period: {default: null, description: "Time between pings; by default, estimated", units: s}
-  band: {default: null, description: "[low, high] of the pulse; by default, estimated", units: Hz}
-  surface: {default: null, description: "Height z of the water's surface, if known", units: m}
-  walls: {default: auto, description: "Number of walls, the surface included, or auto"}
-  receiver_uncertainty:
-    default: null
-    description: Standard deviation of each receiver coordinate; by default, a tenth of a wavelength
-    units: m
-  first_emission: {default: null, description: "When the middle of the first ping left, after the recording starts, if known", units: s}
-  wall_margins:
-    default: null
-    description: "[metres, degrees] by which first walls may be off; by default a wavelength and 6, or 0 with under 4 receivers"
-  shadow: {default: 0.3, description: Share of its predicted level below which a direct path is blocked}
+  region: {description: "[[x0, x1], [y0, y1], [z0, z1]] that holds the first ping"}
+  band: {default: null, description: "[low, high] of the pulse; by default, estimated"}
+  receiver_uncertainty: {default: null, description: "Standard deviation of each receiver coordinate; by default, a tenth of a wavelength"}
 
 checks:
   - stage: pinger_is_locatable
-    inputs: {recording: recording, array: array, first_walls: first_walls}
-    params: {region: $region, period: $period, band: $band, first_emission: $first_emission, surface: $surface}
+    inputs: [recording, array, first_walls]
+    expose: [region, period, band, first_emission, surface]
 
 nodes:
   # Rung 1: each pulse from its direct paths
   pulses:
     graph: locate_pulses
-    inputs: {recording: recording, array: array, pulse: pulse}
-    params: {sound_speed: $sound_speed, region: $region, band: $band, receiver_uncertainty: $receiver_uncertainty, region_holds: first}
+    inputs: [recording, array, pulse]
+    params: {region_holds: first}
+    expose: [sound_speed, region, band, receiver_uncertainty]
 
   # A compressed window for each ping, and what the user already knows
   hydrophones:
     stage: recorded_hydrophones
-    inputs: {recording: recording, array: array}
+    inputs: [recording, array]
   train:
     stage: ping_train
-    inputs: {recording: recording, array: hydrophones, pulses: pulses.trajectory}
-    params: {sound_speed: $sound_speed, region: $region, period: $period, band: $band, first_emission: $first_emission}
+    inputs: [recording, array: hydrophones, pulses: pulses.trajectory]
+    expose: [sound_speed, region, period, band, first_emission]
   pings:
     stage: cut_pulses
-    inputs: {recording: recording, train: train}
+    inputs: [recording, train]
   waveform:
     stage: pulse_waveform
-    inputs: {pings: pings, pulse: pulse}
+    inputs: [pings, pulse]
   responses:
     stage: compress_pings
-    inputs: {pings: pings, pulse: waveform}
-    params: {sound_speed: $sound_speed}
+    inputs: [pings, pulse: waveform]
+    expose: [sound_speed]
   known_walls:
     stage: given_walls
-    inputs: {responses: responses, array: hydrophones, first_walls: first_walls}
-    params: {surface: $surface, wall_margins: $wall_margins}
+    inputs: [responses, array: hydrophones, first_walls]
+    expose: [surface, wall_margins]
   direct:
     stage: direct_paths
-    inputs: {pulses: pulses.trajectory, responses: responses, array: hydrophones}
+    inputs: [pulses: pulses.trajectory, responses, array: hydrophones]
 
   # Rung 2: walls from the delays of echoes
   echo_delays:
     stage: fit_echo_delays
-    inputs: &heard {responses: responses, array: hydrophones, known_walls: known_walls, direct: direct}
-    params: {receiver_uncertainty: $receiver_uncertainty}
+    inputs: [responses, array: hydrophones, known_walls, direct]
+    expose: [receiver_uncertainty]
 
   # Rung 3: one steady clock
   shared_clock:
     stage: fit_shared_clock
-    inputs: {<<: *heard, trajectory: echo_delays.trajectory, boundaries: echo_delays.boundaries, receivers: echo_delays.receivers}
-    params: &known {region: $region, period: $period, first_emission: $first_emission, receiver_uncertainty: $receiver_uncertainty}
+    inputs: [responses, array: hydrophones, known_walls, direct, echo_delays.trajectory, echo_delays.boundaries, echo_delays.receivers]
+    expose: [region, period, first_emission, receiver_uncertainty]
 
   # Rung 4: the phase of every path
   phases:
     stage: fit_phases
-    inputs: {<<: *heard, clock: clock, trajectory: shared_clock.trajectory, boundaries: shared_clock.boundaries, receivers: shared_clock.receivers}
-    params: {<<: *known, walls: $walls}
+    inputs: [responses, array: hydrophones, known_walls, direct, clock, shared_clock.trajectory, shared_clock.boundaries, shared_clock.receivers]
+    expose: [region, period, first_emission, receiver_uncertainty, walls]
 
+  # The answer is that of the highest rung that holds
   highest:
     stage: highest_rung
     inputs:
@@ -96,37 +86,32 @@ nodes:
       phase_track: phases.trajectory
       phase_walls: phases.boundaries
       phase_receivers: phases.receivers
-    params: {region: $region, walls: $walls}
+    expose: [region, walls]
 
   # Blocked paths, and what blocks them
   occlusion:
     stage: blocked_paths
-    inputs: {responses: responses, array: hydrophones, trajectory: highest.levels}
-    params: {shadow: $shadow}
+    inputs: [responses, array: hydrophones, trajectory: highest.levels]
+    expose: [shadow]
   occluder:
     stage: occluder_map
-    inputs: {trajectory: highest.trajectory, array: highest.receivers, occlusion: occlusion}
+    inputs: [highest.trajectory, array: highest.receivers, occlusion]
 
   # The paper's COTANS accumulator, only to look at
   echoes:
     stage: pick_echoes
-    inputs: {responses: responses, array: hydrophones, trajectory: highest.levels}
+    inputs: [responses, array: hydrophones, trajectory: highest.levels]
   spheroids:
     stage: echo_spheroids
     inputs: {arrivals: echoes, array: hydrophones}
-    params: {sound_speed: $sound_speed, dimensions: 3}
+    params: {dimensions: 3}
+    expose: [sound_speed]
   votes:
     stage: cotans_votes
-    inputs: {spheroids: spheroids}
+    inputs: [spheroids]
     store: false
   accumulator:
     stage: summed_votes
-    inputs: {votes: votes}
+    inputs: [votes]
 
-outputs:
-  trajectory: highest.trajectory
-  boundaries: highest.boundaries
-  occlusion: occlusion
-  occluder: occluder
-  accumulator: accumulator
-  receivers: highest.receivers
+outputs: [highest.trajectory, highest.boundaries, occlusion, occluder, accumulator, highest.receivers]

@@ -3,51 +3,42 @@ description: What an array heard, Y, and what it would hear from each location, 
 include: search_grid
 
 params:
-  water_depth_error: {default: 0, description: How far off the water depth may be, units: m}
+  water_depth_error: {default: 0, description: How far off the water depth may be}
 
 nodes:
-  grid:
-    params: {water_depth_error: $water_depth_error, follow_bearings: true}
+  # The site: as given, or at the water depth that fits the sound best.
   search:
     graph: water_depth_search
-    inputs: {environment: environment, array: array, frequencies: frequencies, grid: grid, lines: lines, seabed: seabed}
-    params: {error: $water_depth_error}
-  site:
-    select: $water_depth_error
-    cases: {0: environment}
-    otherwise: search.site
+    inputs: [environment, array, frequencies, grid, lines, seabed]
+    expose: [error: water_depth_error]
+  site: {select: $water_depth_error, cases: {0: environment}, otherwise: search.site}
+  grid:
+    params: {follow_bearings: true}
+    expose: [water_depth_error]
+
+  # The replicas, P. The marches are those of the parabolic equation, and are empty unless there is a chart.
   modes:
     stage: normal_modes
-    inputs: {environment: site, frequencies: frequencies}
-  # These two are empty, unless there is a chart.
+    inputs: [environment: site, frequencies]
   marches:
     stage: list_marches
-    inputs: {modes: modes, grid: grid, environment: {if_available: site}, seabed: {if_available: seabed}}
+    inputs: [modes, grid]
+    if_available: [environment: site, seabed]
   marched:
     stage: march_radials
-    inputs: {marches: marches, array: array, grid: grid, environment: {if_available: site}, seabed: {if_available: seabed}}
+    inputs: [marches, array, grid]
+    if_available: [environment: site, seabed]
     store: false
   replicas:
     stage: modal_replicas
-    inputs:
-      modes: modes
-      array: array
-      grid: grid
-      environment: {if_available: site}
-      seabed: {if_available: seabed}
-      marched: marched
+    inputs: [modes, array, grid, marched]
+    if_available: [environment: site, seabed]
+
   # Empty, unless the array is so wide that replicas are made only along the sources' bearings.
   bearings:
     stage: find_bearings
-    inputs:
-      lines: lines
-      replicas: replicas
-      array: {if_available: array}
-      modes: {if_available: modes}
-      environment: {if_available: site}
-      seabed: {if_available: seabed}
-    params: {sources: $sources}
+    inputs: [lines, replicas]
+    if_available: [array, modes, environment: site, seabed]
+    expose: [sources]
 
-outputs:
-  lines: lines
-  replicas: replicas
+outputs: [lines, replicas]

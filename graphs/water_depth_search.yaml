@@ -9,39 +9,28 @@ inputs:
   lines: lines
   seabed: {kind: seabed, optional: true, description: The tracker's node of this name}
 
-params:
-  error: {description: How far off the water depth may be, units: m}
-
 nodes:
   candidates:
     stage: water_depth_candidates
-    inputs: {environment: environment, frequencies: frequencies}
-    params: {error: $error}
+    inputs: [environment, frequencies]
+    expose: [error]
   trial_site:
     stage: move_seabed
-    inputs: {environment: environment}
+    inputs: [environment]
     sweep: {water_depth: {values: {from: candidates.depth}, as: trial_depth}}
   trial_modes:
     stage: normal_modes
-    inputs: {environment: trial_site, frequencies: frequencies}
+    inputs: [environment: trial_site, frequencies]
   trial_replicas:
     stage: modal_replicas
-    inputs: {modes: trial_modes, array: array, grid: grid, environment: trial_site, seabed: seabed}
+    inputs: [modes: trial_modes, array, grid, environment: trial_site, seabed]
     store: false
   bearing:
     stage: rough_bearing
-    inputs: {lines: lines, grid: grid, array: array, environment: environment}
+    inputs: [lines, grid, array, environment]
   fit:
     stage: mean_match
-    inputs:
-      lines: lines
-      replicas: trial_replicas
-      # A wide array's replicas are made from these, near the bearing.
-      bearings: bearing
-      array: array
-      modes: trial_modes
-      environment: trial_site
-      seabed: seabed
+    inputs: [lines, replicas: trial_replicas, bearings: bearing, array, modes: trial_modes, environment: trial_site, seabed]
   chosen:
     stage: best
     inputs: {values: fit}
@@ -49,9 +38,7 @@ nodes:
     params: {by: match}
   site:
     stage: move_seabed
-    inputs: {environment: environment}
+    inputs: [environment]
     params: {water_depth: {from: chosen.trial_depth}}
 
-outputs:
-  site: site
-  fit: fit
+outputs: [site, fit]

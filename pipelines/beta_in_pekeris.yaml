@@ -5,15 +5,13 @@ inputs:
   environment: {kind: environment, default: pekeris_environment}
 
 params:
-  method: {default: default, description: Method}
-  tones: {default: 5, description: Number of tones}
-  snr: {default: 20, description: Signal-to-noise ratio, units: dB}
-  seed: {default: 0, description: Seed of the noise}
-  band: {default: [100, 200], description: The lowest and the highest tone, units: Hz}
-  ranges: {default: [2500, 7000], description: The first and the last range, units: m}
-  source_depth: {default: 9, description: Depth of the source, units: m}
-  receiver_depth: {default: 100, description: Depth of the hydrophone, units: m}
-  step: {default: 0.01, description: Fraction by which one hypothesis exceeds the last}
+  tones: 5
+  snr: 20
+  band: [100, 200]
+  ranges: [2500, 7000]
+  source_depth: 9
+  receiver_depth: 100
+  step: 0.01
 
 sweep:
   method: {values: [default, paper], as: estimator}  # xarray's `sel` takes `method` for its own.
@@ -24,16 +22,16 @@ sweep:
 nodes:
   ship:
     graph: simulated_tones
-    inputs: {environment: environment}
-    params: {band: $band, tones: $tones, ranges: $ranges, source_depth: $source_depth, receiver_depth: $receiver_depth, snr: $snr, seed: $seed}
+    inputs: [environment]
+    expose: [band, tones, ranges, source_depth, receiver_depth, snr, seed]
   fit:
     graph: waveguide_invariant
-    inputs: {tones: ship.tones, track: ship.truth}
-    params: {method: $method, step: $step}
+    inputs: [ship.tones, track: ship.truth]
+    expose: [method, step]
     store: false
   trials:
     stage: beta_trial
-    inputs: {beta: fit.beta}
+    inputs: [fit.beta]
   mean:
     stage: mean
     inputs: {values: trials}
@@ -48,22 +46,20 @@ nodes:
   clear_run:
     description: The bounds need the guide's own β, which ten tones far above the noise give.
     graph: simulated_tones
-    inputs: {environment: environment}
-    params: {band: $band, tones: 10, ranges: $ranges, source_depth: $source_depth, receiver_depth: $receiver_depth, snr: 60}
+    inputs: [environment]
+    params: {tones: 10, snr: 60}
+    expose: [band, ranges, source_depth, receiver_depth]
   guide:
     graph: waveguide_invariant
-    inputs: {tones: clear_run.tones, track: clear_run.truth}
+    inputs: [clear_run.tones, track: clear_run.truth]
   bounds:
     stage: ranging_bounds
-    inputs: {field: ship.field, truth: ship.truth}
-    params: {snr: $snr, beta: {from: guide.beta.beta}}
+    inputs: [ship.field, ship.truth]
+    params: {beta: {from: guide.beta.beta}}
+    expose: [snr]
   scatter:
     stage: scatter_and_bounds
-    inputs: {deviation: deviation, mean: mean, bounds: bounds}
+    inputs: [deviation, mean, bounds]
     params: {of: beta}
 
-outputs:
-  scatter: scatter
-  deviation: deviation
-  mean: mean
-  trials: trials
+outputs: [scatter, deviation, mean, trials]

@@ -6,36 +6,37 @@ inputs:
   environment: {kind: environment, default: swellex3_environment}
 
 params:
-  frequencies: {default: "53:197:16", description: Tones that the source emits, units: Hz}
-  snr: {default: 0, description: "Of a tone at a hydrophone, in one bin", units: dB}
-  duration: {default: 1400, description: Of the tow, units: s}
-  seed: {default: 0, description: Of the noise}
+  frequencies: "53:197:16"
+  snr: 0
+  duration: 1400
 
 nodes:
   tow:
     graph: simulated_tow
-    inputs: {array: array, environment: environment}
-    params: {frequencies: $frequencies, snr: $snr, duration: $duration, seed: $seed}
+    inputs: [array, environment]
+    expose: [frequencies, snr, duration, seed]
 
   # Both are set as in the paper: 8 surfaces and a 22 × 5 window, and Eq. 3 with one μ for all rows.
   linked:
     graph: matched_field
-    inputs: {recording: tow.recording, array: array, environment: environment}
-    params: {frequencies: $frequencies, link: 8, window: [22, 5]}
+    inputs: [tow.recording, array, environment]
+    params: {link: 8, window: [22, 5]}
+    expose: [frequencies]
   sparse:
     graph: sparse_tracking
-    inputs: {recording: tow.recording, array: array, environment: environment}
-    params: {frequencies: $frequencies, motion_weights: false, balance: false}
+    inputs: [tow.recording, array, environment]
+    params: {motion_weights: false, balance: false}
+    expose: [frequencies]
 
   linked_score:
     stage: score_track
-    inputs: {track: linked.track, truth: tow.truth}
+    inputs: [linked.track, tow.truth]
   sparse_score:
     stage: score_track
-    inputs: {track: sparse.track, truth: tow.truth}
+    inputs: [sparse.track, tow.truth]
   rows:
     stage: row_counts
-    inputs: {maps: sparse.maps}
+    inputs: [sparse.maps]
 
 outputs:
   linked_surfaces: linked.surfaces

@@ -6,73 +6,69 @@ inputs:
   environment: {kind: environment, default: swellex3_environment}
 
 params:
-  frequencies: {default: "53:197:16", description: Tones that the source emits, units: Hz}
+  frequencies: "53:197:16"
   true_tilt: {default: 6, description: "Of the simulated array, toward the source", units: degrees}
   tilts: {default: "-8:8:2", description: Tilts to try, units: degrees}
-  duration: {default: 300, description: Of the tow, units: s}
+  duration: 300
 
 nodes:
   # The scene, of which the fit sees only the sound.
   true_array:
     stage: tilt_array
-    inputs: {array: array}
+    inputs: [array]
     params: {tilt: $true_tilt}
   tow:
     graph: simulated_tow
-    inputs: {array: true_array, environment: environment}
-    params: {frequencies: $frequencies, duration: $duration}
+    inputs: [array: true_array, environment]
+    expose: [frequencies, duration]
 
   # What does not depend on the tilt runs once.
   frequencies:
     stage: frequency_list
-    params: {frequencies: $frequencies}
+    expose: [frequencies]
   spectra:
     stage: stft
-    inputs: {recording: tow.recording}
-    params: {frequencies: $frequencies}
+    inputs: [tow.recording]
+    expose: [frequencies]
   lines:
     stage: follow_doppler
-    inputs: {spectra: spectra, frequencies: frequencies}
+    inputs: [spectra, frequencies]
   modes:
     stage: normal_modes
-    inputs: {environment: environment, frequencies: frequencies}
+    inputs: [environment, frequencies]
   grid:
     stage: location_grid
-    inputs: {environment: environment, array: array, frequencies: frequencies}
+    inputs: [environment, array, frequencies]
     params: {azimuths: [0]}
 
   # The sweep and the reduce.
   trial_array:
     stage: tilt_array
-    inputs: {array: array}
+    inputs: [array]
     sweep: {tilt: $tilts}
   trial_replicas:
     stage: modal_replicas
-    inputs: {modes: modes, array: trial_array, grid: grid}
+    inputs: [modes, array: trial_array, grid]
     store: false
   fit:
     stage: mean_match
-    inputs: {lines: lines, replicas: trial_replicas}
+    inputs: [lines, replicas: trial_replicas]
   chosen:
     stage: best
     inputs: {values: fit}
     over: tilt
   fitted_array:
     stage: tilt_array
-    inputs: {array: array}
+    inputs: [array]
     params: {tilt: {from: chosen.tilt}}
 
   tracker:
     graph: sparse_tracking
-    inputs: {recording: tow.recording, array: fitted_array, environment: environment}
-    params: {frequencies: $frequencies, azimuths: [0]}
+    inputs: [tow.recording, array: fitted_array, environment]
+    params: {azimuths: [0]}
+    expose: [frequencies]
   score:
     stage: score_track
-    inputs: {track: tracker.track, truth: tow.truth}
+    inputs: [tracker.track, tow.truth]
 
-outputs:
-  fit: fit
-  chosen: chosen
-  track: tracker.track
-  truth: tow.truth
-  score: score
+outputs: [fit, chosen, tracker.track, tow.truth, score]

@@ -7,43 +7,36 @@ inputs:
   bathymetry: {kind: bathymetry, optional: true, description: "A chart; by default the seabed is level"}
 
 params:
-  receiver: {description: "The receiver's [latitude, longitude]", units: degree}
-  reach: {default: 5000, description: The farthest closest approach to list, units: m}
-  signal: {default: auto, description: "`tones`, `broadband`, or `auto` for whichever each ship has"}
   clock_error: {default: 0, description: "How far off the recorder's clock may be, as a standard uncertainty", units: s}
-  band: {default: [20, 1000], description: Where tones and broadband noise are looked for, units: Hz}
-  block: {default: 4.0, description: Length of a block, units: s}
-  channel: {default: null, description: "The hydrophone to use; by default, the first"}
 
 checks:
   - stage: vessels_can_be_matched
-    inputs: {ship: ship, recording: recording, bathymetry: bathymetry}
-    params: {receiver: $receiver, signal: $signal}
+    inputs: [ship, recording, bathymetry]
+    expose: [receiver, signal]
   - stage: band_can_be_heard
-    inputs: {recording: recording}
-    params: {band: $band, block: $block, channel: $channel}
+    inputs: [recording]
+    expose: [band, block, channel]
 
 nodes:
   live:
     stage: live_stretches
-    inputs: {recording: recording}
-    params: {block: $block, channel: $channel}
+    inputs: [recording]
+    expose: [block, channel]
   nearby:
     stage: fixes_in_earshot
-    inputs: {ship: ship}
-    params: {receiver: $receiver}
+    inputs: [ship]
+    expose: [receiver]
   listed:
     stage: closest_approaches
-    inputs: {recording: recording, live: live, ship: nearby}
-    params: {receiver: $receiver, reach: $reach, block: $block}
+    inputs: [recording, live, ship: nearby]
+    expose: [receiver, reach, block]
   passage:
     stage: one_passage
-    inputs: {approaches: listed.approaches, ship: nearby}
+    inputs: [listed.approaches, ship: nearby]
     sweep: {passage: {from: listed.plan.chosen}}
   # A sweep needs at least one value. With no passage to analyse, this takes the place of its results.
   bare_table:
     stage: passage_table
-    inputs: {approaches: listed.approaches}
+    inputs: [listed.approaches]
 
-outputs:
-  approaches: listed.approaches
+outputs: [listed.approaches]

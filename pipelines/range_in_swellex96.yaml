@@ -5,15 +5,13 @@ inputs:
   environment: {kind: environment, default: swellex96_environment}
 
 params:
-  method: {default: default, description: Method}
-  tones: {default: 5, description: Number of tones}
-  snr: {default: 20, description: Signal-to-noise ratio, units: dB}
-  seed: {default: 0, description: Seed of the noise}
-  band: {default: [110, 170], description: The lowest and the highest tone, units: Hz}
-  ranges: {default: [2500, 4570], description: The first and the last range, units: m}
-  source_depth: {default: 9, description: Depth of the source, units: m}
-  receiver_depth: {default: 163, description: Depth of the hydrophone, units: m}
-  step: {default: 0.01, description: Fraction by which one hypothesis exceeds the last}
+  tones: 5
+  snr: 20
+  band: [110, 170]
+  ranges: [2500, 4570]
+  source_depth: 9
+  receiver_depth: 163
+  step: 0.01
 
 sweep:
   method: {values: [default, paper], as: estimator}  # xarray's `sel` takes `method` for its own.
@@ -25,29 +23,30 @@ nodes:
   long_run:
     description: As in the paper, β comes from a track of 4.5 km with five tones.
     graph: simulated_tones
-    inputs: {environment: environment}
-    params: {band: $band, tones: 5, ranges: [2500, 7000], source_depth: $source_depth, receiver_depth: $receiver_depth, snr: 20}
+    inputs: [environment]
+    params: {tones: 5, ranges: [2500, 7000], snr: 20}
+    expose: [band, source_depth, receiver_depth]
   calibration:
     graph: waveguide_invariant
-    inputs: {tones: long_run.tones, track: long_run.truth}
-    params: {method: $method}
+    inputs: [long_run.tones, track: long_run.truth]
+    expose: [method]
   ship:
     graph: simulated_tones
-    inputs: {environment: environment}
-    params: {band: $band, tones: $tones, ranges: $ranges, source_depth: $source_depth, receiver_depth: $receiver_depth, snr: $snr, seed: $seed, speed: 2.3}
+    inputs: [environment]
+    params: {speed: 2.3}
+    expose: [band, tones, ranges, source_depth, receiver_depth, snr, seed]
   fit:
     graph: ship_ranging
-    inputs: {tones: ship.tones}
+    inputs: [ship.tones]
     params:
       beta: {from: calibration.beta.beta}
       beta_uncertainty: {from: calibration.beta.beta_uncertainty}
       range_rate: 2.3
-      method: $method
-      step: $step
+    expose: [method, step]
     store: false
   trials:
     stage: range_trial
-    inputs: {ranges: fit.ranges, truth: ship.truth}
+    inputs: [fit.ranges, ship.truth]
   mean:
     stage: mean
     inputs: {values: trials}
@@ -62,22 +61,20 @@ nodes:
   clear_run:
     description: The bounds need the guide's own β, which ten tones far above the noise give.
     graph: simulated_tones
-    inputs: {environment: environment}
-    params: {band: $band, tones: 10, ranges: [2500, 7000], source_depth: $source_depth, receiver_depth: $receiver_depth, snr: 60}
+    inputs: [environment]
+    params: {tones: 10, ranges: [2500, 7000], snr: 60}
+    expose: [band, source_depth, receiver_depth]
   guide:
     graph: waveguide_invariant
-    inputs: {tones: clear_run.tones, track: clear_run.truth}
+    inputs: [clear_run.tones, track: clear_run.truth]
   bounds:
     stage: ranging_bounds
-    inputs: {field: ship.field, truth: ship.truth}
-    params: {snr: $snr, beta: {from: guide.beta.beta}}
+    inputs: [ship.field, ship.truth]
+    params: {beta: {from: guide.beta.beta}}
+    expose: [snr]
   scatter:
     stage: scatter_and_bounds
-    inputs: {deviation: deviation, mean: mean, bounds: bounds}
+    inputs: [deviation, mean, bounds]
     params: {of: range}
 
-outputs:
-  scatter: scatter
-  deviation: deviation
-  mean: mean
-  trials: trials
+outputs: [scatter, deviation, mean, trials]

@@ -6,26 +6,21 @@ include: passage_list
 nodes:
   each:
     graph: waveguide_invariant
-    inputs: {recording: recording, ship: passage.ship, bathymetry: bathymetry}
+    inputs: [recording, passage.ship, bathymetry]
     params:
       mmsi: {from: passage.period.mmsi}
       start: {from: passage.period.start}
       end: {from: passage.period.end}
-      receiver: $receiver
-      signal: $signal
-      clock_error: $clock_error
-      band: $band
-      block: $block
-      channel: $channel
+    expose: [receiver, signal, clock_error, band, block, channel]
     store: false
     quiet: true
   rows:
     stage: beta_of_passage
-    inputs: {beta: each.beta, vessels: each.vessels, period: passage.period}
+    inputs: [each.beta, each.vessels, passage.period]
     quiet: true
   table:
     stage: passage_table
-    inputs: {approaches: listed.approaches, results: rows}
+    inputs: [listed.approaches, results: rows]
     over: passage
   passages:
     select: {from: listed.plan.count}
@@ -33,8 +28,6 @@ nodes:
     otherwise: table
   beta:
     stage: site_beta
-    inputs: {passages: passages}
+    inputs: [passages]
 
-outputs:
-  passages: passages
-  beta: beta
+outputs: [passages, beta]

@@ -15,31 +15,20 @@ params:
     default: [49, 64, 79, 94, 112, 130, 148, 166]
     description: "The deep source's loudest tones. The shallow source has 109, 127, 145 and 163"
     units: Hz
-  ranges: {default: "50:10000:50", description: Ranges to search, units: m}
-  depths: {default: "2:200:2", description: Depths to search, units: m}
-  block: {default: 13.65, description: Length of a block, units: s}
-  water_depth_error: {default: 0, description: How far off the water depth may be, units: m}
-  receiver: {default: [32.6709, -117.360333], description: The array's latitude and longitude, units: degrees}
+  depths: "2:200:2"
+  receiver: [32.6709, -117.360333]
 
 nodes:
   site:
     stage: apply_cast
-    inputs: {environment: seabed, cast: cast}
+    inputs: [environment: seabed, cast]
   tracker:
     graph: sparse_tracking
-    inputs: {recording: recording, array: array, environment: site}
-    params:
-      frequencies: $frequencies
-      ranges: $ranges
-      depths: $depths
-      block: $block
-      water_depth_error: $water_depth_error
+    inputs: [recording, array, environment: site]
+    expose: [frequencies, ranges, depths, block, water_depth_error]
   truth:
     stage: ship_from_receiver
-    inputs: {ship: ship}
-    params: {receiver: $receiver}
+    inputs: [ship]
+    expose: [receiver]
 
-outputs:
-  track: tracker.track
-  maps: tracker.maps
-  truth: truth
+outputs: [tracker.track, tracker.maps, truth]

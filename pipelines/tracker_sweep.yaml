@@ -6,34 +6,31 @@ inputs:
   environment: {kind: environment, default: swellex3_environment}
 
 params:
-  frequencies: {default: "53:197:16", description: Tones that the source emits, units: Hz}
-  sparsity: {default: 0.5, description: "μ, as a share of the block's max ‖PᴴY‖"}
-  persistence: {default: 0.02, description: "λ, as a share of the same"}
-  snr: {default: 0, description: "Of a tone at a hydrophone, in one bin", units: dB}
-  duration: {default: 600, description: Of each tow, units: s}
+  frequencies: "53:197:16"
+  sparsity: 0.5
+  persistence: 0.02
+  snr: 0
   trials: {default: 2, description: Tows for each entry of the table}
-  seed: {default: 0, description: Of the noise}
 
 nodes:
   tow:
     graph: simulated_tow
-    inputs: {array: array, environment: environment}
-    params: {frequencies: $frequencies, snr: $snr, duration: $duration, seed: $seed}
+    inputs: [array, environment]
+    expose: [frequencies, snr, duration, seed]
     sweep: {seed: {repeats: $trials, as: trial}}
   tracker:
     graph: sparse_tracking
-    inputs: {recording: tow.recording, array: array, environment: environment}
-    params: {frequencies: $frequencies, sparsity: $sparsity, persistence: $persistence}
+    inputs: [tow.recording, array, environment]
+    expose: [frequencies, sparsity, persistence]
   score:
     stage: score_track
-    inputs: {track: tracker.track, truth: tow.truth}
+    inputs: [tracker.track, tow.truth]
   hit_rates:
     stage: mean
     inputs: {values: score}
     over: trial
 
-outputs:
-  hit_rates: hit_rates
+outputs: [hit_rates]
 
 sweep:
   sparsity: [0.3, 0.6, 0.9]

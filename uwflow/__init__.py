@@ -6,7 +6,7 @@
 from typing import TYPE_CHECKING, Any
 
 from uwflow.errors import InputError, StageError, UwflowWarning, warn
-from uwflow.graph.stages.decorator import Kind, Map, Reduce, Scan, stage, without_overlap
+from uwflow.graph.stages.decorator import Kind, Map, Reduce, Scan, Units, stage, without_overlap
 from uwflow.version import __version__
 
 if TYPE_CHECKING:
@@ -20,6 +20,7 @@ __all__ = [
     "Run",
     "Scan",
     "StageError",
+    "Units",
     "UwflowWarning",
     "__version__",
     "check",

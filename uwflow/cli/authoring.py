@@ -64,7 +64,7 @@ def draw(
     if out and SUFFIXES.get(out.suffix.lower()) not in ([form] if form else list(Form)):
         raise InputError(f"--out {out}: end the name in .svg for SVG, or in .mmd for Mermaid.")
     form = SUFFIXES[out.suffix.lower()] if out else form
-    text = (drawing.mermaid if form is Form.MERMAID else drawing.svg)(boxes.of_file(Library().graph(graph)))
+    text = (drawing.mermaid if form is Form.MERMAID else drawing.svg)(boxes.of_file(Library().outline(graph)))
     if out:
         _write(out, text + "\n")
     print(out or text)

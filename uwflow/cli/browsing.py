@@ -76,6 +76,10 @@ def _default(required: bool, value: Any) -> str:
     return "required" if required else f"= {value if isinstance(value, str) else json.dumps(value)}"
 
 
+def _meaning(description: str, units: str) -> str:
+    return description + f" ({units})" * bool(units)
+
+
 def graphs(name: Name = None) -> None:
     """List the bundled graphs and pipelines, or show one's inputs, parameters and outputs."""
     from uwflow.graph.files.library import Library
@@ -84,7 +88,7 @@ def graphs(name: Name = None) -> None:
     library = Library()
     if name is None:
         print_columns(
-            (listed, _first_line(library.graph(str(path)).description))
+            (listed, _first_line(library.outline(str(path)).description))
             for listed, path in sorted(registry.graphs().items())
         )
         return
@@ -108,7 +112,7 @@ def graphs(name: Name = None) -> None:
             (
                 key,
                 _default(parameter.required, parameter.default),
-                parameter.description + f" ({parameter.units})" * bool(parameter.units),
+                _meaning(parameter.description, parameter.units),
             )
             for key, parameter in graph.params.items()
         ],
@@ -153,7 +157,11 @@ def stages(name: Name = None) -> None:
     _section(
         "Parameters",
         [
-            (key, _default(parameter.required, plain(parameter.default)), parameter.description)
+            (
+                key,
+                _default(parameter.required, plain(parameter.default)),
+                _meaning(parameter.description, parameter.units),
+            )
             for key, parameter in stage.parameters.items()
         ],
     )

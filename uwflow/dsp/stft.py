@@ -9,6 +9,9 @@ from scipy import fft, sparse, special
 
 from uwflow.arrays import Complexes64, Floats, Floats32, Integers
 
+USUAL_BLOCK = 13.65
+"""That of Forero et al., in seconds. It also stands in for spectra that do not give their own."""
+
 # A Kaiser-Bessel kernel this wide, on a transform padded to twice the block, interpolates to about 10⁻⁶.
 TAPS = 8
 SHAPE = np.pi * np.sqrt((0.75 * TAPS) ** 2 - 0.8)

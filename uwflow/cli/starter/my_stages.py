@@ -6,14 +6,14 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
-from uwflow import Kind, stage
+from uwflow import Kind, Units, stage
 
 
 @stage
 def tone_levels(
     spectra: Annotated[xr.Dataset, Kind("spectra")],
     *,
-    gain: Annotated[float, Field(description="Added to every level, dB")] = 0.0,
+    gain: Annotated[float, Field(description="Added to every level"), Units("dB")] = 0.0,
 ) -> xr.Dataset:
     """Each tone's level in each block: the mean power over the channels, at the strongest Doppler shift."""
     power = (abs(spectra["spectrum"]) ** 2).mean("channel")

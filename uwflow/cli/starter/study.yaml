@@ -10,21 +10,20 @@ inputs:
   recording: {kind: recording, default: tow}    # a name in data_catalog.yaml
 
 params:
-  frequencies: {default: [53, 101, 149], description: Tones to follow, units: Hz}
-  block: {default: 10, description: Length of a block, units: s}
+  frequencies: [53, 101, 149]
+  block: 10
 
 nodes:
   spectra:
     stage: stft                                 # `uwflow stages` lists the bundled stages
-    inputs: {recording: recording}
-    params: {frequencies: $frequencies, block: $block}
+    inputs: [recording]
+    expose: [frequencies, block]                # these can be set with -p
   levels:
     stage: my_stages:tone_levels                # a function in my_stages.py
-    inputs: {spectra: spectra}
+    inputs: [spectra]
+    expose: [gain]
   first_look:
     graph: spectrogram                          # `uwflow graphs` lists the bundled graphs
-    inputs: {recording: recording}
+    inputs: [recording]
 
-outputs:
-  levels: levels
-  spectrum: first_look.average
+outputs: [levels, spectrum: first_look.average]

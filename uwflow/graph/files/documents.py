@@ -25,6 +25,17 @@ _NAME = re.compile(r"\w[\w-]{0,99}")
 """Names become file names and parts of dotted paths, so they hold no dot and no slash."""
 
 
+ARGUMENTS = ("inputs", "if_available", "params", "expose")
+"""The keys that give a node its arguments."""
+
+
+def _check_name(name: str, where: str) -> None:
+    if not _NAME.fullmatch(name):
+        raise InputError(
+            f'{where}: the name "{name}" may hold only letters, digits, _ and -, and at most 100 of them.'
+        )
+
+
 def _empty_if_none(value: object) -> object:
     return {} if value is None else value
 
@@ -33,10 +44,26 @@ def _listed(value: object) -> object:
     return [value] if isinstance(value, str) else value
 
 
+def _by_name(value: object) -> object:
+    """A list as the mapping that it stands for: `[a, b.c, d: e]` is `{a: a, c: b.c, d: e}`."""
+    if not isinstance(value, list | str):
+        return _empty_if_none(value)
+    named: dict[Any, Any] = {}
+    for item in [value] if isinstance(value, str) else value:
+        if not isinstance(item, str | dict):
+            raise ValueError(f"{item!r} should be a name, or `name: other`")
+        for name, target in ({item.rpartition(".")[2]: item} if isinstance(item, str) else item).items():
+            if name in named:
+                raise ValueError(f'"{name}" is listed twice. Keep one, or write `other_name: {target}`')
+            named[name] = target
+    return named
+
+
 Text = Annotated[str, BeforeValidator(lambda value: "" if value is None else str(value))]
 KindName = Annotated[str, BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)]
 Item = TypeVar("Item")
 Section = Annotated[dict[str, Item], BeforeValidator(_empty_if_none)]
+Names = Annotated[dict[str, Item], BeforeValidator(_by_name)]
 
 
 class Part(BaseModel):
@@ -99,6 +126,18 @@ class ParamSpec(Part):
     default: Any = None
     description: Text = ""
     units: Text = ""
+    _is_inherited: bool = PrivateAttr(default=False)
+
+    @classmethod
+    def inherited(cls, **fields: Any) -> Self:
+        """One that the graph does not declare, but takes from the nodes that expose it."""
+        spec = cls.model_construct(**fields)
+        spec._is_inherited = True
+        return spec
+
+    @property
+    def is_inherited(self) -> bool:
+        return self._is_inherited
 
     @classmethod
     def long_form(cls, given: Any) -> Any:
@@ -121,8 +160,10 @@ class NodeSpec(Part):
     select: Any = None
     cases: dict[Any, str] = {}
     otherwise: str | None = None
-    inputs: Section[Any] = {}
+    inputs: Names[Any] = {}
+    if_available: Names[str] = {}
     params: Section[Any] = {}
+    expose: Names[str] = {}
     sweep: Section[Any] = {}
     over: Annotated[list[str], BeforeValidator(_listed)] = []
     store: bool = True
@@ -135,13 +176,37 @@ class NodeSpec(Part):
     @property
     def is_addition(self) -> bool:
         """Whether it only adds to the node of its name in an included graph."""
-        return bool(self.model_fields_set) and self.model_fields_set <= {"inputs", "params"}
+        return bool(self.model_fields_set) and self.model_fields_set <= set(ARGUMENTS)
+
+    @property
+    def exposed(self) -> dict[str, str]:
+        """The graph's name for each parameter under `expose`, unless an addition has since set it."""
+        return {own: name for own, name in self.expose.items() if self.params[own] == f"${name}"}
+
+    def where(self, section: str | None = None, key: object = None) -> str:
+        """An argument that a short form gives is where that form is."""
+        short = {"inputs": "if_available", "params": "expose"}.get(section or "", "")
+        is_short = key in getattr(self, short, ()) and key not in (self._source.get(section) or ())
+        return super().where(short if is_short else section, key)
+
+    def written_out(self) -> Self:
+        """With `if_available` among its inputs, and `expose` among its parameters."""
+        if not (self.if_available or self.expose):
+            return self
+        for short, long in (("if_available", "inputs"), ("expose", "params")):
+            for name in sorted(getattr(self, short).keys() & getattr(self, long).keys()):
+                raise InputError(f'{self.where(short)}: "{name}" is under `{long}` too. Keep one.')
+        for name in self.expose.values():
+            _check_name(name, self.where("expose"))
+        inputs = self.inputs | {own: {"if_available": name} for own, name in self.if_available.items()}
+        params = self.params | {own: f"${name}" for own, name in self.expose.items()}
+        return self.model_copy(update={"inputs": inputs, "params": params})
 
     @model_validator(mode="after")
     def _is_one_thing(self, info: ValidationInfo) -> Self:
         if self.is_addition and (info.context or {}).get("includes"):
             return self
-        shared = {"inputs", "params", "sweep", "store", "search", "retries", "timeout", "resources", "quiet"}
+        shared = {*ARGUMENTS, "sweep", "store", "search", "retries", "timeout", "resources", "quiet"}
         allowed = {"stage": {*shared, "over"}, "graph": shared, "select": {"cases", "otherwise"}}
         forms = [form for form in allowed if getattr(self, form) is not None]
         if len(forms) != 1:
@@ -200,25 +265,36 @@ class Document(Part):
 
 class GraphFile(Document):
     include: str | None = None
-    inputs: Section[InputSpec] = {}
+    inputs: Names[InputSpec] = {}
     params: Section[ParamSpec] = {}
     checks: list[NodeSpec] = []
-    nodes: Section[NodeSpec]
-    outputs: dict[str, OutputSpec] = Field(min_length=1)
+    nodes: Section[NodeSpec] = {}
+    outputs: Names[OutputSpec] = Field(min_length=1)
     sweep: Section[Any] = {}
     aliases: Section[Annotated[list[str], BeforeValidator(_listed), Field(min_length=1)]] = {}
+
+    def where(self, section: str | None = None, key: object = None) -> str:
+        """An inherited parameter is where the first node exposes it."""
+        if section == "params" and self._inherits(str(key)):
+            for node in (*self.nodes.values(), *self.checks):
+                for own in (own for own, name in node.expose.items() if name == key):
+                    return node.where("expose", own)
+        return super().where(section, key)
 
     @classmethod
     def parse(cls, text: str, path: Path) -> Self:
         graph = super().parse(text, path)
+        if not graph.model_fields_set & {"nodes", "include"}:
+            raise InputError(f"{graph.where()}: `nodes` is missing.")
         for section in ("inputs", "params", "nodes", "outputs", "aliases"):
             for name in getattr(graph, section):
-                if not _NAME.fullmatch(name):
-                    raise InputError(
-                        f'{graph.where(section, name)}: the name "{name}" may hold only letters, digits, '
-                        "_ and -, and at most 100 of them."
-                    )
-        return graph._with_distinct_names()
+                _check_name(name, graph.where(section, name))
+        nodes = {name: node.written_out() for name, node in graph.nodes.items()}
+        checks = [check.written_out() for check in graph.checks]
+        exposed = [name for node in (*nodes.values(), *checks) for name in node.expose.values()]
+        params = graph.params | {name: ParamSpec.inherited() for name in exposed if name not in graph.params}
+        whole = graph.model_copy(update={"nodes": nodes, "checks": checks, "params": params})
+        return whole._with_distinct_names()
 
     def including(self, base: Self) -> Self:
         """With the inputs, parameters, checks, nodes and aliases of `base`, but for those it redefines."""
@@ -232,13 +308,17 @@ class GraphFile(Document):
                     )
                 own = base.nodes[name]
                 fields = {field: getattr(own, field) for field in own.model_fields_set}
-                fields |= {"inputs": own.inputs | node.inputs, "params": own.params | node.params}
+                fields |= {key: getattr(own, key) | getattr(node, key) for key in ARGUMENTS}
                 nodes[name] = node.added_to(own, **fields)
         sections = {
             name: getattr(base, name) | getattr(self, name) for name in ("inputs", "params", "aliases")
         }
+        sections["params"] |= {name: spec for name, spec in base.params.items() if self._inherits(name)}
         whole = self.added_to(base, nodes=nodes, checks=base.checks + self.checks, **sections)
         return whole._with_distinct_names()
+
+    def _inherits(self, name: str) -> bool:
+        return name in self.params and self.params[name].is_inherited
 
     def _with_distinct_names(self) -> Self:
         for name in sorted(self.nodes.keys() & self.inputs.keys()):

@@ -5,13 +5,15 @@ import json
 import os
 import re
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from uwflow.errors import InputError, placed, suggest
 from uwflow.graph.code_hash.imports import Module
 from uwflow.graph.files import yaml_file
-from uwflow.graph.files.documents import FORMAT_VERSION, CatalogEntry, CatalogFile, GraphFile
+from uwflow.graph.files.documents import FORMAT_VERSION, CatalogEntry, CatalogFile, GraphFile, NodeSpec
+from uwflow.graph.files.exposing import Offered, facts_of, with_facts
 from uwflow.graph.files.moves import Moves
 from uwflow.graph.files.secrets import redact
 from uwflow.graph.stages import registry
@@ -41,7 +43,7 @@ class Library:
         self._kept_modules: dict[str, Any] = recorded["modules"] if recorded else {}
         self._texts: dict[str, str] = dict(recorded.get("texts", {})) if recorded else {}
         self._catalogs: dict[Path, CatalogFile] = {}
-        self._parsed: dict[str, GraphFile] = {}
+        self._parsed: dict[tuple[str, bool], GraphFile] = {}
         self._stages: dict[tuple[str, Path], Stage] = {}
         for path in self._named_catalog:
             self._catalog(path)
@@ -56,8 +58,15 @@ class Library:
             "texts": self._texts,
         }
 
-    def graph(self, name: str, folder: Path | None = None, includers: tuple[Path, ...] = ()) -> GraphFile:
-        """A file relative to `folder`, or a bundled graph, with all that it includes."""
+    def graph(self, name: str, folder: Path | None = None) -> GraphFile:
+        """A file relative to `folder`, or a bundled graph, with all that it includes and exposes."""
+        return self._graph(name, folder, (), complete=True)
+
+    def outline(self, name: str) -> GraphFile:
+        """The same without importing a stage, so an exposed parameter has only its name."""
+        return self._graph(name, None, (), complete=False)
+
+    def _graph(self, name: str, folder: Path | None, callers: tuple[Path, ...], complete: bool) -> GraphFile:
         key = str((folder or self.folder) / name)
         if key not in self._graphs:
             path = Path(os.path.abspath(key))
@@ -71,22 +80,39 @@ class Library:
                     raise InputError(f'There is no graph or file "{name}". {hint}')
                 path = known[name]
             self._graphs[key] = {"path": str(path), "text": yaml_file.read_text(path)}
-        if key not in self._parsed:
-            graph = GraphFile.parse(self._graphs[key]["text"], Path(self._graphs[key]["path"]))
-            self._parsed[key] = graph.including(self._included(graph, includers)) if graph.include else graph
-        return self._parsed[key]
+        if (key, complete) not in self._parsed:
+            entry = self._graphs[key]
+            graph = GraphFile.parse(entry["text"], Path(entry["path"]))
+            if graph.path in callers:
+                raise InputError(f'"{name}" includes itself, which is a cycle.')
+            callers = (*callers, graph.path)
+            if graph.include:
+                graph = graph.including(self._included(graph, callers, complete))
+            if complete:
+                # A record keeps these, so that reading it imports nothing.
+                if "exposed" not in entry:
+                    entry["exposed"] = facts_of(graph, partial(self._offered, graph.path.parent, callers))
+                graph = with_facts(graph, entry["exposed"])
+            self._parsed[key, complete] = graph
+        return self._parsed[key, complete]
 
-    def _included(self, graph: GraphFile, includers: tuple[Path, ...]) -> GraphFile:
+    def _included(self, graph: GraphFile, callers: tuple[Path, ...], complete: bool) -> GraphFile:
         name, where = graph.include or "", graph.where("include")
-        if graph.path in includers:
-            raise InputError(f"{where}: this graph includes itself, which is a cycle.")
         # Its stages and files are looked for beside the graph that includes it.
         if Path(name).name != name:
             raise InputError(f"{where}: an included graph must be bundled, or lie beside this one.")
         try:
-            return self.graph(name, graph.path.parent, (*includers, graph.path))
+            return self._graph(name, graph.path.parent, callers, complete)
         except InputError as error:
             raise placed(where, error) from None
+
+    def _offered(self, folder: Path, callers: tuple[Path, ...], title: str, node: NodeSpec) -> Offered:
+        if node.graph:
+            try:
+                return self._graph(node.graph, folder, callers, complete=True).params
+            except InputError as error:
+                raise placed(node.where("graph"), error) from None
+        return self.stage_of(title, node, folder).parameters
 
     def text(self, path: Path) -> str:
         """A small file that planning reads, such as a table of cases. The record keeps it."""
@@ -101,6 +127,13 @@ class Library:
         text = "{version: 1, inputs: {source: any}, nodes: {}, outputs: {source: source}}"
         self._graphs[path] = {"path": path, "text": text}
         return path
+
+    def stage_of(self, title: str, node: NodeSpec, folder: Path) -> Stage:
+        """A node's stage. An error says which node it is."""
+        try:
+            return self.stage(node.stage or "", folder)
+        except InputError as error:
+            raise placed(f'{node.where("stage")}: node "{title}"', error) from error.__cause__
 
     def stage(self, name: str, folder: Path) -> Stage:
         if (name, folder) not in self._stages:

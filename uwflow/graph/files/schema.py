@@ -7,7 +7,7 @@ import inspect
 from collections.abc import Mapping
 from typing import Any
 
-from uwflow.graph.files.documents import FORMAT_VERSION, GraphFile
+from uwflow.graph.files.documents import ARGUMENTS, FORMAT_VERSION, GraphFile, ParamSpec
 from uwflow.graph.files.library import Library
 from uwflow.graph.files.secrets import STORAGE_OPTIONS
 from uwflow.graph.plan import searches
@@ -61,6 +61,17 @@ def _named(schema: Schema, description: str = "") -> Schema:
     return {"type": ["object", "null"], "additionalProperties": schema, "description": description}
 
 
+def _names(schema: Schema, description: str) -> Schema:
+    """A mapping, or a list that stands for one."""
+    items = {"type": ["string", "object"], "additionalProperties": schema}
+    return _named(schema, description) | {"type": ["object", "array", "string", "null"], "items": items}
+
+
+def _exposable(meanings: Mapping[str, str]) -> Schema:
+    choices = [{"const": name, "description": meaning} for name, meaning in meanings.items()]
+    return {"items": {"anyOf": [*choices, {"type": "object"}]}}
+
+
 def _graph() -> Schema:
     kind, node = {"$ref": "#/definitions/kind"}, {"$ref": "#/definitions/node"}
     given = _keys(
@@ -75,20 +86,20 @@ def _graph() -> Schema:
     output = _keys("node", node=_TEXT, split=_DIMS | {"description": "Swept dimensions to write apart"})
     is_long = {"type": "object", "anyOf": [{"required": [key]} for key in long_form["properties"]]}
     return _keys(
-        "version nodes outputs",
+        "version outputs",
         version=_VERSION,
         description=_PROSE,
         include=_TEXT
         | {"description": "A graph whose inputs, parameters, checks and nodes this one takes in"},
-        inputs=_named({"anyOf": [kind, given, {"type": "null"}]}, "The datasets that a run is given"),
+        inputs=_names({"anyOf": [kind, given, {"type": "null"}]}, "The datasets that a run is given"),
         params=_named({"if": is_long, "then": long_form}, "Parameters, each with its default"),
         checks={"type": "array", "items": node, "description": "Stages that vet the inputs first"},
         nodes=_named(node, "The steps"),
-        outputs=_named({"anyOf": [_TEXT, output]}, "For each output, its node")
-        | {"type": "object", "minProperties": 1},
+        outputs=_names({"anyOf": [_TEXT, output]}, "For each output, its node")
+        | {"type": ["object", "array", "string"], "minProperties": 1, "minItems": 1},
         sweep=_SWEEP,
         aliases=_named({"type": ["string", "array"], "items": _TEXT}, "Short names for nested nodes"),
-    )
+    ) | {"anyOf": [{"required": ["nodes"]}, {"required": ["include"]}]}
 
 
 def _node(graphs: Mapping[str, GraphFile]) -> Schema:
@@ -104,7 +115,9 @@ def _node(graphs: Mapping[str, GraphFile]) -> Schema:
         select={"description": "The value that chooses among the cases"},
         cases={"type": "object", "additionalProperties": _TEXT, "description": "For each value, a node"},
         otherwise=_TEXT | {"description": "The node for any other value"},
-        inputs=_named({"type": ["string", "object", "null"]}, "For each argument, an input or a node"),
+        inputs=_names({"type": ["string", "object", "null"]}, "For each argument, an input or a node"),
+        if_available=_names(_TEXT, "Inputs that are left out if the run lacks what they need"),
+        expose=_names(_TEXT, "Parameters that become the graph's, with their defaults and descriptions"),
         params=_named({}, "Values, $parameters or {from: node.variable}"),
         sweep=_SWEEP,
         over=_DIMS | {"description": "The dimensions to reduce"},
@@ -124,11 +137,12 @@ def _node(graphs: Mapping[str, GraphFile]) -> Schema:
             name,
             inputs=_only({key: {"description": port.kind or "any"} for key, port in stage.inputs.items()}),
             params=_only({key: _parameter(parameter) for key, parameter in stage.parameters.items()}),
+            expose=_exposable({key: _meaning(parameter) for key, parameter in stage.parameters.items()}),
         )
         for name, stage in stages.items()
     ]
     # A node that has only inputs and parameters adds them to an included node.
-    addition = {"minProperties": 1, "propertyNames": {"enum": ["inputs", "params"]}}
+    addition = {"minProperties": 1, "propertyNames": {"enum": list(ARGUMENTS)}}
     forms = [*({"required": [form]} for form in ("stage", "graph", "select")), addition]
     return node | {"oneOf": forms, "allOf": rules + _graph_rules(graphs)}
 
@@ -142,12 +156,14 @@ def _graph_rules(graphs: Mapping[str, GraphFile]) -> list[Schema]:
         }
         inputs |= {key: {"description": spec.description or spec.kind} for key, spec in graph.inputs.items()}
         params = {
-            key: {"description": spec.description + f" ({spec.units})" * bool(spec.units)}
-            | ({} if spec.required else {"default": plain(spec.default)})
+            key: {"description": _meaning(spec)} | ({} if spec.required else {"default": plain(spec.default)})
             for key, spec in graph.params.items()
         }
         dotted: Schema = {"patternProperties": {r"\.": {}}}
-        rules.append(_when("graph", name, inputs=_only(inputs) | dotted, params=_only(params) | dotted))
+        expose = _exposable({key: _meaning(spec) for key, spec in graph.params.items()})
+        rules.append(
+            _when("graph", name, inputs=_only(inputs) | dotted, params=_only(params) | dotted, expose=expose)
+        )
     return rules
 
 
@@ -184,9 +200,13 @@ def _only(properties: Mapping[str, Any]) -> Schema:
     return {"properties": properties, "additionalProperties": False}
 
 
+def _meaning(parameter: Parameter | ParamSpec) -> str:
+    return parameter.description + f" ({parameter.units})" * bool(parameter.units)
+
+
 def _parameter(parameter: Parameter) -> Schema:
     """Only single numbers, flags and choices are checked, since a list can be written in many ways."""
-    described: Schema = {"description": parameter.description}
+    described: Schema = {"description": _meaning(parameter)}
     if not parameter.required:
         described["default"] = plain(parameter.default)
     own = parameter.json_schema()

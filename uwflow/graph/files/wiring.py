@@ -37,7 +37,7 @@ def check_wiring(graph: GraphFile) -> None:
         _known(graph, output.node, f'{graph.where("outputs", name)}: output "{name}"')
     _check_aliases(graph)
     for section, values in (
-        ("params", {name: spec.default for name, spec in graph.params.items()}),
+        ("params", {name: spec.default for name, spec in graph.params.items() if not spec.is_inherited}),
         ("sweep", graph.sweep),
     ):
         for name, value in values.items():

@@ -303,7 +303,7 @@ class Scope:
         for argument, target in spec.inputs.items():
             where = spec.where("inputs", argument)
             bindings.inputs[argument] = BoundInput(where, partial(self._node_input, target, where))
-        for name, value in spec.params.items():
+        for name, value in self.values.passed_to(spec).items():
             where = spec.where("params", name)
             if (origin := parameter_named(value)) and (written_at := self.values.where(origin)) != where:
                 where = f"{written_at} (used at {where})"
@@ -367,6 +367,7 @@ class Scope:
             raise InputError(f'{spec.where("graph")}: "{spec.graph}" includes itself, which is a cycle.')
         bindings = self._bindings_of(spec, sweepable_inputs(graph), partial(default_of, graph))
         bindings |= self.bindings.within(name)
+        self.values.use_defaults_of(spec)
         proposals, prefix = self._proposals(name, bindings), f"{self.prefix}{name}."
         shared = self.library, self.builder, self.binder
         self._children[name] = Scope(graph, prefix, bindings, *shared, self, spec.store, self._policy(spec))
@@ -398,10 +399,7 @@ class Scope:
 
     def _arguments(self, name: str, spec: NodeSpec) -> NodeArguments:
         """A node with its stage, once the names that it uses are known to be the stage's."""
-        try:
-            stage = self.library.stage(spec.stage or "", self.folder)
-        except InputError as error:
-            raise placed(f'{spec.where("stage")}: node "{name}"', error) from error.__cause__
+        stage = self.library.stage_of(name, spec, self.folder)
         bindings = self._bindings_of(spec, set(stage.inputs))
         bindings.params |= self.bindings.within(name).params
         where = self.graph.where("nodes", name) if name in self.graph.nodes else spec.where()
@@ -412,6 +410,7 @@ class Scope:
     def _stage_node(self, name: str) -> Ref:
         spec, full_name = self.graph.nodes[name], self.prefix + name
         arguments = self._arguments(name, spec)
+        self.values.use_defaults_of(spec)
         proposals = self._proposals(name, arguments.bindings)
         arguments.check_names()
         inputs = arguments.inputs(self.builder, full_name)

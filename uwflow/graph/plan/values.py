@@ -5,11 +5,11 @@ from functools import partial
 from typing import Any
 
 from uwflow.errors import InputError
-from uwflow.graph.files.documents import GraphFile
+from uwflow.graph.files.documents import GraphFile, NodeSpec
 from uwflow.graph.files.wiring import directive, parameter_named
 from uwflow.graph.plan.bindings import BoundValue, Unbound
 from uwflow.graph.plan.nodes import Computed, Swept, Value
-from uwflow.graph.plan.sweeps import label_coordinate
+from uwflow.graph.plan.sweeps import label_coordinate, swept_names
 from uwflow.graph.stages import registry
 
 NOT_GIVEN = object()
@@ -36,6 +36,21 @@ class Values:
             for name in self.graph.params
             if self._known.get(name, NOT_GIVEN) is not NOT_GIVEN
         }
+
+    def passed_to(self, node: NodeSpec) -> dict[str, Any]:
+        """A node's parameters. One left at the node's own default is not passed, so that it stays exact."""
+        swept = {name for key in node.sweep for name in swept_names(key)}
+        left = {own for own, name in node.exposed.items() if self._is_left(name)} - swept
+        return {own: value for own, value in node.params.items() if own not in left}
+
+    def use_defaults_of(self, node: NodeSpec) -> None:
+        """Count those too among the parameters that the run used."""
+        for name in filter(self._is_left, node.exposed.values()):
+            self._parameter(name)
+
+    def _is_left(self, name: str) -> bool:
+        spec = self.graph.params[name]
+        return spec.is_inherited and not spec.required and name not in self.given
 
     def where(self, name: str) -> str:
         """Where a parameter got its value."""
@@ -94,7 +109,7 @@ class Values:
             spec = self.graph.params[name]
             value = self.given[name].value() if name in self.given else NOT_GIVEN
             if value is NOT_GIVEN and not spec.required:
-                value = self.of(spec.default)
+                value = spec.default if spec.is_inherited else self.of(spec.default)
             if isinstance(value, Swept):
                 notes = {
                     "long_name": spec.description,

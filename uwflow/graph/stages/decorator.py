@@ -23,6 +23,13 @@ class Kind:
 
 
 @dataclass(frozen=True)
+class Units:
+    """The units of a parameter: `Annotated[float, Units("m")]`. Listings, reports and sweeps show them."""
+
+    name: str
+
+
+@dataclass(frozen=True)
 class Pieces:
     """How inputs are cut along `dim`. The stage gets slices, which keep that dimension.
 

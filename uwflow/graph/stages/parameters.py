@@ -18,6 +18,7 @@ import pydantic
 from uwflow.errors import InputError, suggest
 from uwflow.graph import limits
 from uwflow.graph.files import yaml_file
+from uwflow.graph.stages.decorator import Units
 
 _NUMBER = r"\s*([-+]?(?:\d{1,30}\.?\d{0,30}|\.\d{1,30})(?:[eE][-+]?\d{1,2})?)\s*"
 _RANGE = re.compile(f"{_NUMBER}:{_NUMBER}:{_NUMBER}")
@@ -85,6 +86,12 @@ class Parameter:
         """What a `pydantic.Field` in the annotation says of it."""
         notes = (getattr(extra, "description", None) for extra in typing.get_args(self.annotation)[1:])
         return next(filter(None, notes), "")
+
+    @property
+    def units(self) -> str:
+        """What `Units` in the annotation says."""
+        extras = typing.get_args(self.annotation)[1:]
+        return next((extra.name for extra in extras if isinstance(extra, Units)), "")
 
     @cached_property
     def _adapter(self) -> pydantic.TypeAdapter[Any]:

@@ -11,7 +11,7 @@ from uwflow.arrays import Floats, Floats32
 from uwflow.dsp.bands import Bands, band_power, decidecades, hybrid_millidecades
 from uwflow.dsp.power import CLIPPED, is_usable, mean_power
 from uwflow.errors import InputError
-from uwflow.graph.stages.decorator import Kind, Map, stage
+from uwflow.graph.stages.decorator import Kind, Map, Units, stage
 from uwflow.kinds import calibration
 from uwflow.kinds.clock import full_scale_of, name_of, rate_of
 from uwflow.kinds.intervals import Spans, interval_pieces, interval_spans, nanoseconds
@@ -74,12 +74,16 @@ def band_levels(
     recording: Annotated[xr.Dataset, Kind("recording")],
     *,
     bands: Annotated[
-        Literal["decidecade", "millidecade"], Field(description="Decidecades, or hybrid millidecades")
+        Literal["decidecade", "millidecade"],
+        Field(description="decidecade, or millidecade for hybrid millidecades"),
     ] = "decidecade",
-    interval: Annotated[float, Field(ge=0.01, le=1e8, description="Time that a level averages, s")] = 60.0,
+    interval: Annotated[
+        float, Field(ge=0.01, le=1e8, description="Time that a level averages"), Units("s")
+    ] = 60.0,
     block: Annotated[
         Annotated[float, Field(ge=0.001)] | None,
-        Field(description="Length of a block, s. By default 2 for decidecades and 1 for millidecades"),
+        Field(description="Length of a block. By default 2 for decidecades and 1 for millidecades"),
+        Units("s"),
     ] = None,
 ) -> xr.Dataset:
     """The mean-square pressure in each band and each interval of the clock, by Welch's method, in decibels.

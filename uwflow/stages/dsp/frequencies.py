@@ -9,7 +9,7 @@ from pydantic import Field
 
 from uwflow.arrays import Floats
 from uwflow.errors import InputError
-from uwflow.graph.stages.decorator import Kind, stage
+from uwflow.graph.stages.decorator import Kind, Units, stage
 from uwflow.kinds.labelled import labelled, source_of
 
 # A frequency that a user rounded still names a tone, to within this share.
@@ -21,12 +21,14 @@ BAND_FREQUENCIES = 16
 
 Frequencies = Annotated[
     Annotated[list[Annotated[float, Field(gt=0)]], Field(min_length=1)] | None,
-    Field(description="Tones, Hz. By default, all that the spectra hold"),
+    Field(description="Tones that the source emits. By default, all that the spectra hold"),
+    Units("Hz"),
 ]
 Band = Annotated[
     Annotated[list[Annotated[float, Field(gt=0, allow_inf_nan=False)]], Field(min_length=2, max_length=2)]
     | None,
-    Field(description="[low, high] in place of frequencies, for a source with no tones, Hz"),
+    Field(description="[low, high] in place of frequencies, for a source with no tones"),
+    Units("Hz"),
 ]
 BandFrequencies = Annotated[
     int, Field(ge=1, le=1000, description="How many frequencies of the band to match")

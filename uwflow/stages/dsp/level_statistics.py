@@ -12,7 +12,7 @@ from pydantic import Field
 
 from uwflow.arrays import Floats
 from uwflow.errors import InputError, warn
-from uwflow.graph.stages.decorator import Kind, Map, Reduce, stage
+from uwflow.graph.stages.decorator import Kind, Map, Reduce, Units, stage
 from uwflow.kinds.labelled import labelled, require_variable
 from uwflow.kinds.levels import (
     CALIBRATED,
@@ -71,7 +71,8 @@ def level_percentiles(
     *,
     percentiles: Annotated[
         Sequence[Annotated[float, Field(ge=0, le=100)]],
-        Field(min_length=1, description="Shares of the intervals that are quieter, %"),
+        Field(min_length=1, description="Shares of the intervals that are quieter"),
+        Units("%"),
     ] = (1, 5, 10, 25, 50, 75, 90, 95, 99),
     least_share: Annotated[
         float, Field(ge=0, le=1, description="An interval counts only if this much of it is usable")

@@ -11,7 +11,7 @@ from pydantic import Field
 
 from uwflow.dsp.power import DEAD, FAULTS, NOT_FINITE, block_power, is_usable
 from uwflow.errors import warn
-from uwflow.graph.stages.decorator import Kind, Map, stage
+from uwflow.graph.stages.decorator import Kind, Map, Units, stage
 from uwflow.kinds.blocks import VALUES_PER_PIECE, block_shape, block_starts, block_times, split_blocks
 from uwflow.kinds.calibration import (
     MICROPASCAL_DECIBELS,
@@ -31,7 +31,7 @@ CALIBRATED = "Pa2 Hz-1"
 def spectrogram(
     recording: Annotated[xr.Dataset, Kind("recording")],
     *,
-    block: Annotated[float, Field(gt=0, description="Length of a block, s")] = 1.0,
+    block: Annotated[float, Field(gt=0, description="Length of a block"), Units("s")] = 1.0,
     overlap: Annotated[
         float, Field(ge=0, lt=1, description="Fraction of a block shared with the next")
     ] = 0.5,
@@ -114,7 +114,7 @@ def long_term_average(
     spectrogram: xr.Dataset,
     *,
     interval: Annotated[
-        float, Field(gt=0, le=1e9, description="Time over which blocks are averaged, s")
+        float, Field(gt=0, le=1e9, description="Time over which blocks are averaged"), Units("s")
     ] = 60.0,
 ) -> xr.Dataset:
     """Welch's average in each interval. Blocks that are dead or not finite are counted, and left out."""

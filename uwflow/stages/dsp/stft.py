@@ -10,9 +10,9 @@ from pydantic import Field
 from uwflow.arrays import Floats
 from uwflow.dsp.doppler import candidate_rates, shifted
 from uwflow.dsp.power import DEAD, FAULTS, NOT_FINITE, block_faults
-from uwflow.dsp.stft import Transform
+from uwflow.dsp.stft import USUAL_BLOCK, Transform
 from uwflow.errors import InputError, warn
-from uwflow.graph.stages.decorator import Kind, Map, stage
+from uwflow.graph.stages.decorator import Kind, Map, Units, stage
 from uwflow.kinds import clock
 from uwflow.kinds.blocks import VALUES_PER_PIECE, block_pieces, block_shape, block_starts, block_times
 from uwflow.kinds.calibration import has_curve, to_pascals
@@ -101,17 +101,20 @@ def stft(
     *,
     frequencies: Annotated[
         Annotated[list[Annotated[float, Field(gt=0)]], Field(min_length=1)] | None,
-        Field(description="Tones, as the source emits them, Hz"),
+        Field(description="Tones, as the source emits them"),
+        Units("Hz"),
     ] = None,
     band: Band = None,
     band_frequencies: BandFrequencies = BAND_FREQUENCIES,
-    block: Annotated[float, Field(gt=0, description="Length of a block, s")] = 13.65,
+    block: Annotated[float, Field(gt=0, description="Length of a block"), Units("s")] = USUAL_BLOCK,
     overlap: Annotated[float, Field(ge=0, lt=1, description="Share of a block that the next repeats")] = 0.0,
     taper: Annotated[
         float, Field(ge=0, le=1, description="Share of the window that is tapered: 0 is none, 1 is Hann")
     ] = 0.2,
     top_speed: Annotated[
-        float, Field(ge=0, le=500, description="Fastest range rate to allow for, m/s. 0 ignores Doppler")
+        float,
+        Field(ge=0, le=500, description="The fastest that a source moves. 0 ignores Doppler"),
+        Units("m s-1"),
     ] = 10.0,
 ) -> xr.Dataset:
     """Each tone's complex amplitude in each block, at every Doppler shift that it may have.

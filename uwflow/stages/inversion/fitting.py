@@ -37,7 +37,7 @@ def _in_turn(problem: xr.Dataset) -> Iterator[Problem]:
 
 @stage
 def inversion_trial(
-    problem: Posed, *, values: Annotated[dict[str, float], Field(description="Of the unknowns")]
+    problem: Posed, *, values: Annotated[dict[str, float], Field(description="The value of each unknown")]
 ) -> xr.Dataset:
     """How well these values explain the sound, with the source at its best place in each block."""
     with _in_turn(problem) as posed:
@@ -86,7 +86,7 @@ def plan_draws(
     fits: xr.Dataset,
     problem: Posed,
     *,
-    draws: Annotated[int, Field(ge=40, le=100_000, description="Samples of the posterior")] = 48,
+    draws: Annotated[int, Field(ge=40, le=100_000, description="Samples of the posterior, at least 40")] = 48,
 ) -> xr.Dataset:
     """The peak that each sample starts from, and the errors of the model that it must allow for."""
     posed, order = to_problem(problem), np.argsort(fits["misfit"].values, kind="stable")
@@ -100,7 +100,10 @@ def plan_draws(
 
 @stage(pattern=Map("fit", size=4, inputs=("plan",)))
 def sample_posterior(
-    plan: xr.Dataset, problem: Posed, *, seed: Annotated[int, Field(ge=0, description="Of the draws")] = 0
+    plan: xr.Dataset,
+    problem: Posed,
+    *,
+    seed: Annotated[int, Field(ge=0, description="Seed of the draws")] = 0,
 ) -> xr.Dataset:
     """Fits to the sound with noise added, each of which is a sample of the posterior."""
     starts, peaks, samples = fits_of(plan), plan["peak"].values, list[Fit]()

@@ -79,7 +79,9 @@ def pose_inversion(
     casts: Annotated[xr.Dataset | None, Kind("casts")] = None,
     *,
     unknowns: Bounds,
-    blocks: Annotated[int, Field(ge=1, le=100, description="How many to use, spread over the record")] = 8,
+    blocks: Annotated[
+        int, Field(ge=1, le=100, description="How many blocks to fit, spread over the record")
+    ] = 8,
     propagation: Model = "auto",
 ) -> xr.Dataset:
     """A few blocks of the strongest source's sound, with the site, the array, the grid and the bounds."""

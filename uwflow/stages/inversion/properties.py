@@ -7,7 +7,7 @@ import xarray as xr
 from pydantic import Field
 
 from uwflow.errors import InputError
-from uwflow.graph.stages.decorator import Kind, stage
+from uwflow.graph.stages.decorator import Kind, Units, stage
 from uwflow.inversion.array_shape import is_upright, reshaped
 from uwflow.inversion.eofs import Shapes, find_shapes, with_water
 from uwflow.inversion.site import with_seabed
@@ -24,18 +24,24 @@ Weight = Annotated[float, Field(description="Of this shape, in standard deviatio
 def set_seabed(
     environment: Annotated[xr.Dataset, Kind("environment")],
     *,
-    water_depth: Annotated[Positive, Field(description="At range 0, m")] = None,
-    slope: Annotated[float | None, Field(description="Degrees, positive where it deepens away")] = None,
-    sediment_thickness: Annotated[
-        Positive, Field(description="Of the first layer under the water, m")
+    water_depth: Annotated[Positive, Field(description="Water depth at range 0"), Units("m")] = None,
+    slope: Annotated[
+        float | None,
+        Field(description="Slope of the seabed, positive where it deepens away"),
+        Units("degree"),
     ] = None,
-    sediment_speed: Annotated[Positive, Field(description="At its top, m/s")] = None,
-    sediment_speed_rise: Annotated[float | None, Field(description="From its top to its foot, m/s")] = None,
-    sediment_density: Annotated[Positive, Field(description="kg/m³, or g/cm³")] = None,
-    sediment_loss: Annotated[NotNegative, Field(description="In the environment's unit")] = None,
-    bottom_speed: Annotated[Positive, Field(description="Of the half-space, m/s")] = None,
-    bottom_density: Annotated[Positive, Field(description="kg/m³, or g/cm³")] = None,
-    bottom_loss: Annotated[NotNegative, Field(description="In the environment's unit")] = None,
+    sediment_thickness: Annotated[
+        Positive, Field(description="Of the first layer under the water"), Units("m")
+    ] = None,
+    sediment_speed: Annotated[Positive, Field(description="At its top"), Units("m s-1")] = None,
+    sediment_speed_rise: Annotated[
+        float | None, Field(description="From its top to its foot"), Units("m s-1")
+    ] = None,
+    sediment_density: Annotated[Positive, Field(description="Density, in kg/m³ or g/cm³")] = None,
+    sediment_loss: Annotated[NotNegative, Field(description="Loss, in the environment's unit")] = None,
+    bottom_speed: Annotated[Positive, Field(description="Of the half-space"), Units("m s-1")] = None,
+    bottom_density: Annotated[Positive, Field(description="Density, in kg/m³ or g/cm³")] = None,
+    bottom_loss: Annotated[NotNegative, Field(description="Loss, in the environment's unit")] = None,
 ) -> xr.Dataset:
     """The same site with the properties that are given set anew. Deeper layers keep their thickness."""
     values = {name: value for name, value in locals().items() if name != "environment" and value is not None}
@@ -46,10 +52,16 @@ def set_seabed(
 def shape_array(
     array: Annotated[xr.Dataset, Kind("array")],
     *,
-    tilt: Annotated[float, Field(ge=-90, le=90, description="About the deepest hydrophone, degrees")] = 0.0,
-    bow: Annotated[float, Field(description="How far the middle moves from between the ends, m")] = 0.0,
-    array_shift: Annotated[float, Field(description="Downward, m")] = 0.0,
-    toward: Annotated[float, Field(description="The azimuth toward which it leans and bows, degrees")] = 0.0,
+    tilt: Annotated[
+        float, Field(ge=-90, le=90, description="About the deepest hydrophone"), Units("degree")
+    ] = 0.0,
+    bow: Annotated[
+        float, Field(description="How far the middle moves from between the ends"), Units("m")
+    ] = 0.0,
+    array_shift: Annotated[float, Field(description="How far the array moves down"), Units("m")] = 0.0,
+    toward: Annotated[
+        float, Field(description="The azimuth toward which it leans and bows"), Units("degree")
+    ] = 0.0,
 ) -> xr.Dataset:
     """The array, bowed, tilted and lowered.
 

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from uwflow.arrays import Floats
 from uwflow.errors import InputError, warn
-from uwflow.graph.stages.decorator import Kind, stage
+from uwflow.graph.stages.decorator import Kind, Units, stage
 from uwflow.kinds.environment import fluid_part
 from uwflow.kinds.labelled import source_of
 from uwflow.kinds.seabed import range_dependent
@@ -44,7 +44,8 @@ MOST_BYTES = 8 * 2**30
 
 Azimuths = Annotated[
     Annotated[list[float], Field(min_length=1)] | None,
-    Field(description="Degrees clockwise from north. By default all round, as finely as the array resolves"),
+    Field(description="Azimuths to search, clockwise from north. By default, all that the array tells apart"),
+    Units("degree"),
 ]
 
 
@@ -57,14 +58,18 @@ def location_grid(
     *,
     ranges: Annotated[
         Annotated[list[Annotated[float, Field(ge=0)]], Field(min_length=1)] | None,
-        Field(description="From the array's origin, m. By default every 50 m to 10 km"),
+        Field(description="Ranges to search, from the array. By default every 50 m to 10 km"),
+        Units("m"),
     ] = None,
     depths: Annotated[
         Annotated[list[Annotated[float, Field(ge=0)]], Field(min_length=1)] | None,
-        Field(description="m. By default every 2 m of the water"),
+        Field(description="Depths to search. By default every 2 m of the water"),
+        Units("m"),
     ] = None,
     azimuths: Azimuths = None,
-    water_depth_error: Annotated[float, Field(ge=0, description="How much deeper the water may be, m")] = 0.0,
+    water_depth_error: Annotated[
+        float, Field(ge=0, description="How much deeper the water may be"), Units("m")
+    ] = 0.0,
     follow_bearings: Annotated[
         bool, Field(description="Search a wide array's grid only along the bearings of the sources")
     ] = False,
@@ -116,7 +121,9 @@ def bearing_grid(
     frequencies: xr.Dataset,
     *,
     azimuths: Azimuths = None,
-    sound_speed: Annotated[float, Field(gt=0, description="m/s")] = SOUND_SPEED,
+    sound_speed: Annotated[
+        float, Field(gt=0, description="Speed of the waves across the array"), Units("m s-1")
+    ] = SOUND_SPEED,
 ) -> xr.Dataset:
     """The azimuths to search for plane waves: by default every degree, or finer for a large array."""
     array_has_aperture(array, frequencies=frequencies["frequency"].values.tolist(), sound_speed=sound_speed)
@@ -131,7 +138,9 @@ def array_has_aperture(
     *,
     frequencies: Frequencies = None,
     band: Band = None,
-    sound_speed: Annotated[float, Field(gt=0, description="m/s")] = SOUND_SPEED,
+    sound_speed: Annotated[
+        float, Field(gt=0, description="Speed of the waves across the array"), Units("m s-1")
+    ] = SOUND_SPEED,
 ) -> None:
     """Refuse, before any computing, to look for bearings with a vertical array."""
     if spectra is None and frequencies is None and band is None:

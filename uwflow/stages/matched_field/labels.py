@@ -8,6 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from uwflow.arrays import Complexes64, Floats
+from uwflow.dsp.stft import USUAL_BLOCK
 from uwflow.errors import InputError
 from uwflow.kinds.labelled import seconds, source_of
 from uwflow.matched_field.grid import Grid
@@ -21,8 +22,6 @@ AXES = {
 }
 LINE_DIMS = ("time", "line", "channel", "frequency")
 FOLLOWED = "along bearings"
-# The paper's, in seconds. It stands in for spectra that do not say how long their blocks are.
-USUAL_BLOCK = 13.65
 # Any read of a stored variable costs whole chunks of up to 4 MB, so blocks are read several chunks at a time.
 READ_BYTES = 2**24
 

@@ -8,7 +8,7 @@ import xarray as xr
 from pydantic import Field
 
 from uwflow.errors import InputError
-from uwflow.graph.stages.decorator import Kind, Scan, stage
+from uwflow.graph.stages.decorator import Kind, Scan, Units, stage
 from uwflow.kinds.labelled import labelled
 from uwflow.matched_field.linking.motion import Limits, Moves
 from uwflow.matched_field.sparse.dictionary import Dictionary
@@ -43,16 +43,23 @@ def sparse_maps(
         Field(description="μ, as a share of the block's max ‖PᴴY‖"),
     ] = "auto",
     persistence: Annotated[
-        Annotated[float, Field(ge=0)] | Literal["auto"], Field(description="λ, as a share of the same")
+        Annotated[float, Field(ge=0)] | Literal["auto"],
+        Field(description="λ, as a share of the block's max ‖PᴴY‖"),
     ] = "auto",
     motion_weights: Annotated[
         bool, Field(description="Lower μ where the motion so far predicts a source")
     ] = True,
     balance: Annotated[bool, Field(description="Turn down a tone that is far louder than the rest")] = True,
-    top_speed: Annotated[float, Field(ge=0, description="Of a source, m/s")] = 10.0,
-    top_turn: Annotated[float, Field(ge=0, description="Of a bearing alone, degrees a second")] = 1.0,
-    solver: Annotated[Solver, Field(description="fast, or the paper's, plain or accelerated")] = "fast",
-    iterations: Annotated[int, Field(ge=1, description="Of the paper's solver, a block")] = 300,
+    top_speed: Annotated[
+        float, Field(ge=0, description="The fastest that a source moves"), Units("m s-1")
+    ] = 10.0,
+    top_turn: Annotated[
+        float, Field(ge=0, description="The fastest that a bearing changes"), Units("degree s-1")
+    ] = 1.0,
+    solver: Annotated[Solver, Field(description="fast, paper or accelerated")] = "fast",
+    iterations: Annotated[
+        int, Field(ge=1, description="Iterations a block of the paper and accelerated solvers")
+    ] = 300,
     record_cost: Annotated[bool, Field(description="Keep the objective after each iteration")] = False,
 ) -> tuple[xr.Dataset, xr.Dataset]:
     """Solve Eq. 3 of Forero et al. for each block in turn. `magnitude` is the norm of each row of S.

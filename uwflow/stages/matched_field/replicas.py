@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from uwflow.arrays import Complexes64, Floats
-from uwflow.graph.stages.decorator import Kind, Map, stage
+from uwflow.graph.stages.decorator import Kind, Map, Units, stage
 from uwflow.kinds.labelled import labelled
 from uwflow.kinds.modes import modes_at
 from uwflow.kinds.seabed import about_propagation, range_dependent
@@ -88,7 +88,9 @@ def plane_wave_replicas(
     array: Annotated[xr.Dataset, Kind("array")],
     grid: xr.Dataset,
     *,
-    sound_speed: Annotated[float, Field(gt=0, description="m/s")] = 1500.0,
+    sound_speed: Annotated[
+        float, Field(gt=0, description="Speed of the waves across the array"), Units("m s-1")
+    ] = 1500.0,
 ) -> xr.Dataset:
     """A horizontal plane wave at the array from each azimuth, scaled to unit norm."""
     azimuths, hydrophones = grid["azimuth"].values, hydrophones_of(array)

@@ -9,7 +9,7 @@ from scipy.optimize import linear_sum_assignment
 
 from uwflow.arrays import Floats
 from uwflow.errors import InputError
-from uwflow.graph.stages.decorator import Kind, stage
+from uwflow.graph.stages.decorator import Kind, Units, stage
 from uwflow.kinds.labelled import labelled, seconds
 from uwflow.matched_field.grid import wrap_degrees
 from uwflow.stages.matched_field.labels import AXES
@@ -20,10 +20,10 @@ def score_track(
     track: Annotated[xr.Dataset, Kind("track")],
     truth: xr.Dataset,
     *,
-    range_tolerance: Annotated[float, Field(gt=0, description="Of a hit, m")] = 100.0,
-    depth_tolerance: Annotated[float, Field(gt=0, description="Of a hit, m")] = 6.0,
+    range_tolerance: Annotated[float, Field(gt=0, description="Of a hit"), Units("m")] = 100.0,
+    depth_tolerance: Annotated[float, Field(gt=0, description="Of a hit"), Units("m")] = 6.0,
     azimuth_tolerance: Annotated[
-        float, Field(gt=0, description="Of a hit by a bearing alone, degrees")
+        float, Field(gt=0, description="Of a hit by a bearing alone"), Units("degree")
     ] = 1.0,
 ) -> xr.Dataset:
     """For each true source, the share of the blocks in which it sounds that are hits, and the median errors.

@@ -28,7 +28,7 @@ def ambiguity_surfaces(
     environment: Annotated[xr.Dataset | None, Kind("environment")] = None,
     seabed: Annotated[xr.Dataset | None, Kind("seabed")] = None,
     *,
-    processor: Annotated[Literal["bartlett", "mvdr"], Field(description="The beamformer")] = "bartlett",
+    processor: Annotated[Literal["bartlett", "mvdr"], Field(description="bartlett or mvdr")] = "bartlett",
     loading: Annotated[
         float, Field(ge=1e-4, description="MVDR's diagonal loading, as a share of the covariance's trace")
     ] = 0.1,

@@ -7,15 +7,17 @@ import xarray as xr
 from pydantic import Field
 from scipy.spatial.transform import Rotation
 
-from uwflow.graph.stages.decorator import Kind, stage
+from uwflow.graph.stages.decorator import Kind, Units, stage
 
 
 @stage(kind="array")
 def tilt_array(
     array: Annotated[xr.Dataset, Kind("array")],
     *,
-    tilt: Annotated[float, Field(ge=-90, le=90, description="From the vertical, degrees")],
-    toward: Annotated[float, Field(description="The azimuth toward which the top leans, degrees")] = 0.0,
+    tilt: Annotated[float, Field(ge=-90, le=90, description="From the vertical"), Units("degree")],
+    toward: Annotated[
+        float, Field(description="The azimuth toward which the top leans"), Units("degree")
+    ] = 0.0,
 ) -> xr.Dataset:
     """The array, turned rigidly about its deepest hydrophone."""
     points = np.column_stack([array[name].values.astype(float) for name in "xyz"])

@@ -9,8 +9,9 @@ import xarray as xr
 from pydantic import Field
 
 from uwflow.arrays import Complexes64, Floats
+from uwflow.dsp.stft import USUAL_BLOCK
 from uwflow.errors import InputError, warn
-from uwflow.graph.stages.decorator import Kind, stage
+from uwflow.graph.stages.decorator import Kind, Units, stage
 from uwflow.kinds.labelled import labelled
 from uwflow.kinds.seabed import about_propagation, about_the_mirage, range_dependent
 from uwflow.matched_field.aperture import Aperture
@@ -26,7 +27,6 @@ from uwflow.stages.matched_field.bearings import Sea
 from uwflow.stages.matched_field.labels import (
     AXES,
     LINE_DIMS,
-    USUAL_BLOCK,
     block_reader,
     candidate_rates,
     grid_of,
@@ -55,18 +55,22 @@ def link_track(
     sources: Annotated[
         Annotated[int, Field(ge=1, le=20)] | Literal["auto"], Field(description="How many sources, or auto")
     ] = 1,
-    top_speed: Annotated[float, Field(ge=0, description="Of a source, m/s")] = 10.0,
-    top_turn: Annotated[float, Field(ge=0, description="Of a bearing alone, degrees a second")] = 1.0,
+    top_speed: Annotated[
+        float, Field(ge=0, description="The fastest that a source moves"), Units("m s-1")
+    ] = 10.0,
+    top_turn: Annotated[
+        float, Field(ge=0, description="The fastest that a bearing changes"), Units("degree s-1")
+    ] = 1.0,
     link: Annotated[
         Annotated[int, Field(ge=1)] | None,
-        Field(description="Link so many blocks at a time by mean power, as the paper does. By default, all"),
+        Field(description="Link so many blocks at a time by mean power. By default all; the paper has 8"),
     ] = None,
     window: Annotated[
         Annotated[list[Annotated[int, Field(ge=1, le=10_000)]], Field(min_length=2, max_length=2)] | None,
-        Field(description="Grid points in range and in depth that a step may reach, in place of top_speed"),
+        Field(description="Grid points that a step may reach, in place of top_speed. The paper has [22, 5]"),
     ] = None,
     sound_speed: Annotated[
-        float, Field(gt=0, description="Of plane waves, used when there are no modes, m/s")
+        float, Field(gt=0, description="Of plane waves, used when there are no modes"), Units("m s-1")
     ] = 1500.0,
 ) -> xr.Dataset:
     """Each source's position in each block, between grid points, with its uncertainty, match and margin.

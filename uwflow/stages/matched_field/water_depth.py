@@ -7,7 +7,7 @@ import xarray as xr
 from pydantic import Field
 
 from uwflow.errors import InputError
-from uwflow.graph.stages.decorator import Kind, stage
+from uwflow.graph.stages.decorator import Kind, Units, stage
 from uwflow.kinds.environment import environment_dataset, to_environment
 from uwflow.ocean.environment import with_water_depth
 from uwflow.stages.matched_field.grid import SOUND_SPEED
@@ -22,7 +22,7 @@ def water_depth_candidates(
     environment: Annotated[xr.Dataset, Kind("environment")],
     frequencies: xr.Dataset,
     *,
-    error: Annotated[float, Field(ge=0, description="How far off the water depth may be, m")],
+    error: Annotated[float, Field(ge=0, description="How far off the water depth may be"), Units("m")],
 ) -> xr.Dataset:
     """Water depths within `error` of the environment's, a metre apart, or closer for high tones."""
     nominal = to_environment(environment).water_depth
@@ -41,7 +41,7 @@ def water_depth_candidates(
 def move_seabed(
     environment: Annotated[xr.Dataset, Kind("environment")],
     *,
-    water_depth: Annotated[float, Field(gt=0, description="The new water depth, m")],
+    water_depth: Annotated[float, Field(gt=0, description="The new water depth"), Units("m")],
 ) -> xr.Dataset:
     """The same site with another water depth. The layers below keep their thickness."""
     return environment_dataset(with_water_depth(to_environment(environment), water_depth))

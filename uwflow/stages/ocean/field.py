@@ -7,7 +7,7 @@ import xarray as xr
 from pydantic import Field
 
 from uwflow.errors import InputError, warn
-from uwflow.graph.stages.decorator import Kind, Map, stage
+from uwflow.graph.stages.decorator import Kind, Map, Units, stage
 from uwflow.kinds.labelled import labelled
 from uwflow.kinds.modes import modes_by_frequency
 from uwflow.kinds.seabed import about_propagation, range_dependent
@@ -20,11 +20,14 @@ MAX_GRID_POINTS = 50_000_000
 DEFAULT_DEPTHS = 101
 
 Ranges = Annotated[
-    list[Annotated[float, Field(gt=0, le=4e7)]], Field(min_length=1, description="Ranges from the source, m")
+    list[Annotated[float, Field(gt=0, le=4e7)]],
+    Field(min_length=1, description="Ranges from the source"),
+    Units("m"),
 ]
 Depths = Annotated[
     list[Annotated[float, Field(ge=0, le=1e6)]] | None,
-    Field(min_length=1, description="Depths, m. By default, 101 from the surface to the seabed"),
+    Field(min_length=1, description="Depths of the field. By default, 101 from the surface to the seabed"),
+    Units("m"),
 ]
 
 
@@ -45,7 +48,7 @@ def modal_field(
     environment: Annotated[xr.Dataset | None, Kind("environment")] = None,
     seabed: Annotated[xr.Dataset | None, Kind("seabed")] = None,
     *,
-    source_depth: Annotated[float, Field(ge=0, le=1e6, description="Depth of the source, m")],
+    source_depth: Annotated[float, Field(ge=0, le=1e6, description="Depth of the source"), Units("m")],
     ranges: Ranges,
     depths: Depths = None,
 ) -> xr.Dataset:

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from uwflow.arrays import Floats
 from uwflow.errors import InputError, warn
-from uwflow.graph.stages.decorator import Kind, stage
+from uwflow.graph.stages.decorator import Kind, Units, stage
 from uwflow.kinds.bathymetry import is_chart, radials
 from uwflow.kinds.environment import to_environment
 from uwflow.kinds.labelled import source_of
@@ -33,14 +33,19 @@ def lay_seabed(
     bathymetry: Annotated[xr.Dataset | None, Kind("bathymetry")] = None,
     places: xr.Dataset | None = None,
     *,
-    ranges: Annotated[Numbers, Field(description="That are wanted, m. By default to 10 km")] = None,
-    azimuths: Annotated[Numbers, Field(description="That are wanted, degrees. By default all round")] = None,
+    ranges: Annotated[
+        Numbers, Field(description="Ranges that are wanted. By default to 10 km"), Units("m")
+    ] = None,
+    azimuths: Annotated[
+        Numbers, Field(description="Azimuths that are wanted. By default all round"), Units("degree")
+    ] = None,
     origin: Annotated[
         tuple[Annotated[float, Field(ge=-90, le=90)], Annotated[float, Field(ge=-180, le=360)]] | None,
         Field(description="The latitude and longitude of range 0, for a chart"),
+        Units("degree"),
     ] = None,
     propagation: Annotated[
-        Propagation, Field(description="The model. modes takes the seabed as level")
+        Propagation, Field(description="auto, modes (a level seabed), adiabatic or pe")
     ] = "auto",
 ) -> xr.Dataset:
     """The bathymetry along each radial that is wanted, checked against the environment.

@@ -10,7 +10,7 @@ from pydantic import Field
 
 from uwflow.arrays import Floats
 from uwflow.errors import InputError, warn
-from uwflow.graph.stages.decorator import Kind, Map, stage
+from uwflow.graph.stages.decorator import Kind, Map, Units, stage
 from uwflow.kinds.array import points_of
 from uwflow.kinds.arrivals import conform_arrivals
 from uwflow.kinds.labelled import labelled, source_of
@@ -99,7 +99,9 @@ def echo_spheroids(
     *,
     sound_speed: SoundSpeed,
     delay_error: Annotated[
-        Positive | None, Field(description="Error of a delay, s; by default that of the direct paths")
+        Positive | None,
+        Field(description="Error of a delay; by default that of the direct paths"),
+        Units("s"),
     ] = None,
     dimensions: Annotated[
         Literal[2, 3, "auto"],
@@ -156,7 +158,9 @@ def _split_pings(spheroids: xr.Dataset, edges: Sequence[int]) -> list[tuple[int,
 def cotans_votes(
     spheroids: xr.Dataset,
     *,
-    resolution: Annotated[float, Field(ge=0.5, le=30, description="Step of both angles, degrees")] = 3.0,
+    resolution: Annotated[
+        float, Field(ge=0.5, le=30, description="Step of both angles"), Units("degree")
+    ] = 3.0,
     distances: Annotated[int, Field(ge=8, le=2000, description="Number of distances")] = 100,
 ) -> xr.Dataset:
     """One ping's accumulator: each echo votes for all planes tangent to its spheroid."""

@@ -21,7 +21,8 @@ def blocked_paths(
     trajectory: Trajectory,
     *,
     shadow: Annotated[
-        float, Field(ge=0, lt=1, description="Share of its predicted level below which a path is blocked")
+        float,
+        Field(ge=0, lt=1, description="Share of its predicted level below which a direct path is blocked"),
     ] = 0.3,
 ) -> xr.Dataset:
     """Flag each direct arrival that is far weaker than spherical spreading predicts.

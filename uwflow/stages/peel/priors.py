@@ -10,7 +10,7 @@ from pydantic import Field
 
 from uwflow.arrays import Floats
 from uwflow.errors import InputError
-from uwflow.graph.stages.decorator import Kind, stage
+from uwflow.graph.stages.decorator import Kind, Units, stage
 from uwflow.kinds.array import points_of
 from uwflow.peel.clock import Clock
 from uwflow.peel.geometry.planes import Planes
@@ -33,7 +33,10 @@ from uwflow.stages.peel.scenes import clock_of
 NotNegative = Annotated[float, Field(ge=0)]
 WallMargins = Annotated[
     tuple[NotNegative, Annotated[float, Field(ge=0, le=45)]] | None,
-    Field(description="Metres and degrees by which first walls may be off; by default a wavelength and 6°"),
+    Field(
+        description="[metres, degrees] by which first walls may be off; by default a wavelength and 6, "
+        "or 0 with under 4 receivers"
+    ),
 ]
 # The paper's walls are known to 5 mm, which is its wavelength, and to this many degrees.
 MARGIN_DEGREES = 6.0
@@ -80,7 +83,9 @@ def given_clock(
     responses: Compressed,
     *,
     first_emission: Annotated[
-        float, Field(description="When the first ping left, s after the recording starts")
+        float,
+        Field(description="When the middle of the first ping left, after the recording starts"),
+        Units("s"),
     ],
 ) -> xr.Dataset:
     """The emission time of each ping, none of which is located yet."""

@@ -13,7 +13,7 @@ from scipy.signal import resample
 from uwflow.arrays import Floats
 from uwflow.dsp.pulse_train import waveform_band
 from uwflow.errors import InputError
-from uwflow.graph.stages.decorator import Kind, Map, stage
+from uwflow.graph.stages.decorator import Kind, Map, Units, stage
 from uwflow.kinds.array import points_of
 from uwflow.kinds.blocks import VALUES_PER_PIECE
 from uwflow.kinds.clock import (
@@ -34,7 +34,7 @@ from uwflow.stages.peel.checks import check_timing, waveform_of
 from uwflow.stages.peel.parameters import Array, Band, Bound, Limits, OptionalPulse, Recording, SoundSpeed
 from uwflow.stages.peel.pings import samples
 
-Transit = Annotated[float, Field(ge=0, description="Time that sound takes to cross the array, s")]
+Transit = Annotated[float, Field(ge=0, description="Time that sound takes to cross the array"), Units("s")]
 # A block shares this part of its length with each neighbour, so that it holds its own pulses whole.
 MARGIN = 1 / 16
 

@@ -8,7 +8,7 @@ from pydantic import Field, FiniteFloat
 
 from uwflow.arrays import Floats
 from uwflow.errors import InputError, warn
-from uwflow.graph.stages.decorator import Kind, stage
+from uwflow.graph.stages.decorator import Kind, Units, stage
 from uwflow.kinds.array import points_of
 from uwflow.kinds.arrivals import conform_arrivals
 from uwflow.kinds.clock import name_of
@@ -59,7 +59,7 @@ def responses_fit_array(
     arrivals: MaybeArrivals = None,
     responses: MaybeResponses = None,
     *,
-    source: Annotated[Point | None, Field(description="Position [x, y, z] of the source, m")] = None,
+    source: Annotated[Point | None, Field(description="Position [x, y, z] of the source"), Units("m")] = None,
 ) -> None:
     """Refuse responses that come with arrivals, or without their source and a row for each channel."""
     if responses is None:
@@ -110,10 +110,12 @@ def response_peaks(
     array: Array,
     arrivals: MaybeArrivals = None,
     *,
-    source: Annotated[Point, Field(description="Position [x, y, z] of the source, m")],
+    source: Annotated[Point, Field(description="Position [x, y, z] of the source"), Units("m")],
     sound_speed: SoundSpeed,
     delay_error: Annotated[
-        Positive | None, Field(description="Least error of a delay, s; by default that of the direct paths")
+        Positive | None,
+        Field(description="Least error of a delay; by default that of the direct paths"),
+        Units("s"),
     ] = None,
 ) -> xr.Dataset:
     """The peaks that follow the direct sound, in the whole band and in lower parts of it."""

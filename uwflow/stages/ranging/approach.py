@@ -7,7 +7,7 @@ import xarray as xr
 from pydantic import Field
 
 from uwflow.errors import warn
-from uwflow.graph.stages.decorator import stage
+from uwflow.graph.stages.decorator import Units, stage
 from uwflow.kinds.labelled import labelled
 from uwflow.ranging.approach import STEADY, Approach, approach_of
 from uwflow.ranging.sources import sources_in
@@ -26,9 +26,11 @@ def fitted_approach(
     beta: MaybeBeta = None,
     beta_uncertainty: BetaUncertainty = None,
     speed: Annotated[
-        Annotated[Positive, Field(le=40)] | None, Field(description="The ship's speed, m/s")
+        Annotated[Positive, Field(le=40)] | None, Field(description="The ship's speed. By default its tones' Doppler shift gives it"), Units("m s-1")
     ] = None,
-    speed_uncertainty: Annotated[Finite, Field(ge=0, description="Its standard uncertainty, m/s")] = 0.0,
+    speed_uncertainty: Annotated[
+        Finite, Field(ge=0, description="Standard uncertainty of a given speed"), Units("m s-1")
+    ] = 0.0,
     signal: Signal = "auto",
 ) -> dict[str, xr.Dataset]:
     """When the best heard ship passed, and its distance over its speed. Doppler, or `speed`, gives each."""

@@ -7,7 +7,7 @@ import xarray as xr
 from pydantic import Field
 
 from uwflow.errors import InputError, warn
-from uwflow.graph.stages.decorator import stage
+from uwflow.graph.stages.decorator import Units, stage
 from uwflow.kinds.labelled import labelled, require_variable
 from uwflow.ranging.bounds import LEAST_FRAMES, least_deviations, striation_information
 from uwflow.stages.ranging.datasets import BY_TONE
@@ -24,7 +24,11 @@ def ranging_bounds(
     field: xr.Dataset,
     truth: xr.Dataset,
     *,
-    snr: Annotated[Finite, Field(ge=-100, le=200, description="Mean λ of each tone, dB")],
+    snr: Annotated[
+        Finite,
+        Field(ge=-100, le=200, description="Signal-to-noise ratio: the mean λ of each tone"),
+        Units("dB"),
+    ],
     beta: Annotated[float, Field(description="The guide's invariant, or NaN if it is not known")],
 ) -> xr.Dataset:
     """Cramér-Rao bounds on β and on range, for the noise-free field and the ranges of a `radial_run`."""

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from uwflow.arrays import Floats
-from uwflow.graph.stages.decorator import Map, stage
+from uwflow.graph.stages.decorator import Map, Units, stage
 from uwflow.kinds.labelled import labelled, seconds
 from uwflow.ranging.calibration import USUAL_SPREAD, relative_beta_error
 from uwflow.ranging.passage import Passage
@@ -147,7 +147,9 @@ def position_grid(
     fading: xr.Dataset,
     *,
     radius: Annotated[
-        Finite, Field(ge=100, le=1e5, description="How far off the first guess may be, m")
+        Finite,
+        Field(ge=100, le=1e5, description="How far east or north of the first guess the receiver may be"),
+        Units("m"),
     ] = 6000.0,
 ) -> xr.Dataset:
     """A square of trial positions about the first guess, fine enough for this sound."""

@@ -10,7 +10,7 @@ from pydantic import Field
 
 from uwflow.arrays import Floats
 from uwflow.errors import warn
-from uwflow.graph.stages.decorator import Map, stage
+from uwflow.graph.stages.decorator import Map, Units, stage
 from uwflow.kinds.labelled import labelled
 from uwflow.ranging import verdicts
 from uwflow.ranging.geometry import ranges_from
@@ -204,8 +204,10 @@ def paper_position(
     beta_uncertainty: BetaUncertainty = None,
     velocity_uncertainty: VelocityUncertainty = 0.0,
     iterations: Annotated[int, Field(ge=1, le=1000, description="At most this many are made")] = 25,
-    tolerance: Annotated[Positive, Field(description="A step this short ends the iterations, m")] = 10.0,
-    outlier: Annotated[Positive, Field(description="Residuals beyond this count less, m")] = 300.0,
+    tolerance: Annotated[
+        Positive, Field(description="A step this short ends the iterations"), Units("m")
+    ] = 10.0,
+    outlier: Annotated[Positive, Field(description="Residuals beyond this count less"), Units("m")] = 300.0,
     screen: Screen = True,
 ) -> dict[str, xr.Dataset]:
     """Ranges from a position's range rate, and a position from them, in turn (Eqs. 24, 25)."""

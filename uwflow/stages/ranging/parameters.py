@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 import xarray as xr
 from pydantic import AfterValidator, Field
 
-from uwflow.graph.stages.decorator import Kind
+from uwflow.graph.stages.decorator import Kind, Units
 
 
 def _rising(bounds: tuple[float, float]) -> tuple[float, float]:
@@ -57,21 +57,41 @@ Place = tuple[Annotated[Finite, Field(ge=-90, le=90)], Annotated[Finite, Field(g
 
 Frequencies = Annotated[
     Annotated[list[Positive], Field(max_length=64), AfterValidator(_distinct)] | Literal["auto"] | None,
-    Field(description="The ship's tones, Hz. By default they are found"),
+    Field(description="The ship's tones. By default they are found"),
+    Units("Hz"),
 ]
-Receiver = Annotated[Place, Field(description="The receiver's latitude and longitude at the start, degrees")]
-MaybeReceiver = Annotated[Place | None, Field(description="The receiver's latitude and longitude, degrees")]
-RangeRate = Annotated[Speed | None, Field(description="A constant range rate, positive when opening, m/s")]
+Receiver = Annotated[
+    Place, Field(description="The receiver's [latitude, longitude] at the start"), Units("degree")
+]
+MaybeReceiver = Annotated[
+    Place | None, Field(description="The receiver's [latitude, longitude]"), Units("degree")
+]
+RangeRate = Annotated[
+    Speed | None, Field(description="A constant range rate, positive when opening"), Units("m s-1")
+]
 Velocity = Annotated[
     tuple[Speed, Speed] | Annotated[list[tuple[Moment, Speed, Speed]], Field(min_length=1)],
-    Field(description="The receiver's [east, north] in m/s, or rows of [time or seconds, east, north]"),
+    Field(description="The receiver's [east, north], or rows of [time or seconds, east, north]"),
+    Units("m s-1"),
 ]
 Mmsi = Annotated[
-    Annotated[int, Field(ge=0)] | None, Field(description="The vessel. By default, the one heard")
+    Annotated[int, Field(ge=0)] | None,
+    Field(description="The vessel to take from a feed. By default, the one heard"),
 ]
-Signal = Annotated[Literal["auto", "tones", "broadband"], Field(description="What of the sound is used")]
-ClockError = Annotated[Finite, Field(ge=0, le=600, description="How far off the recorder's clock may be, s")]
-Lag = Annotated[Finite, Field(ge=-3600, le=3600, description="How long after its GPS the source passes, s")]
+Signal = Annotated[
+    Literal["auto", "tones", "broadband"],
+    Field(description="`tones`, `broadband`, or `auto` for whichever the ship has"),
+]
+ClockError = Annotated[
+    Finite,
+    Field(ge=0, le=600, description="How far off the recorder's clock may be, as a standard uncertainty"),
+    Units("s"),
+]
+Lag = Annotated[
+    Finite,
+    Field(ge=-3600, le=3600, description="How long after its GPS the source passes, as a tow does"),
+    Units("s"),
+]
 Beta = Annotated[float, AfterValidator(_usable_beta), Field(description="The waveguide invariant")]
 MaybeBeta = Annotated[
     Annotated[float, AfterValidator(_usable_beta)] | None,
@@ -80,8 +100,12 @@ MaybeBeta = Annotated[
 BetaUncertainty = Annotated[
     Annotated[Finite, Field(ge=0, le=10)] | None, Field(description="Standard uncertainty of β")
 ]
-Interval = Annotated[Finite, Field(ge=1, description="Time between reported ranges, s")]
-Step = Annotated[Finite, Field(ge=1e-4, le=0.1, description="Fraction by which hypotheses differ")]
+Interval = Annotated[Finite, Field(ge=1, description="Time between reported ranges"), Units("s")]
+Step = Annotated[
+    Finite, Field(ge=1e-4, le=0.1, description="Fraction by which one hypothesis exceeds the last")
+]
 VelocityUncertainty = Annotated[
-    Finite, Field(ge=0, description="Standard uncertainty of each component of the receiver's velocity, m/s")
+    Finite,
+    Field(ge=0, description="Standard uncertainty of each component of the receiver's velocity"),
+    Units("m s-1"),
 ]

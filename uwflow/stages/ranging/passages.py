@@ -11,7 +11,7 @@ from pydantic import Field
 from uwflow.arrays import Floats, runs_of
 from uwflow.dsp.power import block_faults, is_usable
 from uwflow.errors import warn
-from uwflow.graph.stages.decorator import Kind, Map, stage
+from uwflow.graph.stages.decorator import Kind, Map, Units, stage
 from uwflow.kinds import clock
 from uwflow.kinds.blocks import block_pieces, block_shape, block_starts
 from uwflow.kinds.labelled import SECOND, labelled, seconds
@@ -35,9 +35,11 @@ from uwflow.stages.ranging.tones import (
 )
 
 Feed = Annotated[xr.Dataset, Kind("ship")]
-Reach = Annotated[Finite, Field(gt=0, le=25_000, description="The farthest closest approach to list, m")]
+Reach = Annotated[
+    Finite, Field(gt=0, le=25_000, description="The farthest closest approach to list"), Units("m")
+]
 Leeway = Annotated[
-    Finite, Field(ge=0, le=20_000, description="How far off the receiver's position may be, m")
+    Finite, Field(ge=0, le=20_000, description="How far off the receiver's position may be"), Units("m")
 ]
 
 # In fewer seconds of sound than this, a ship moves too little to show a striation.

@@ -5,7 +5,7 @@ from typing import Annotated
 import xarray as xr
 from pydantic import Field
 
-from uwflow.graph.stages.decorator import Kind, stage
+from uwflow.graph.stages.decorator import Kind, Units, stage
 from uwflow.kinds.clock import require_real_clock, segment_periods
 from uwflow.kinds.ship import range_and_azimuth, require_one_vessel
 
@@ -16,7 +16,7 @@ def ship_is_chosen(
     recording: Annotated[xr.Dataset | None, Kind("recording")],
     *,
     receiver: Annotated[
-        tuple[float, float] | None, Field(description="The receiver's latitude and longitude, degrees")
+        tuple[float, float] | None, Field(description="The receiver's [latitude, longitude]"), Units("degree")
     ] = None,
 ) -> None:
     """Check that the log is one vessel's, or list those in range, and that the recording has a real clock."""
@@ -33,7 +33,8 @@ def ship_from_receiver(
     *,
     receiver: Annotated[
         tuple[Annotated[float, Field(ge=-90, le=90)], Annotated[float, Field(ge=-180, le=360)]],
-        Field(description="The receiver's latitude and longitude, degrees"),
+        Field(description="The receiver's [latitude, longitude]"),
+        Units("degree"),
     ],
 ) -> xr.Dataset:
     """The range and azimuth of each of a ship's fixes, on the WGS 84 ellipsoid."""

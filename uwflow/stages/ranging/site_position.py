@@ -9,7 +9,7 @@ from pydantic import Field
 
 from uwflow.arrays import Floats
 from uwflow.errors import InputError, warn
-from uwflow.graph.stages.decorator import Kind, Reduce, stage
+from uwflow.graph.stages.decorator import Kind, Reduce, Units, stage
 from uwflow.kinds.labelled import labelled, seconds
 from uwflow.ranging import geometry
 from uwflow.ranging.calibration import LEAST_SPREAD, USUAL_SPREAD
@@ -131,7 +131,7 @@ def common_position(
     beta_uncertainty: BetaUncertainty = None,
     clock_error: ClockError = 0.0,
     radius: Annotated[
-        Positive, Field(description="How far from the first guess each was sought, m")
+        Positive, Field(description="How far from the first guess each was sought"), Units("m")
     ] = 6000.0,
 ) -> dict[str, xr.Dataset]:
     """The position on which results of `receiver_localization` agree beyond chance, and which of them do.

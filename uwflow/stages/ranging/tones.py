@@ -22,7 +22,7 @@ from uwflow.dsp.lines import (
 )
 from uwflow.dsp.power import DEAD, NOT_FINITE, block_power
 from uwflow.errors import InputError, warn
-from uwflow.graph.stages.decorator import Kind, Map, stage
+from uwflow.graph.stages.decorator import Kind, Map, Units, stage
 from uwflow.kinds import clock
 from uwflow.kinds.blocks import block_pieces, block_shape, block_starts, block_times
 from uwflow.kinds.labelled import SECOND, labelled, seconds
@@ -34,10 +34,17 @@ from uwflow.stages.ranging.datasets import after, tones_dataset
 from uwflow.stages.ranging.parameters import Bounds, Finite, Frequencies, Lag, Moment, Positive, Ship
 
 Recording = Annotated[xr.Dataset, Kind("recording")]
-Start = Annotated[Moment | None, Field(description="A time, or seconds from the recording's start")]
+Start = Annotated[
+    Moment | None, Field(description="Start of the period: a time, or seconds into the recording")
+]
+End = Annotated[Moment | None, Field(description="End of the period: a time, or seconds into the recording")]
 Channel = Annotated[int | None, Field(description="The hydrophone to use. By default, the first")]
-Band = Annotated[Bounds, Field(description="Where tones are looked for if none are given, Hz")]
-Block = Annotated[Finite, Field(ge=0.01, le=600, description="Length of a block, s")]
+Band = Annotated[
+    Bounds,
+    Field(description="Where tones and broadband noise are looked for, if no tones are given"),
+    Units("Hz"),
+]
+Block = Annotated[Finite, Field(ge=0.01, le=600, description="Length of a block"), Units("s")]
 
 OVERLAP = 0.5
 FEWEST_BLOCKS = 16
@@ -142,7 +149,7 @@ def tones_can_be_heard(
     block: Block = 4.0,
     channel: Channel = None,
     start: Start = None,
-    end: Start = None,
+    end: End = None,
     lag: Lag = 0.0,
 ) -> None:
     """Refuse, before any computing, a single tone, and a period that the recording or the track misses."""
@@ -170,7 +177,7 @@ def tones_can_be_heard(
 
 @stage
 def chosen_period(
-    recording: Recording, ship: Ship = None, *, start: Start = None, end: Start = None, lag: Lag = 0.0
+    recording: Recording, ship: Ship = None, *, start: Start = None, end: End = None, lag: Lag = 0.0
 ) -> xr.Dataset:
     """The samples between `start` and `end` that the ship's track covers."""
     origin, first, last = _period(recording, ship, start, end, lag)
@@ -261,7 +268,7 @@ def tone_levels(
     *,
     frequencies: Frequencies = None,
     most_tones: Annotated[int, Field(ge=2, le=64, description="Tones to keep of a ship, by strength")] = 12,
-    sideband: Annotated[Positive, Field(description="The offset δω of Eq. 8, Hz")] = 2.0,
+    sideband: Annotated[Positive, Field(description="The offset δω of Eq. 8"), Units("Hz")] = 2.0,
 ) -> xr.Dataset:
     """The power along each tone's line, the noise beside it, and the broadband power between the lines.
 

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from uwflow.arrays import Floats
 from uwflow.errors import InputError, warn
-from uwflow.graph.stages.decorator import stage
+from uwflow.graph.stages.decorator import Units, stage
 from uwflow.kinds.labelled import labelled, seconds
 from uwflow.kinds.ship import require_one_vessel, vessel_tracks, warn_of_silences
 from uwflow.ranging import geometry
@@ -123,11 +123,12 @@ def sliding_windows(
     track: xr.Dataset,
     *,
     window: Annotated[
-        Annotated[Finite, Field(gt=0)] | None, Field(description="Length of a window, s")
+        Annotated[Finite, Field(gt=0)] | None, Field(description="Length of a window"), Units("s")
     ] = None,
     usual: Annotated[
         Annotated[Finite, Field(gt=0)] | None,
-        Field(description="The length if none is given, s. By default, the whole period"),
+        Field(description="The length if none is given. By default, the whole period"),
+        Units("s"),
     ] = None,
     hop: Annotated[Finite, Field(gt=0, le=1, description="Fraction of a window between two starts")] = 0.2,
 ) -> xr.Dataset:

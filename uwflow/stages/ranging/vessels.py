@@ -10,7 +10,7 @@ from pydantic import Field
 
 from uwflow.arrays import Floats
 from uwflow.errors import InputError, warn
-from uwflow.graph.stages.decorator import Kind, stage
+from uwflow.graph.stages.decorator import Kind, Units, stage
 from uwflow.kinds.clock import require_real_clock
 from uwflow.kinds.fixes import OWN_SHIP
 from uwflow.kinds.labelled import labelled, seconds
@@ -47,7 +47,7 @@ from uwflow.stages.ranging.tones import FEWEST_BLOCKS
 from uwflow.stages.ranging.tracks import receiver_drift
 
 Radius = Annotated[
-    Finite, Field(ge=0, le=1e5, description="If it is not 0, how far off the receiver is sought, m")
+    Finite, Field(ge=0, le=1e5, description="If it is not 0, how far off the receiver is sought"), Units("m")
 ]
 
 # A vessel slower than this, m/s, is at anchor. One that stays farther than this, m, makes no striations.

@@ -8,7 +8,7 @@ import scipy.fft
 import xarray as xr
 from pydantic import Field
 
-from uwflow.graph.stages.decorator import stage
+from uwflow.graph.stages.decorator import Units, stage
 from uwflow.kinds.clock import make_recording
 
 RATE, SECONDS_AN_HOUR = 2000, 20
@@ -24,8 +24,10 @@ def simulate_deployment(
     start: Annotated[date, Field(description="The first day")] = date(2024, 6, 1),
     days: Annotated[int, Field(ge=1, le=30, description="How long it lasts")] = 4,
     lost_days: Annotated[tuple[int, ...], Field(description="Days with no sound, counted from 0")] = (),
-    shipping: Annotated[float, Field(ge=-100, le=100, description="Added to the ships' noise, dB")] = 0.0,
-    seed: Annotated[int, Field(ge=0, description="Of the weather, the traffic and the noise")] = 0,
+    shipping: Annotated[
+        float, Field(ge=-100, le=100, description="Added to the ships' noise"), Units("dB")
+    ] = 0.0,
+    seed: Annotated[int, Field(ge=0, description="Seed of the weather, the traffic and the noise")] = 0,
 ) -> xr.Dataset:
     """Calibrated noise at 2 kHz, for 20 s of each hour. The wind wanders, and ships pass mostly by day."""
     random = np.random.default_rng(seed)

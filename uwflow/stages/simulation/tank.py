@@ -9,7 +9,7 @@ from pydantic import Field
 from scipy.optimize import linear_sum_assignment
 
 from uwflow.errors import InputError
-from uwflow.graph.stages.decorator import Kind, stage
+from uwflow.graph.stages.decorator import Kind, Units, stage
 from uwflow.kinds.array import conform_array, points_of
 from uwflow.kinds.clock import make_recording
 from uwflow.kinds.labelled import labelled
@@ -31,15 +31,16 @@ LAYOUTS = {
 def simulate_tank(
     *,
     layout: Annotated[
-        Literal["paper", "random_receivers", "random", "harbour"], Field(description="The kind of scene")
+        Literal["paper", "random_receivers", "random", "harbour"],
+        Field(description="paper, random_receivers, random or harbour"),
     ] = "paper",
     occluder: Annotated[bool, Field(description="Whether a cylinder blocks some paths")] = True,
     receivers: Annotated[int, Field(ge=1, le=4, description="Number of receivers")] = 4,
     snr: Annotated[
-        float, Field(description="Peak of the median direct arrival over the noise's rms, dB")
+        float, Field(description="Peak of the median direct arrival over the noise's rms"), Units("dB")
     ] = 30.0,
     receiver_error: Annotated[
-        NotNegative, Field(description="Standard deviation of each coordinate in `array`, m")
+        NotNegative, Field(description="Standard deviation of each coordinate in `array`"), Units("m")
     ] = 0.0,
     known_walls: Annotated[
         int, Field(ge=1, description="Number of walls in `first_walls`, the surface included")
@@ -52,7 +53,9 @@ def simulate_tank(
         int | None,
         Field(ge=0, lt=PINGS, description="Simulate just this one; set `region_side` too"),
     ] = None,
-    region_side: Annotated[Positive | None, Field(description="Of a cube to give as the region, m")] = None,
+    region_side: Annotated[
+        Positive | None, Field(description="Of a cube to give as the region"), Units("m")
+    ] = None,
     seed: Annotated[int, Field(ge=0, description="Seed of the scene, its errors and its noise")] = 0,
 ) -> dict[str, xr.Dataset]:
     """Fifteen pings with echoes to third order, the array and walls as a user knows them, and the truth."""

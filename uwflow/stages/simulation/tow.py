@@ -7,8 +7,9 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
+from uwflow.dsp.stft import USUAL_BLOCK
 from uwflow.errors import InputError
-from uwflow.graph.stages.decorator import Kind, Map, stage
+from uwflow.graph.stages.decorator import Kind, Map, Units, stage
 from uwflow.kinds.clock import make_recording
 from uwflow.kinds.labelled import seconds
 from uwflow.kinds.modes import modes_by_frequency
@@ -29,18 +30,28 @@ Each = float | Annotated[list[float], Field(min_length=1)]
 def straight_tow(
     *,
     range: Annotated[
-        Each, Field(description="At the start, m. Here and below, a list gives several sources")
+        Each,
+        Field(description="Range at the start. Here and below, a list gives several sources"),
+        Units("m"),
     ],
-    depth: Annotated[Each, Field(description="m")],
-    speed: Annotated[Each, Field(description="m/s. With no course, a negative speed closes")] = 0.0,
-    azimuth: Annotated[Each, Field(description="At the start, degrees clockwise from north")] = 0.0,
+    depth: Annotated[Each, Field(description="Depth of the source"), Units("m")],
+    speed: Annotated[
+        Each,
+        Field(description="Speed of the source. With no course, a negative speed closes"),
+        Units("m s-1"),
+    ] = 0.0,
+    azimuth: Annotated[
+        Each, Field(description="Azimuth at the start, clockwise from north"), Units("degree")
+    ] = 0.0,
     course: Annotated[
-        Each | None, Field(description="Degrees. By default straight away from the origin")
+        Each | None,
+        Field(description="Course of the source. By default straight away from the origin"),
+        Units("degree"),
     ] = None,
-    level: Annotated[Each, Field(description="Added to the simulator's snr, dB")] = 0.0,
-    start: Annotated[Each, Field(description="When the source starts to sound, s")] = 0.0,
-    stop: Annotated[Each | None, Field(description="When it falls silent, s")] = None,
-    duration: Annotated[int, Field(ge=1, le=10**7, description="Of the scene, s")] = 600,
+    level: Annotated[Each, Field(description="Added to the simulator's snr"), Units("dB")] = 0.0,
+    start: Annotated[Each, Field(description="When the source starts to sound"), Units("s")] = 0.0,
+    stop: Annotated[Each | None, Field(description="When it falls silent"), Units("s")] = None,
+    duration: Annotated[int, Field(ge=1, le=10**7, description="Length of the scene"), Units("s")] = 600,
 ) -> xr.Dataset:
     """The truth of a scene, second by second: sources on straight courses. `level` is NaN in a silence."""
     given = range, depth, speed, azimuth, azimuth if course is None else course, level, start
@@ -87,14 +98,21 @@ def simulate_tow(
     seabed: Annotated[xr.Dataset | None, Kind("seabed")] = None,
     *,
     snr: Annotated[
-        float, Field(description="Of a tone at a hydrophone, in one bin of an untapered block, dB")
+        float,
+        Field(
+            description="Signal-to-noise ratio of a tone at a hydrophone, in one bin of an untapered block"
+        ),
+        Units("dB"),
     ] = 10.0,
-    block: Annotated[float, Field(gt=0, description="The block that snr refers to, s")] = 13.65,
+    block: Annotated[
+        float, Field(gt=0, description="The block that snr refers to"), Units("s")
+    ] = USUAL_BLOCK,
     sample_rate: Annotated[
         Annotated[int, Field(gt=0, le=200_000)] | None,
-        Field(description="Hz. By default, enough for the tones"),
+        Field(description="Sample rate. By default, enough for the tones"),
+        Units("Hz"),
     ] = None,
-    seed: Annotated[int, Field(ge=0, description="Of the noise and of the tones' phases")] = 0,
+    seed: Annotated[int, Field(ge=0, description="Seed of the noise and of the tones' phases")] = 0,
 ) -> xr.Dataset:
     """The sound of the sources in `truth`, at the modes' frequencies, in white noise of variance 1.
 

@@ -7,7 +7,7 @@ import xarray as xr
 from pydantic import Field
 
 from uwflow.errors import InputError
-from uwflow.graph.stages.decorator import Kind, stage
+from uwflow.graph.stages.decorator import Kind, Units, stage
 from uwflow.kinds.clock import make_recording
 from uwflow.kinds.labelled import labelled, seconds
 from uwflow.kinds.modes import modes_by_frequency
@@ -18,10 +18,12 @@ from uwflow.simulation import transit
 from uwflow.stages.ranging.datasets import BY_TONE, after, tones_dataset
 from uwflow.stages.ranging.parameters import Bounds, Finite, Positive, Receiver, Speed
 
-SourceDepth = Annotated[Positive, Field(description="Depth of the source, m")]
-ReceiverDepth = Annotated[Positive, Field(description="Depth of the hydrophone, m")]
-ShipSpeed = Annotated[Positive, Field(le=40, description="The ship's speed, m/s")]
-Snr = Annotated[Finite, Field(ge=-100, le=200, description="Mean λ of each tone, dB")]
+SourceDepth = Annotated[Positive, Field(description="Depth of the source"), Units("m")]
+ReceiverDepth = Annotated[Positive, Field(description="Depth of the hydrophone"), Units("m")]
+ShipSpeed = Annotated[Positive, Field(le=40, description="The ship's speed"), Units("m s-1")]
+Snr = Annotated[
+    Finite, Field(ge=-100, le=200, description="Signal-to-noise ratio: the mean λ of each tone"), Units("dB")
+]
 Seed = Annotated[int, Field(ge=0, description="Seed of the noise")]
 
 EPOCH = np.datetime64("2024-06-01T12:00", "ns")
@@ -45,12 +47,20 @@ def _solved(modes: xr.Dataset, source_depth: float, receiver_depth: float) -> li
 def transit_course(
     *,
     receiver: Receiver,
-    origin: Annotated[tuple[Finite, Finite], Field(description="The ship's first [east, north] of it, m")],
+    origin: Annotated[
+        tuple[Finite, Finite],
+        Field(description="The ship's first position, [east, north] of the receiver"),
+        Units("m"),
+    ],
     speed: ShipSpeed,
-    heading: Annotated[Finite, Field(description="The ship's first course, degrees from north")],
-    duration: Annotated[Finite, Field(ge=60, le=86400, description="Length of the passage, s")],
-    turn: Annotated[Finite, Field(description="Rate of turn to starboard, degrees a minute")] = 0.0,
-    velocity: Annotated[tuple[Speed, Speed], Field(description="The receiver's [east, north], m/s")] = (
+    heading: Annotated[
+        Finite, Field(description="The ship's first course, clockwise from north"), Units("degree")
+    ],
+    duration: Annotated[Finite, Field(ge=60, le=86400, description="Length of the passage"), Units("s")],
+    turn: Annotated[Finite, Field(description="Rate of turn to starboard"), Units("degree min-1")] = 0.0,
+    velocity: Annotated[
+        tuple[Speed, Speed], Field(description="The receiver's [east, north]"), Units("m s-1")
+    ] = (
         0.0,
         0.0,
     ),
@@ -90,8 +100,8 @@ def transit_sound(
     source_depth: SourceDepth,
     receiver_depth: ReceiverDepth,
     snr: Snr,
-    sample_rate: Annotated[Positive, Field(description="Samples a second")] = 500.0,
-    block: Annotated[Positive, Field(description="The block for which the SNR holds, s")] = 4.0,
+    sample_rate: Annotated[Positive, Field(description="Sample rate"), Units("Hz")] = 500.0,
+    block: Annotated[Positive, Field(description="The block for which the SNR holds"), Units("s")] = 4.0,
     seed: Seed = 0,
 ) -> xr.Dataset:
     """What one hydrophone records of the passage: a tone at each of the modes' frequencies, and noise."""
@@ -110,7 +120,7 @@ def transit_sound(
 @stage(rehearse=True)
 def spread_tones(
     *,
-    band: Annotated[Bounds, Field(description="The lowest and the highest tone, Hz")],
+    band: Annotated[Bounds, Field(description="The lowest and the highest tone"), Units("Hz")],
     count: Annotated[int, Field(ge=1, le=64, description="Number of tones")],
 ) -> xr.Dataset:
     """Evenly spaced frequencies."""
@@ -123,10 +133,10 @@ def spread_tones(
 def radial_run(
     modes: Annotated[xr.Dataset, Kind("modes")],
     *,
-    ranges: Annotated[Bounds, Field(description="The first and the last range, m")],
+    ranges: Annotated[Bounds, Field(description="The first and the last range"), Units("m")],
     source_depth: SourceDepth,
     receiver_depth: ReceiverDepth,
-    spacing: Annotated[Finite, Field(ge=0.1, description="Range between frames, m")] = 10.0,
+    spacing: Annotated[Finite, Field(ge=0.1, description="Range between frames"), Units("m")] = 10.0,
     speed: ShipSpeed = 2.5,
 ) -> dict[str, xr.Dataset]:
     """The field of each tone, frame by frame, as a ship heads straight away, and its true range."""
