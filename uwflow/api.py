@@ -34,6 +34,8 @@ from uwflow.output.portable import restored
 from uwflow.output.zarr_store import open_zarr
 from uwflow.provenance.records import REPORT_NAME, read_record
 from uwflow.provenance.staleness import explain
+from uwflow.report.answers.answer import as_text
+from uwflow.report.answers.recorded import KEY, add_answer, answers_in
 from uwflow.report.page.html import report_html, write_report
 from uwflow.store.chunks import LARGE, in_chunks
 from uwflow.store.file_system import FileSystem
@@ -63,6 +65,11 @@ class Run(Execution):
     """
 
     _again: Callable[[str], Execution]
+
+    @property
+    def answer(self) -> str:
+        """The few lines that the command ends with: values, uncertainties, verdicts and assumptions."""
+        return as_text(answers_in(self.record, self.outputs))
 
     def node(self, name: str) -> xr.Dataset:
         """The dataset of any node: `spectra`, `halves.low`, or `tracker.replicas` in a nested graph.
@@ -192,6 +199,14 @@ def run(
     return result
 
 
+def _conclude(run: Execution) -> None:
+    if run.out and run.status != "interrupted":
+        earlier = {}
+        with suppress(InputError):
+            earlier = read_record(run.out)
+        add_answer(run.record, run.outputs, earlier)
+
+
 def start(
     request: Request,
     catalog: Location | None,
@@ -204,7 +219,7 @@ def start(
     """Run a request and write its report. A failure while computing is not raised, but is its `error`."""
     folder = None if out is None else Path(out).expanduser()
     library, location = Library(catalog), FileSystem.at(store or DEFAULT_STORE).url
-    result = execute(request, library, location, folder, compute, options, observer)
+    result = execute(request, library, location, folder, compute, options, observer, conclude=_conclude)
     if folder and result.status != "interrupted":
         try:
             write_report(folder / REPORT_NAME, result.record, result.outputs)
@@ -321,6 +336,7 @@ def rewrite_report(folder: Path) -> Path:
     if folder.is_file():
         raise InputError(f"{folder} is a file. Name the folder that a run's --out filled.")
     record = read_record(folder)
+    record.pop(KEY, None)
     OutputFolder(folder, []).require_ours(REPORT_NAME)
     outputs = {}
     for name in record["outputs"]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from uwflow.cli import flags
-from uwflow.cli.printing import print_columns, print_warnings, stdout_reserved
+from uwflow.cli.printing import print_columns, print_warnings, printable, stdout_reserved
 from uwflow.errors import InputError, suggest
 
 if TYPE_CHECKING:
@@ -86,6 +86,8 @@ def run(
                 ("Report:", (out / records.REPORT_NAME).absolute()),
             ]
         )
+        if answer := result.answer:
+            print("", *map(printable, answer.splitlines()), sep="\n")
     if result.error:
         raise result.error
 

@@ -82,10 +82,11 @@ def execute(
     options: Options,
     observer: Observer,
     vet: Callable[[Schedule], None] = lambda _: None,
+    conclude: Callable[[Execution], None] = lambda _: None,
 ) -> Execution:
     """Raises `InputError` for what is wrong before any computing. Later faults are the run's `error`.
 
-    `vet` may refuse the run once its sources are open.
+    `vet` may refuse the run once its sources are open, and `conclude` may add to its record.
     """
     with collect_warnings() as of_plan:
         plan = resolve(request, library)
@@ -138,6 +139,7 @@ def execute(
         run.record |= {"id": history.run_id(entry), "out": out and os.path.abspath(out), **delivery.listed}
         run.record["on_workers"] = executor.is_remote
         run.record |= {"error": redact(str(run.error))} if run.error else {}
+        conclude(run)
         try:
             if folder:
                 folder.write_record(run.record)

@@ -26,8 +26,30 @@ def is_table(dataset: xr.Dataset, swept: list[str]) -> bool:
     )
 
 
+def estimate_in(dataset: xr.Dataset) -> xr.Dataset | None:
+    """Of a dataset that is no table, the part that is: its estimate, without the curves that show the fit.
+
+    An estimate has a `verdict`, or a variable whose name ends in `uncertainty`.
+    """
+    marks = [variable for name, variable in dataset.data_vars.items() if str(name).endswith("uncertainty")]
+    if not (marks := marks or ([dataset["verdict"]] if "verdict" in dataset.data_vars else [])):
+        return None
+    dims = max((mark.dims for mark in marks), key=len)
+    others = [dim for dim in dataset.dims if dim not in dims]
+    single = {
+        dim: 0 for dim in others if dataset.sizes[dim] == 1 and dim in dataset.get("verdict", marks[0]).dims
+    }
+    part = dataset.isel(single, drop=True).drop_dims([dim for dim in others if dim not in single])
+    return part if is_table(part, list(map(str, dims))) else None
+
+
+def list_in(dataset: xr.Dataset) -> xr.Dataset | None:
+    """The dataset, if it is a list of events or the like: one dimension, even if that has no labels."""
+    return dataset if len(dataset.dims) == 1 and is_table(dataset, list(map(str, dataset.dims))) else None
+
+
 def to_csv(dataset: xr.Dataset) -> str:
-    """One row a point."""
+    """One row a point. Times are ISO 8601, marked as UTC."""
     dataset = portable(dataset).compute(scheduler="synchronous")
     dims = max((variable.dims for variable in dataset.data_vars.values()), key=len)
     dataset = dataset.drop_dims([dim for dim in dataset.dims if dim not in dims])
@@ -37,10 +59,12 @@ def to_csv(dataset: xr.Dataset) -> str:
             table[column] = table[column].astype("Int64").replace(NO_INTEGER, None)
         elif table[column].dtype.kind in "OS":
             table[column] = table[column].map(_cell, na_action="ignore")
+        elif getattr(table[column].dtype, "tz", None):
+            table[column] = table[column].dt.tz_convert(None)
         elif table[column].dtype.kind == "m":
             table[column] = table[column].dt.total_seconds()
     table = table.rename(columns=_cell)
-    return str(table.to_csv(index=False, lineterminator="\n", date_format="%Y-%m-%dT%H:%M:%S.%f"))
+    return str(table.to_csv(index=False, lineterminator="\n", date_format="%Y-%m-%dT%H:%M:%S.%fZ"))
 
 
 def _cell(value: Any) -> str:

@@ -12,7 +12,7 @@ from typing import Any
 import xarray as xr
 
 from uwflow.errors import InputError
-from uwflow.output.csv_file import is_table, to_csv
+from uwflow.output.csv_file import estimate_in, is_table, list_in, to_csv
 from uwflow.output.zarr_store import CONTENTS, contents_of, write_zarr
 from uwflow.provenance.records import RECORD_NAME, REPORT_NAME, dumps, read_record
 from uwflow.store.file_system import FileSystem
@@ -29,6 +29,7 @@ class OutputFolder:
     def __init__(self, path: Path, outputs: list[str]) -> None:
         path = path.expanduser()
         self.path, self.fs = path, FileSystem.at(path)
+        self._warnings: list[str] = []
         if path.exists() and not path.is_dir():
             raise InputError(f"--out {path} is a file. Name a folder.")
         try:
@@ -82,6 +83,7 @@ class OutputFolder:
                         self.fs.write(kept, dumps(own).encode())
             owns = (f"{name}.{RECORD_NAME}" for name in record["outputs"])
             self.fs.remove(list(filter(self._is_ours, owns)))
+            record["warnings"] += self._warnings
             for store in self._superseded(record):
                 record["warnings"].append(f"{store} is from an earlier run, and is left as it was.")
             self.fs.write(RECORD_NAME, dumps(record).encode())
@@ -104,7 +106,8 @@ class OutputFolder:
     def export(self, name: str, dataset: xr.Dataset, identity: str, swept: list[str] | None) -> None:
         """Write `<name>.zarr`, and `<name>.csv` for a table. `swept` is `None` for what is no output."""
         store, table = f"{name}.zarr", f"{name}.csv"
-        beside = [table] if swept is not None and is_table(dataset, swept) else []
+        rows = None if swept is None else self._rows(table, dataset, swept)
+        beside = [] if rows is None else [table]
         for variable in filter(_NOT_A_ZARR_NAME.search, map(str, dataset.variables)):
             problem = f'{store} cannot hold a variable "{variable}", which is no name for a folder.'
             raise InputError(f"{problem} Rename it.")
@@ -120,8 +123,19 @@ class OutputFolder:
                 _copy_foreign_files(self.path / store, new, before.get("files", {}))
                 if table in before.get("beside", ()):
                     self.fs.remove([table])
-            if beside:
-                self.fs.write(table, to_csv(dataset).encode())
+            if rows is not None:
+                self.fs.write(table, to_csv(rows).encode())
+
+    def _rows(self, table: str, dataset: xr.Dataset, swept: list[str]) -> xr.Dataset | None:
+        """What an output's CSV holds. Only that of a whole, labelled table is worth refusing a run for."""
+        if is_table(dataset, swept):
+            return dataset
+        if (rows := list_in(dataset)) is None:
+            rows = estimate_in(dataset)
+        if rows is None or self._may_replace(table):
+            return rows
+        self._warnings.append(f"{self.path / table} was not written by uwflow, and is left as it was.")
+        return None
 
 
 @contextmanager

@@ -1,6 +1,6 @@
 """Figures and the HTML report of a finished run.
 
-- `page/` writes the report, `figures/` draws the outputs, and `diagram/` draws the graph.
-- They share `style`, `axes`, `tables` and `text`.
+- `answers/` sums a run up, `figures/` draws its outputs, `diagram/` its graph, and `page/` writes the report.
+- They share `style`, `axes`, `tables`, `text` and `verdicts`.
 - The other modules here are released paths of those in `figures/`.
 """

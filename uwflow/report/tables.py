@@ -7,12 +7,11 @@ from dataclasses import dataclass
 import pandas as pd
 import xarray as xr
 
-from uwflow.report.text import brief, name_of, text_of, units_of
-from uwflow.report.verdicts import verdicts_of
+from uwflow.report.text import name_of, text_of, units_of
+from uwflow.report.verdicts import with_short_verdicts
 
-MOST_NUMBERS, MOST_ROWS, MOST_COLUMNS = 24, 40, 14
+MOST_ROWS, MOST_COLUMNS = 40, 16
 ROWS_WITHOUT_A_FIGURE = 3
-LONGEST_PHRASE = 30
 
 
 @dataclass(frozen=True)
@@ -24,58 +23,29 @@ class Table:
     labels: int
 
 
-def numbers_of(dataset: xr.Dataset) -> list[tuple[str, str, str]]:
-    """The name, value and units of each variable that is a single value. An interval goes by the name."""
-
-    def shown(variable: xr.DataArray) -> str:
-        return text_of(variable.values.flat[0], units_of(variable))
-
-    numbers = []
-    for variable in _single_values(dataset):
-        ends = " to ".join(shown(dataset[name]) for name in _interval_of(variable, dataset)[:2])
-        if not _is_sentence(variable):
-            numbers.append(
-                (name_of(variable) + f" ({ends})" * bool(ends), shown(variable), units_of(variable))
-            )
-    return numbers
-
-
-def _interval_of(variable: xr.DataArray, dataset: xr.Dataset) -> list[str]:
-    """A value's ancillary variables, if they start with the two ends of its interval."""
-    names = str(variable.attrs.get("ancillary_variables", "")).split()
-    is_interval = names[:2] == [f"{variable.name}_low", f"{variable.name}_high"]
-    return names if is_interval and all(name in dataset and dataset[name].size == 1 for name in names) else []
-
-
-def sentences_of(dataset: xr.Dataset) -> list[tuple[str, str]]:
-    """The name and the text of each single value that is too long to show as a number."""
-    return [
-        (name_of(variable), brief(str(variable.values.flat[0]), 600))
-        for variable in _single_values(dataset)
-        if _is_sentence(variable)
-    ]
-
-
-def _single_values(dataset: xr.Dataset) -> list[xr.DataArray]:
-    singles = [variable for variable in dataset.data_vars.values() if variable.size == 1]
-    folded = {name for variable in singles for name in _interval_of(variable, dataset)}
-    return [variable for variable in singles if variable.name not in folded][:MOST_NUMBERS]
-
-
-def _is_sentence(variable: xr.DataArray) -> bool:
-    return isinstance(value := variable.values.flat[0], str) and len(value) > LONGEST_PHRASE
-
-
 def table_of(dataset: xr.Dataset) -> Table | None:
     """The other variables, if they are small: a row for each point of the dimensions that they all have."""
-    variables = [variable.squeeze(drop=True) for variable in dataset.data_vars.values() if variable.size > 1]
+    # An estimate and its verdict come first, since a wide table's last columns are out of sight.
+    estimates = [name for name in dataset.data_vars if f"{name}_uncertainty" in dataset]
+    first = [*(key for name in estimates for key in (name, f"{name}_uncertainty")), "verdict"]
+    named = (
+        with_short_verdicts(dataset)
+        if "verdict" in dataset and dataset["verdict"].size <= MOST_ROWS
+        else dataset
+    )
+    order = dict.fromkeys([*(name for name in first if name in dataset.data_vars), *dataset.data_vars])
+    variables = [named[name].squeeze(drop=True) for name in order if dataset[name].size > 1]
     dims = [dim for dim in dataset.sizes if variables and all(dim in variable.dims for variable in variables)]
     count = math.prod(dataset.sizes[dim] for dim in dims)
     if not dims or count > MOST_ROWS or sum(variable.size for variable in variables) > count * MOST_COLUMNS:
         return None
     labels = [label for dim in dims for label in labels_along(dataset, dim)]
+    taken = {*dims, *(label.name for label in labels)}
+    labels += [
+        label for name, label in dataset.coords.items() if label.dims == (dims[0],) and name not in taken
+    ][:2]
     columns = [(name_of(label, 48), label) for label in labels]
-    for variable in map(_with_short_verdicts, variables):
+    for variable in variables:
         others = [dim for dim in variable.dims if dim not in dims]
         for index in itertools.product(*(range(variable.sizes[dim]) for dim in others)):
             at = dict(zip(others, index, strict=True))
@@ -91,16 +61,6 @@ def table_of(dataset: xr.Dataset) -> Table | None:
     ]
     heads = [(title, units_of(column)) for title, column in columns]
     return Table(heads, [list(row) for row in zip(*cells, strict=True)], len(labels))
-
-
-def _with_short_verdicts(variable: xr.DataArray) -> xr.DataArray:
-    """A verdict goes by its name, as the page gives each one's sentence once."""
-    if variable.name != "verdict":
-        return variable
-    names = variable.values.astype(object)
-    for verdict in verdicts_of(variable.to_dataset()):
-        names[verdict.where] = verdict.name
-    return variable.copy(data=names)
 
 
 def labels_along(dataset: xr.Dataset, dim: object) -> list[xr.DataArray]:

@@ -44,6 +44,16 @@ def verdicts_of(dataset: xr.Dataset) -> list[Verdict]:
     return found
 
 
+def with_short_verdicts(dataset: xr.Dataset) -> xr.Dataset:
+    """Each verdict by its name, for a table beside which each one's sentence is given once."""
+    if not (verdicts := verdicts_of(dataset)):
+        return dataset
+    names = dataset["verdict"].values.astype(object)
+    for verdict in verdicts:
+        names[verdict.where] = verdict.name
+    return dataset.assign(verdict=dataset["verdict"].copy(data=names))
+
+
 def verdict_rows(dataset: xr.Dataset) -> list[tuple[str, str, str, str]]:
     """For each verdict of many points: its name, how many have it, which ones, and its sentence."""
     rows, verdicts = [], verdicts_of(dataset)

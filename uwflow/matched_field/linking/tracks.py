@@ -31,7 +31,7 @@ FEWEST_BLOCKS = 3
 RULED_OUT = 0.01
 # What a fix holds, along its last axis.
 POSITION, POWER, MATCH, MARGIN, RATE = slice(3), 3, 4, 5, 6
-VARIANCE, RIVALS, OTHER_SIDE = slice(7, 10), slice(7, 11), 10
+VARIANCE, RIVALS, OTHER_SIDE, REPEATED = slice(7, 10), slice(7, 11), 10, 11
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,7 @@ class Tracks:
         rates: The range rate of the source's Doppler line.
         uncertainties: One standard deviation of each of `positions`, rival peaks included.
         mirrors: The azimuth on the other side of a line of hydrophones, where it is not ruled out.
+        repeated: The match with the source's own spectra of the block before, which needs no model.
     """
 
     positions: Floats
@@ -55,12 +56,13 @@ class Tracks:
     rates: Floats
     uncertainties: Floats
     mirrors: Floats
+    repeated: Floats
 
 
 def track_sources(observed: Observations, search: Search) -> Tracks:
     """Find the paths, measure them, and sort them into sources."""
     positions, lines = find_paths(observed, search)
-    fixes = np.zeros((*lines.shape, OTHER_SIDE + 1))
+    fixes = np.zeros((*lines.shape, REPEATED + 1))
     fixes[..., POSITION], fixes[..., RATE] = positions, np.take_along_axis(observed.rates, lines, axis=1)
     for path in range(lines.shape[1]):
         _measure(observed, Search(limits=search.limits), fixes, lines, path)
@@ -93,6 +95,7 @@ def track_sources(observed: Observations, search: Search) -> Tracks:
         rates=table[..., RATE],
         uncertainties=np.sqrt(table[..., VARIANCE]),
         mirrors=np.where(table[..., OTHER_SIDE] > RULED_OUT, mirrors, np.nan),
+        repeated=table[..., REPEATED],
     )
 
 
@@ -108,6 +111,7 @@ def _measure(observed: Observations, search: Search, fixes: Floats, lines: Cells
                 observed.grid_in(block), weights, own_fixes[block, POSITION], steps[block], observed.line
             )
 
+    before = np.full((1, *observed.replicas.shape[1:]), np.nan, np.complex64)
     for slab in observed.slabs():
         if not (heard := np.flatnonzero(np.isfinite(own_fixes[slab, 0]))).size:
             continue
@@ -122,6 +126,9 @@ def _measure(observed: Observations, search: Search, fixes: Floats, lines: Cells
         surfaces = observed.surfaces(blocks, line, others)[:, 0]
         surfaces = raise_peaks(surfaces, observed.cells) if observed.beams else surfaces
         own_fixes[blocks, POWER], own_fixes[blocks, MATCH] = power[:, 0], matches
+        series = np.concatenate([before, unit(residual)])
+        overlaps = np.einsum("bnf,bnf->bf", series[:-1].conj(), series[1:])
+        own_fixes[blocks, REPEATED], before = (np.abs(overlaps) ** 2).mean(axis=1), series[-1:]
 
         fitted = orthonormalise(np.concatenate([others, own], axis=1), [1e-6] * (others.shape[1] + 1))
         freedom = observed.freedom(blocks, unit(line), fitted)

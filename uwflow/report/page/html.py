@@ -15,6 +15,8 @@ from uwflow.graph.digests import digest
 from uwflow.graph.files.documents import ParamSpec
 from uwflow.graph.files.library import Library
 from uwflow.graph.stages import registry
+from uwflow.report.answers.answer import legend_of
+from uwflow.report.answers.recorded import answers_in
 from uwflow.report.diagram import drawing
 from uwflow.report.diagram.boxes import of_run
 from uwflow.report.page.markup import render
@@ -54,11 +56,15 @@ def report_html(
         before = _RESULTS.search(earlier.read_text(encoding="utf-8", errors="replace"))
     nodes = record["nodes"]
     started, ended = (datetime.datetime.fromisoformat(record[key]) for key in ("started", "ended"))
+    answers = answers_in(record, outputs)
+    answered = {answer.output for answer in answers}
     return render(
         "report.html",
+        answers=answers,
+        legend=legend_of(answers),
         record=record,
         identity=identity,
-        results=before[2] if before and before[1] == identity else results_html(outputs),
+        results=before[2] if before and before[1] == identity else results_html(outputs, answered),
         picture=_picture(record),
         nodes=list(nodes.items())[:MOST_NODES],
         statuses=Counter(node["status"] for node in nodes.values() if "inputs" in node),

@@ -3,36 +3,32 @@
 import gc
 import json
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
 import xarray as xr
 
+from uwflow.report.answers.generic import single_values
 from uwflow.report.page.markup import render
-from uwflow.report.tables import needs_no_figure, numbers_of, sentences_of, table_of
+from uwflow.report.tables import needs_no_figure, table_of
 from uwflow.report.text import brief
 from uwflow.report.verdicts import verdict_rows
 
 MOST_BYTES = 7_000_000
 """The rest of the page is bounded too, and takes less than the 3 MB that this leaves of 10."""
-MOST_SECTIONS, MOST_DRAWN = 200, 24
+MOST_SECTIONS, MOST_DRAWN, MOST_NUMBERS = 200, 24, 32
 WITH_A_SLIDER = ("maps", "surfaces")
 
 
-def results_html(outputs: Mapping[str, xr.Dataset]) -> str:
-    """A few numbers are usually the answer, so such outputs come first, unless another holds them too.
+def results_html(outputs: Mapping[str, xr.Dataset], answered: Container[str]) -> str:
+    """The figures of the `answered` outputs come first. Their numbers are at the top of the page already.
 
     Those of split outputs come last, so that their number does not crowd out the others' figures.
     """
 
     def place(name: str) -> tuple[bool, ...]:
-        dataset = outputs[name]
-        is_brief = needs_no_figure(dataset)
-        is_repeated = is_brief and any(
-            set(dataset.data_vars) < set(other.data_vars) and name in other for other in outputs.values()
-        )
-        return "." in name, name == "truth" or is_repeated, not is_brief
+        return "." in name, name == "truth" or needs_no_figure(outputs[name]), name not in answered
 
     names = sorted(outputs, key=place)
     sections: list[str] = []
@@ -43,9 +39,10 @@ def results_html(outputs: Mapping[str, xr.Dataset]) -> str:
         facts: dict[str, Any] = {"name": name, "sizes": sizes}
         pictures: dict[str, Any] = {}
         try:
-            facts |= {"numbers": numbers_of(dataset), "table": table_of(dataset)}
-            facts |= {"sentences": sentences_of(dataset), "verdicts": verdict_rows(dataset)}
-            facts["comment"] = brief(str(dataset.attrs.get("comment", "")), 600)
+            facts |= {"numbers": single_values(dataset, MOST_NUMBERS), "table": table_of(dataset)}
+            facts["verdicts"] = verdict_rows(dataset)
+            notes = {key: brief(str(dataset.attrs.get(key, "")), 600) for key in ("comment", "calibration")}
+            facts |= {} if name in answered else notes
             if "uwflow_kind" in dataset.attrs or not needs_no_figure(dataset):
                 pictures = _pictures(name, outputs) if drawn < MOST_DRAWN else {"has_no_room": True}
                 drawn += 1

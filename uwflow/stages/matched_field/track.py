@@ -10,7 +10,7 @@ from pydantic import Field
 
 from uwflow.arrays import Complexes64, Floats
 from uwflow.dsp.stft import USUAL_BLOCK
-from uwflow.errors import InputError, warn
+from uwflow.errors import InputError
 from uwflow.graph.stages.decorator import Kind, Units, stage
 from uwflow.kinds.labelled import labelled
 from uwflow.kinds.seabed import about_propagation, about_the_mirage, range_dependent
@@ -38,7 +38,7 @@ from uwflow.stages.matched_field.labels import (
     variable,
 )
 from uwflow.stages.matched_field.replicas import tone_models
-from uwflow.stages.matched_field.trust import about_sides, judge_azimuths
+from uwflow.stages.matched_field.trust import about_sides, judge_azimuths, judge_tracks
 
 
 @stage(kind="track")
@@ -74,6 +74,8 @@ def link_track(
     ] = 1500.0,
 ) -> xr.Dataset:
     """Each source's position in each block, between grid points, with its uncertainty, match and margin.
+
+    Each source has a `verdict`, which is "trusted" or says why its track is not.
 
     `picture` is the sparse maps or the ambiguity surfaces. The path through it is the best over the whole
     record. A source that is not heard in a block is NaN there. Between grid points, replicas are made as
@@ -134,9 +136,9 @@ def link_track(
     count, limits = None if sources == "auto" else sources, Limits(top_speed, top_turn)
     search = Search(count, limits, link, (window[0], window[1]) if window else None)
     tracks = track_sources(adopt_faint_rates(observed, search, candidate_rates(lines)), search)
-    _warn_of_edges(grid, tracks.positions)
     searched = sea.compass.grid if sea else grid
     tracks, doubt = judge_azimuths(tracks, observed, searched, aperture, tones, sound_speed)
+    verdicts = judge_tracks(tracks, searched, lines.sizes["channel"], doubt)
     is_measured = np.isfinite(observed.rates).any(axis=1, keepdims=True)
     tracks = replace(tracks, rates=np.where(is_measured, tracks.rates, np.nan))
     if beams:
@@ -168,6 +170,7 @@ def link_track(
         "source": ("source", np.arange(positions.shape[1]), {"long_name": "source"}),
     }
     track = xr.Dataset({name: (("time", "source"), *column) for name, column in columns.items()}, coordinates)
+    track["verdict"] = "source", verdicts, {"long_name": "verdict"}
     comments = [doubt, about_sides(tracks)]
     if modes is not None and exact:
         track = track.assign(water_depth=modes.variables["water_depth"])
@@ -211,11 +214,3 @@ def _make_model(
         return np.stack([tone(*where) for tone in models], axis=-1)
 
     return model
-
-
-def _warn_of_edges(grid: Grid, positions: Floats) -> None:
-    ranges = positions[..., RANGE][np.isfinite(positions[..., RANGE])]
-    if not ranges.size:
-        warn("No source was heard, so the track is all NaN.")
-    elif len(grid.ranges) > 2 and np.isin(ranges, grid.ranges[[0, -1]]).mean() > 0.25:
-        warn("Much of the track lies on the edge of the grid, so the source may be outside it. Widen ranges.")

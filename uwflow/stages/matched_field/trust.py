@@ -1,4 +1,4 @@
-"""What a track's azimuths leave open, beyond the noise: the search, the waves' speed, and the side."""
+"""A track's verdicts, and what its azimuths leave open: the search, the waves' speed, and the side."""
 
 from dataclasses import replace
 
@@ -12,6 +12,8 @@ from uwflow.matched_field.grid import AZIMUTH, Grid, wrap_degrees
 from uwflow.matched_field.linking.paths import Observations
 from uwflow.matched_field.linking.tracks import Tracks
 from uwflow.matched_field.plane_waves import plane_waves
+from uwflow.matched_field.verdicts import NOT_HEARD, verdict_of
+from uwflow.peel.verdicts import TRUSTED
 from uwflow.stages.matched_field.grid import FLAT, NARROW, WIDE, azimuth_step, is_too_coarse
 
 # The standard deviation of a guess at an azimuth, degrees.
@@ -20,6 +22,22 @@ ANY_AZIMUTH = 360 / np.sqrt(12)
 PHASE_SPEED_SHARE = 0.03
 # Blocks in which to listen for a source outside the azimuths.
 BLOCKS_CHECKED = 16
+
+
+def judge_tracks(tracks: Tracks, searched: Grid, channels: int, doubt: str) -> list[str]:
+    """Each source's verdict, with a warning of each doubt. `doubt` is that of the azimuths, if any."""
+    verdicts = [
+        verdict_of(tracks, source, searched, channels, has_azimuth=len(searched.azimuths) > 1)
+        for source in range(tracks.match.shape[1])
+    ]
+    if set(verdicts) == {NOT_HEARD}:
+        warn("No source was heard, so the track is all NaN.")
+    elif doubt:
+        return [verdict if verdict == NOT_HEARD else doubt for verdict in verdicts]
+    for verdict in dict.fromkeys(verdicts):
+        if verdict not in (TRUSTED, NOT_HEARD):
+            warn(verdict)
+    return verdicts
 
 
 def judge_azimuths(

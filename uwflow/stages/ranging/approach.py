@@ -26,7 +26,9 @@ def fitted_approach(
     beta: MaybeBeta = None,
     beta_uncertainty: BetaUncertainty = None,
     speed: Annotated[
-        Annotated[Positive, Field(le=40)] | None, Field(description="The ship's speed. By default its tones' Doppler shift gives it"), Units("m s-1")
+        Annotated[Positive, Field(le=40)] | None,
+        Field(description="The ship's speed. By default its tones' Doppler shift gives it"),
+        Units("m s-1"),
     ] = None,
     speed_uncertainty: Annotated[
         Finite, Field(ge=0, description="Standard uncertainty of a given speed"), Units("m s-1")

@@ -1,0 +1,110 @@
+"""The answer that any dataset gives: its single values, a small table, or how far its values reach."""
+
+import math
+
+import numpy as np
+import xarray as xr
+
+from uwflow.report.answers.answer import Answer, Facts
+from uwflow.report.answers.rounding import companions_of, measured, number, span_of, value_of
+from uwflow.report.tables import labels_along, swept_dims
+from uwflow.report.text import brief, caption_of, name_of, units_of
+from uwflow.report.verdicts import verdicts_of, with_short_verdicts
+
+MOST_FACTS, MOST_ROWS, MOST_COLUMNS, MOST_EXTENTS = 16, 30, 8, 4
+MOST_VALUES = 2**21
+"""Of a variable whose extent is worth reading."""
+
+
+def shown_in(dataset: xr.Dataset) -> list[str]:
+    """The data variables, less the verdict and those that are written as part of another."""
+    names = list(map(str, dataset.data_vars))
+    folded = {other for name in names for other in companions_of(dataset, name)}
+    has_verdict = "verdict" in names and is_judged(dataset)
+    return [name for name in names if name not in folded and not (name == "verdict" and has_verdict)]
+
+
+def is_judged(dataset: xr.Dataset) -> bool:
+    return dataset["verdict"].size <= MOST_VALUES and bool(verdicts_of(dataset))
+
+
+def single_values(dataset: xr.Dataset, most: int = MOST_FACTS) -> Facts:
+    """Each variable that is one value, and the labels that say where it holds."""
+    names = [name for name in shown_in(dataset) if dataset[name].size == 1]
+    names += [str(name) for name, label in dataset.coords.items() if names and not label.dims]
+    facts = [(name_of(dataset[name], 48), measured(dataset, name)) for name in names[:most]]
+    return facts + [("and", f"{len(names) - most:,} more values")] * (len(names) > most)
+
+
+def labels_of(dataset: xr.Dataset, dims: list[str]) -> list[xr.DataArray]:
+    """What names the points. A sweep's cases go by their names, if they have any."""
+    return [
+        label
+        for dim in dims
+        for label in ([dataset[dim]] if dataset[dim].dtype.kind in "UT" else labels_along(dataset, dim))
+    ]
+
+
+def table(
+    dataset: xr.Dataset, names: list[str], dims: list[str], *, with_verdicts: bool = True
+) -> list[list[str]]:
+    """A row for each point of `dims`, with its labels first."""
+    labels = labels_of(dataset, dims)
+    heads = [caption_of(label, 16) for label in labels] + [caption_of(dataset[name], 28) for name in names]
+    is_marked = with_verdicts and "verdict" in dataset and "verdict" not in shown_in(dataset)
+    is_marked = is_marked and set(dataset["verdict"].dims) <= set(dims)
+    dataset = with_short_verdicts(dataset) if is_marked else dataset
+    rows = [heads + ["verdict"] * is_marked]
+    for index in np.ndindex(*(dataset.sizes[dim] for dim in dims)):
+        at = dict(zip(dims, index, strict=True))
+        point = dataset.isel(at)
+        cells = [value_of(label.values[at[str(label.dims[0])]]) for label in labels]
+        cells += [measured(point, name, with_units=False) for name in [*names, *["verdict"] * is_marked]]
+        rows.append([brief(cell, 60) for cell in cells])
+    return rows
+
+
+def small(dataset: xr.Dataset) -> Answer | None:
+    """All of a dataset, if it is a few values or a few rows."""
+    names = [name for name in shown_in(dataset) if dataset[name].size != 1]
+    dims = [
+        str(dim)
+        for dim, size in dataset.sizes.items()
+        if size != 1 and any(dim in dataset[name].dims for name in names)
+    ]
+    if not names:
+        return Answer(single_values(dataset)) if dataset.data_vars else None
+    if not 0 < math.prod(dataset.sizes[dim] for dim in dims) <= MOST_ROWS:
+        return None
+    taken, own = (
+        {*dims, *(label.name for label in labels_of(dataset, dims))},
+        set(dims) - set(swept_dims(dataset)),
+    )
+    along = [str(name) for name, label in dataset.coords.items() if label.dims and set(label.dims) <= own]
+    names = [name for name in along if name not in taken] + names
+    notes = [f"It also holds {', '.join(names[MOST_COLUMNS:])}."] * (len(names) > MOST_COLUMNS)
+    return Answer(
+        single_values(dataset), table(dataset, names[:MOST_COLUMNS], dims), [brief(note) for note in notes]
+    )
+
+
+def extents(dataset: xr.Dataset) -> Answer:
+    """The size of a dataset, and the least and greatest of its first few variables."""
+    sizes = ", ".join(f"{dim} {size:,}" for dim, size in dataset.sizes.items())
+    facts = [("size", brief(sizes) or "empty"), *single_values(dataset)[:MOST_EXTENTS]]
+    names = [name for name in shown_in(dataset) if 1 < dataset[name].size <= MOST_VALUES]
+    for name in [name for name in names if dataset[name].dtype.kind in "fiuM"][:MOST_EXTENTS]:
+        if (values := dataset[name].values[dataset[name].notnull().values]).size:
+            is_time = values.dtype.kind == "M"
+            facts.append(
+                (
+                    name_of(dataset[name], 48),
+                    span_of(values) if is_time else between(values, units_of(dataset[name])),
+                )
+            )
+    return Answer(facts)
+
+
+def between(values: np.ndarray, units: str, uncertainty: float = math.nan) -> str:
+    ends = dict.fromkeys(number(float(end), uncertainty) for end in (np.nanmin(values), np.nanmax(values)))
+    return f"{' to '.join(ends)} {units}".rstrip()
