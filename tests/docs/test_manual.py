@@ -29,7 +29,9 @@ def test_a_pages_examples_run_in_an_empty_folder(page, command, store, tmp_path,
     for block in blocks_of(page):
         reader.follow(block)
     for report in tmp_path.rglob("report.html"):
-        assert not re.findall("could not be drawn.*", report.read_text(encoding="utf-8")), report
+        assert not re.findall("could not be (?:drawn|summed up).*", report.read_text(encoding="utf-8")), (
+            report
+        )
 
 
 def parse(arguments):

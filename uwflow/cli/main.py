@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import os
 import signal
 import sys
@@ -65,6 +66,9 @@ def main() -> None:
         signal.signal(getattr(signal, name), signal.default_int_handler)
     # At exit Python would search every loaded library for garbage, which takes a tenth of a short run.
     atexit.register(gc.freeze)
+    # An answer has ± and β in it, which a pipe's encoding may lack.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app()
     except (InputError, StageError) as error:

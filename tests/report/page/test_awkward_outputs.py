@@ -34,6 +34,7 @@ def shown(dataset, swept=None):
     outputs = {"result": labelled(dataset, swept=swept), "truth": dataset}
     page = report_html(record_of(outputs), outputs)
     assert "could not be drawn" not in page, page.partition("could not be drawn")[2][:200]
+    assert "could not be summed up" not in page, page.partition("could not be summed up")[2][:200]
     return page
 
 

@@ -35,15 +35,9 @@ def test_the_page_opens_with_the_description_and_the_answer(study, command):
     command("run", "study.yaml", "-p", "gain=3")
     command("run", "study.yaml")
     page = page_of(study)
-    assert re.findall(r"<h2>(\w+)", page) == [
-        "peak",
-        "scaled",
-        "Graph",
-        "Warnings",
-        "Parameters",
-        "Provenance",
-    ]
-    assert page.index("A ramp and its peak.") < page.index("<b>10</b>") < page.index("<img")
+    assert re.findall(r"<h2>(\w+)", page) == ["scaled", "peak", "Graph", "Parameters", "Provenance"]
+    in_order = ["A ramp and its peak.", "<td>10</td>", "only the max is kept", "<img"]
+    assert sorted(in_order, key=page.index) == in_order
     assert re.search(r">ramp</text><text[^>]*>cached<", page)
     assert re.search(r">scale</text><text[^>]*>computed · \d+\.\d\d s<", page)
     assert all(text in page for text in ("only the max is kept", "<code>2</code> times", "Of the amplifier"))
@@ -78,7 +72,7 @@ def test_figures_are_drawn_again_only_when_outputs_change_or_it_is_asked_for(stu
     ]:
         assert command(*arguments.split()).status == 0
         assert len(drawn) == count
-    assert "<b>25</b>" in page_of(study)
+    assert "<td>25</td>" in page_of(study)
 
 
 def test_a_rerun_does_not_import_matplotlib(study, command):
@@ -98,7 +92,7 @@ def test_a_run_shows_itself_in_a_notebook_with_styles_that_stay_inside_it(study)
     study.graph(GRAPH)
     with pytest.warns(UwflowWarning):
         shown = study.run()._repr_html_()
-    assert all(text in shown for text in ("<b>10</b>", "<img", "<svg"))
+    assert all(text in shown for text in ("<td>10</td>", "<img", "<svg"))
     assert "<html" not in shown
     rules = re.findall(r"([^{}]+)\{", re.search("<style>(.*)</style>", shown, re.DOTALL)[1])
     assert all(selector.strip().startswith(".uwflow") for rule in rules for selector in rule.split(","))

@@ -114,7 +114,7 @@ def _at_each_point(summarise: Callable[[xr.Dataset], Answer], dataset: xr.Datase
         at = dict(zip(dims, index, strict=True))
         answer = summarise(dataset.isel(at))
         labels = [label[at[str(label.dims[0])]] for label in generic.labels_of(dataset, dims)]
-        title = ", ".join(f"{label.name} = {value_of(label.values)}" for label in labels)
+        title = ", ".join(f"{label.name} = {value_of(label.values[()])}" for label in labels)
         whole.facts.append((brief(title, 60), ", ".join(_verdicts_at(named, at))))
         rows = [(row[0], "  ".join(row[1:])) for row in answer.table]
         whole.facts += [(f"  {name}", text) for name, text in (*answer.facts, *rows)]

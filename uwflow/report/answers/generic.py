@@ -93,7 +93,11 @@ def extents(dataset: xr.Dataset) -> Answer:
     sizes = ", ".join(f"{dim} {size:,}" for dim, size in dataset.sizes.items())
     facts = [("size", brief(sizes) or "empty"), *single_values(dataset)[:MOST_EXTENTS]]
     names = [name for name in shown_in(dataset) if 1 < dataset[name].size <= MOST_VALUES]
-    for name in [name for name in names if dataset[name].dtype.kind in "fiuM"][:MOST_EXTENTS]:
+    for name in [
+        name
+        for name in names
+        if isinstance(dataset[name].dtype, np.dtype) and dataset[name].dtype.kind in "fiuM"
+    ][:MOST_EXTENTS]:
         if (values := dataset[name].values[dataset[name].notnull().values]).size:
             is_time = values.dtype.kind == "M"
             facts.append(

@@ -44,7 +44,7 @@ def plus_minus(value: float, uncertainty: float, units: str = "") -> str:
 
 def value_of(value: Any, units: str = "", uncertainty: float = math.nan) -> str:
     """A value of any type, with its units. Times, labels and counts are exact."""
-    value = np.asarray(value)[()]
+    value = np.asarray(value)[()] if isinstance(value, int | float) else value
     if isinstance(value, np.integer) and not isinstance(value, np.timedelta64) and uncertainty > 0:
         value = np.float64(value)
     if isinstance(value, np.floating) and units not in ("degrees north", "degrees east"):
