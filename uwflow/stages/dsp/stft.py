@@ -9,7 +9,7 @@ from pydantic import Field
 
 from uwflow.arrays import Floats
 from uwflow.dsp.doppler import candidate_rates, shifted
-from uwflow.dsp.power import DEAD, FAULTS, NOT_FINITE, block_faults
+from uwflow.dsp.power import DEAD, FAULTS, NOT_FINITE, block_faults, is_usable
 from uwflow.dsp.stft import USUAL_BLOCK, Transform
 from uwflow.errors import InputError, warn
 from uwflow.graph.stages.decorator import Kind, Map, Units, stage
@@ -135,7 +135,7 @@ def stft(
     for index, start in enumerate(starts):
         sound = np.ascontiguousarray(samples[start : start + length].T)
         faults[index] = block_faults(sound, full_scale)
-        if (silent := np.isin(faults[index], (DEAD, NOT_FINITE))).any():
+        if (silent := ~is_usable(faults[index])).any():
             sound = np.where(silent[:, None], 0, sound)
         spectrum[index] = transform(sound.T).swapaxes(1, 2)
     for fault, name in FAULTS.items():

@@ -1,11 +1,10 @@
 """The bearings along which a wide array's grid is searched."""
 
 from dataclasses import dataclass, replace
-from typing import Annotated, Literal
+from typing import Annotated
 
 import numpy as np
 import xarray as xr
-from pydantic import Field
 
 from uwflow.arrays import Complexes64, Floats
 from uwflow.errors import InputError
@@ -31,6 +30,13 @@ from uwflow.stages.matched_field.labels import (
     is_followed,
     location_coordinates,
     variable,
+)
+from uwflow.stages.matched_field.parameters import (
+    MaybeArray,
+    MaybeEnvironment,
+    MaybeModes,
+    MaybeSeabed,
+    Sources,
 )
 from uwflow.stages.matched_field.replicas import BURIED, seabed_coordinate, tone_models
 
@@ -122,14 +128,12 @@ class Sea:
 def find_bearings(
     lines: Annotated[xr.Dataset, Kind("lines")],
     replicas: Annotated[xr.Dataset, Kind("replicas")],
-    array: Annotated[xr.Dataset | None, Kind("array")] = None,
-    modes: Annotated[xr.Dataset | None, Kind("modes")] = None,
-    environment: Annotated[xr.Dataset | None, Kind("environment")] = None,
-    seabed: Annotated[xr.Dataset | None, Kind("seabed")] = None,
+    array: MaybeArray = None,
+    modes: MaybeModes = None,
+    environment: MaybeEnvironment = None,
+    seabed: MaybeSeabed = None,
     *,
-    sources: Annotated[
-        Annotated[int, Field(ge=1, le=20)] | Literal["auto"], Field(description="How many sources, or auto")
-    ] = 1,
+    sources: Sources = 1,
 ) -> xr.Dataset:
     """Each source's `bearing` in each block, and for a line of hydrophones the best on its other side too.
 

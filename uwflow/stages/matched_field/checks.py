@@ -11,6 +11,7 @@ from uwflow.graph.stages.decorator import Kind, stage
 from uwflow.kinds.environment import fluid_part
 from uwflow.kinds.labelled import labelled, source_of
 from uwflow.stages.matched_field.labels import hydrophones_of
+from uwflow.stages.matched_field.parameters import MaybeArray
 
 # Depths that differ by less than this, in metres, differ only by rounding.
 SAME_DEPTH = 0.05
@@ -56,7 +57,7 @@ def array_fits_sound(
 @stage(rehearse=True)
 def pair_channels(
     spectra: Annotated[xr.Dataset | None, Kind("spectra")] = None,
-    array: Annotated[xr.Dataset | None, Kind("array")] = None,
+    array: MaybeArray = None,
 ) -> xr.Dataset:
     """Each hydrophone's `position` among the spectra's channels, if they state its depths in another order.
 

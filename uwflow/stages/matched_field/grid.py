@@ -8,6 +8,7 @@ import xarray as xr
 from pydantic import Field
 
 from uwflow.arrays import Floats
+from uwflow.dsp.doppler import NOMINAL_SPEED
 from uwflow.errors import InputError, warn
 from uwflow.graph.stages.decorator import Kind, Units, stage
 from uwflow.kinds.environment import fluid_part
@@ -16,6 +17,7 @@ from uwflow.kinds.seabed import range_dependent
 from uwflow.matched_field.aperture import PHASE_STEP, Aperture
 from uwflow.stages.dsp.frequencies import Band, Frequencies, frequency_list
 from uwflow.stages.matched_field.labels import AXES, FOLLOWED, hydrophones_of
+from uwflow.stages.matched_field.parameters import MaybeSeabed, WaveSpeed
 
 # The paper's grid: every 50 m to 10 km, and every 2 m of the water.
 RANGE_STEP, FARTHEST, DEPTH_STEP = 50.0, 10_000.0, 2.0
@@ -37,8 +39,6 @@ RANGE_WAVELENGTHS, BEARING_BYTES = 4.0, 160 * 2**20
 CHART_STEP = 10.0
 # Hydrophones within this share of the shortest wavelength of a vertical line, or plane, lie in it.
 FLAT = 0.01
-# Near enough for any water, where it only turns a frequency into a wavelength.
-SOUND_SPEED = 1500.0
 # The replica tensor is held in memory by the nodes that use it.
 MOST_BYTES = 8 * 2**30
 
@@ -54,7 +54,7 @@ def location_grid(
     environment: Annotated[xr.Dataset, Kind("environment")],
     array: Annotated[xr.Dataset, Kind("array")],
     frequencies: xr.Dataset,
-    seabed: Annotated[xr.Dataset | None, Kind("seabed")] = None,
+    seabed: MaybeSeabed = None,
     *,
     ranges: Annotated[
         Annotated[list[Annotated[float, Field(ge=0)]], Field(min_length=1)] | None,
@@ -77,7 +77,7 @@ def location_grid(
     """The ranges, depths and azimuths to search. A vertical array has one azimuth, unless on a chart."""
     waveguide = range_dependent(environment, seabed)
     deepest = (waveguide.deepest if waveguide else fluid_part(environment).water_depth) + water_depth_error
-    spreads = _measure_aperture(array, frequencies, SOUND_SPEED)
+    spreads = _measure_aperture(array, frequencies, NOMINAL_SPEED)
     if azimuths is None and "source_azimuth" in array.attrs:
         azimuths = [float(array.attrs["source_azimuth"])]
     elif azimuths is None and spreads[0] < FLAT and waveguide and waveguide.radial_count > 1:
@@ -121,9 +121,7 @@ def bearing_grid(
     frequencies: xr.Dataset,
     *,
     azimuths: Azimuths = None,
-    sound_speed: Annotated[
-        float, Field(gt=0, description="Speed of the waves across the array"), Units("m s-1")
-    ] = SOUND_SPEED,
+    sound_speed: WaveSpeed = NOMINAL_SPEED,
 ) -> xr.Dataset:
     """The azimuths to search for plane waves: by default every degree, or finer for a large array."""
     array_has_aperture(array, frequencies=frequencies["frequency"].values.tolist(), sound_speed=sound_speed)
@@ -138,9 +136,7 @@ def array_has_aperture(
     *,
     frequencies: Frequencies = None,
     band: Band = None,
-    sound_speed: Annotated[
-        float, Field(gt=0, description="Speed of the waves across the array"), Units("m s-1")
-    ] = SOUND_SPEED,
+    sound_speed: WaveSpeed = NOMINAL_SPEED,
 ) -> None:
     """Refuse, before any computing, to look for bearings with a vertical array."""
     if spectra is None and frequencies is None and band is None:
@@ -208,7 +204,7 @@ def _divide_ranges(ranges: Floats, frequencies: xr.Dataset, size: int) -> Floats
     """The ranges with others between them, given the `size` of one bearing's replicas."""
     if len(ranges) < 2:
         return ranges
-    wavelength = SOUND_SPEED / np.sqrt(np.mean(frequencies["frequency"].values ** 2))
+    wavelength = NOMINAL_SPEED / np.sqrt(np.mean(frequencies["frequency"].values ** 2))
     wanted = math.ceil(np.median(np.diff(ranges)) / (RANGE_WAVELENGTHS * wavelength))
     parts = max(min(wanted, BEARING_BYTES // size), 1)
     return np.interp(np.arange((len(ranges) - 1) * parts + 1) / parts, np.arange(len(ranges)), ranges)

@@ -1,6 +1,6 @@
 """Spectra with their Doppler shifts taken out."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import numpy as np
 import xarray as xr
@@ -12,6 +12,7 @@ from uwflow.errors import warn
 from uwflow.graph.stages.decorator import Kind, Map, stage
 from uwflow.matched_field.beamformers import principal_snapshots
 from uwflow.stages.matched_field.labels import LINE_DIMS, require_rising, variable
+from uwflow.stages.matched_field.parameters import Sources
 
 # Blocks on each side that help to choose a block's shifts. Fewer lose a source at −8 dB.
 CONTEXT = 12
@@ -27,9 +28,7 @@ def follow_doppler(
     frequencies: xr.Dataset,
     channels: xr.Dataset | None = None,
     *,
-    sources: Annotated[
-        Annotated[int, Field(ge=1, le=20)] | Literal["auto"], Field(description="How many sources, or auto")
-    ] = 1,
+    sources: Sources = 1,
     snapshots: Annotated[
         int, Field(ge=1, le=2 * CONTEXT, description="Neighbouring blocks to average in an ambiguity surface")
     ] = 1,

@@ -8,7 +8,7 @@ import xarray as xr
 from pydantic import Field
 
 from uwflow.errors import InputError
-from uwflow.graph.stages.decorator import Kind, Scan, Units, stage
+from uwflow.graph.stages.decorator import Kind, Scan, stage
 from uwflow.kinds.labelled import labelled
 from uwflow.matched_field.linking.motion import Limits, Moves
 from uwflow.matched_field.sparse.dictionary import Dictionary
@@ -25,6 +25,14 @@ from uwflow.stages.matched_field.labels import (
     replicas_for,
     variable,
 )
+from uwflow.stages.matched_field.parameters import (
+    MaybeArray,
+    MaybeEnvironment,
+    MaybeModes,
+    MaybeSeabed,
+    TopSpeed,
+    TopTurn,
+)
 
 
 @stage(kind="maps", pattern=Scan("time", at_most=32, inputs=("lines",)))
@@ -33,10 +41,10 @@ def sparse_maps(
     replicas: Annotated[xr.Dataset, Kind("replicas")],
     state: xr.Dataset | None = None,
     bearings: xr.Dataset | None = None,
-    array: Annotated[xr.Dataset | None, Kind("array")] = None,
-    modes: Annotated[xr.Dataset | None, Kind("modes")] = None,
-    environment: Annotated[xr.Dataset | None, Kind("environment")] = None,
-    seabed: Annotated[xr.Dataset | None, Kind("seabed")] = None,
+    array: MaybeArray = None,
+    modes: MaybeModes = None,
+    environment: MaybeEnvironment = None,
+    seabed: MaybeSeabed = None,
     *,
     sparsity: Annotated[
         Annotated[float, Field(ge=0)] | Literal["auto"],
@@ -50,12 +58,8 @@ def sparse_maps(
         bool, Field(description="Lower μ where the motion so far predicts a source")
     ] = True,
     balance: Annotated[bool, Field(description="Turn down a tone that is far louder than the rest")] = True,
-    top_speed: Annotated[
-        float, Field(ge=0, description="The fastest that a source moves"), Units("m s-1")
-    ] = 10.0,
-    top_turn: Annotated[
-        float, Field(ge=0, description="The fastest that a bearing changes"), Units("degree s-1")
-    ] = 1.0,
+    top_speed: TopSpeed = 10.0,
+    top_turn: TopTurn = 1.0,
     solver: Annotated[Solver, Field(description="fast, paper or accelerated")] = "fast",
     iterations: Annotated[
         int, Field(ge=1, description="Iterations a block of the paper and accelerated solvers")

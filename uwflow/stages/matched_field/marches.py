@@ -10,14 +10,15 @@ from uwflow.kinds.labelled import labelled
 from uwflow.kinds.seabed import range_dependent
 from uwflow.ocean.waveguide import ArrayField
 from uwflow.stages.matched_field.labels import AXES, hydrophones_of, is_followed
-
-Site = Annotated[xr.Dataset | None, Kind("environment")]
-Seabed = Annotated[xr.Dataset | None, Kind("seabed")]
+from uwflow.stages.matched_field.parameters import MaybeEnvironment, MaybeSeabed
 
 
 @stage
 def list_marches(
-    modes: Annotated[xr.Dataset, Kind("modes")], grid: xr.Dataset, environment: Site, seabed: Seabed
+    modes: Annotated[xr.Dataset, Kind("modes")],
+    grid: xr.Dataset,
+    environment: MaybeEnvironment,
+    seabed: MaybeSeabed,
 ) -> xr.Dataset:
     """Each pair of a tone and an azimuth, if the parabolic equation marches several radials. Else none."""
     waveguide = range_dependent(environment, seabed)
@@ -37,8 +38,8 @@ def march_radials(
     marches: xr.Dataset,
     array: Annotated[xr.Dataset, Kind("array")],
     grid: xr.Dataset,
-    environment: Site,
-    seabed: Seabed,
+    environment: MaybeEnvironment,
+    seabed: MaybeSeabed,
 ) -> xr.Dataset:
     """For each march, the unit replicas at every range and depth of the grid."""
     if not marches.sizes["march"]:

@@ -7,10 +7,10 @@ from typing import Annotated
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
-from pydantic import Field
 
 from uwflow.arrays import Complexes64, Floats
-from uwflow.graph.stages.decorator import Kind, Map, Units, stage
+from uwflow.dsp.doppler import NOMINAL_SPEED
+from uwflow.graph.stages.decorator import Kind, Map, stage
 from uwflow.kinds.labelled import labelled
 from uwflow.kinds.modes import modes_at
 from uwflow.kinds.seabed import about_propagation, range_dependent
@@ -19,6 +19,7 @@ from uwflow.matched_field.plane_waves import plane_waves
 from uwflow.ocean.replicas import Hydrophones, replicas
 from uwflow.ocean.waveguide import ArrayField, Waveguide
 from uwflow.stages.matched_field.labels import AXES, hydrophones_of, is_followed, location_coordinates
+from uwflow.stages.matched_field.parameters import MaybeEnvironment, MaybeSeabed, WaveSpeed
 
 Replicas = Callable[[ArrayLike, ArrayLike, ArrayLike], Complexes64]
 """One tone's unit replicas by (..., channel), for ranges, depths and azimuths that broadcast together."""
@@ -32,8 +33,8 @@ def modal_replicas(
     modes: Annotated[xr.Dataset, Kind("modes")],
     array: Annotated[xr.Dataset, Kind("array")],
     grid: xr.Dataset,
-    environment: Annotated[xr.Dataset | None, Kind("environment")] = None,
-    seabed: Annotated[xr.Dataset | None, Kind("seabed")] = None,
+    environment: MaybeEnvironment = None,
+    seabed: MaybeSeabed = None,
     marched: xr.Dataset | None = None,
 ) -> xr.Dataset:
     """The field at the array from each grid point, scaled to unit norm. It is zero at the surface.
@@ -88,9 +89,7 @@ def plane_wave_replicas(
     array: Annotated[xr.Dataset, Kind("array")],
     grid: xr.Dataset,
     *,
-    sound_speed: Annotated[
-        float, Field(gt=0, description="Speed of the waves across the array"), Units("m s-1")
-    ] = 1500.0,
+    sound_speed: WaveSpeed = NOMINAL_SPEED,
 ) -> xr.Dataset:
     """A horizontal plane wave at the array from each azimuth, scaled to unit norm."""
     azimuths, hydrophones = grid["azimuth"].values, hydrophones_of(array)

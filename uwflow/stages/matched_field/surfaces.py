@@ -13,6 +13,7 @@ from uwflow.matched_field.beamformers import bartlett, mvdr, unit
 from uwflow.matched_field.bearings import search_sides
 from uwflow.stages.matched_field.bearings import Sea
 from uwflow.stages.matched_field.labels import LINE_DIMS, is_followed, locations_of, replicas_for, variable
+from uwflow.stages.matched_field.parameters import MaybeArray, MaybeEnvironment, MaybeModes, MaybeSeabed
 
 # Blocks that judge a wide array's fit. Each may need the replicas of bearings of its own.
 FOLLOWED_BLOCKS = 6
@@ -23,10 +24,10 @@ def ambiguity_surfaces(
     lines: Annotated[xr.Dataset, Kind("lines")],
     replicas: Annotated[xr.Dataset, Kind("replicas")],
     bearings: xr.Dataset | None = None,
-    array: Annotated[xr.Dataset | None, Kind("array")] = None,
-    modes: Annotated[xr.Dataset | None, Kind("modes")] = None,
-    environment: Annotated[xr.Dataset | None, Kind("environment")] = None,
-    seabed: Annotated[xr.Dataset | None, Kind("seabed")] = None,
+    array: MaybeArray = None,
+    modes: MaybeModes = None,
+    environment: MaybeEnvironment = None,
+    seabed: MaybeSeabed = None,
     *,
     processor: Annotated[Literal["bartlett", "mvdr"], Field(description="bartlett or mvdr")] = "bartlett",
     loading: Annotated[
@@ -67,10 +68,10 @@ def mean_match(
     lines: Annotated[xr.Dataset, Kind("lines")],
     replicas: Annotated[xr.Dataset, Kind("replicas")],
     bearings: xr.Dataset | None = None,
-    array: Annotated[xr.Dataset | None, Kind("array")] = None,
-    modes: Annotated[xr.Dataset | None, Kind("modes")] = None,
-    environment: Annotated[xr.Dataset | None, Kind("environment")] = None,
-    seabed: Annotated[xr.Dataset | None, Kind("seabed")] = None,
+    array: MaybeArray = None,
+    modes: MaybeModes = None,
+    environment: MaybeEnvironment = None,
+    seabed: MaybeSeabed = None,
     *,
     blocks: Annotated[int, Field(ge=1, description="How many blocks to use, spread over the record")] = 32,
 ) -> xr.Dataset:

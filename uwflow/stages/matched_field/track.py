@@ -2,13 +2,14 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import numpy as np
 import xarray as xr
 from pydantic import Field
 
 from uwflow.arrays import Complexes64, Floats
+from uwflow.dsp.doppler import NOMINAL_SPEED
 from uwflow.dsp.stft import USUAL_BLOCK
 from uwflow.errors import InputError
 from uwflow.graph.stages.decorator import Kind, Units, stage
@@ -37,6 +38,15 @@ from uwflow.stages.matched_field.labels import (
     replicas_for,
     variable,
 )
+from uwflow.stages.matched_field.parameters import (
+    MaybeArray,
+    MaybeEnvironment,
+    MaybeModes,
+    MaybeSeabed,
+    Sources,
+    TopSpeed,
+    TopTurn,
+)
 from uwflow.stages.matched_field.replicas import tone_models
 from uwflow.stages.matched_field.trust import about_sides, judge_azimuths, judge_tracks
 
@@ -46,21 +56,15 @@ def link_track(
     picture: xr.Dataset,
     lines: Annotated[xr.Dataset, Kind("lines")],
     replicas: Annotated[xr.Dataset, Kind("replicas")],
-    array: Annotated[xr.Dataset | None, Kind("array")] = None,
-    modes: Annotated[xr.Dataset | None, Kind("modes")] = None,
-    environment: Annotated[xr.Dataset | None, Kind("environment")] = None,
-    seabed: Annotated[xr.Dataset | None, Kind("seabed")] = None,
+    array: MaybeArray = None,
+    modes: MaybeModes = None,
+    environment: MaybeEnvironment = None,
+    seabed: MaybeSeabed = None,
     bearings: xr.Dataset | None = None,
     *,
-    sources: Annotated[
-        Annotated[int, Field(ge=1, le=20)] | Literal["auto"], Field(description="How many sources, or auto")
-    ] = 1,
-    top_speed: Annotated[
-        float, Field(ge=0, description="The fastest that a source moves"), Units("m s-1")
-    ] = 10.0,
-    top_turn: Annotated[
-        float, Field(ge=0, description="The fastest that a bearing changes"), Units("degree s-1")
-    ] = 1.0,
+    sources: Sources = 1,
+    top_speed: TopSpeed = 10.0,
+    top_turn: TopTurn = 1.0,
     link: Annotated[
         Annotated[int, Field(ge=1)] | None,
         Field(description="Link so many blocks at a time by mean power. By default all; the paper has 8"),
@@ -71,7 +75,7 @@ def link_track(
     ] = None,
     sound_speed: Annotated[
         float, Field(gt=0, description="Of plane waves, used when there are no modes"), Units("m s-1")
-    ] = 1500.0,
+    ] = NOMINAL_SPEED,
 ) -> xr.Dataset:
     """Each source's position in each block, between grid points, with its uncertainty, match and margin.
 

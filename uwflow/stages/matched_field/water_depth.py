@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
+from uwflow.dsp.doppler import NOMINAL_SPEED
 from uwflow.errors import InputError
 from uwflow.graph.stages.decorator import Kind, Units, stage
 from uwflow.kinds.environment import environment_dataset, to_environment
 from uwflow.ocean.environment import with_water_depth
-from uwflow.stages.matched_field.grid import SOUND_SPEED
 
 # The match falls away once the depth is wrong by about a quarter of a wavelength, so step by less.
 STEP_IN_WAVELENGTHS = 1 / 7
@@ -26,7 +26,7 @@ def water_depth_candidates(
 ) -> xr.Dataset:
     """Water depths within `error` of the environment's, a metre apart, or closer for high tones."""
     nominal = to_environment(environment).water_depth
-    step = min(1.0, STEP_IN_WAVELENGTHS * SOUND_SPEED / frequencies["frequency"].values.max())
+    step = min(1.0, STEP_IN_WAVELENGTHS * NOMINAL_SPEED / frequencies["frequency"].values.max())
     count = int(np.ceil(error / step))
     if error >= nominal or 2 * count + 1 > MOST_CANDIDATES:
         most = min(nominal, step * (MOST_CANDIDATES // 2))

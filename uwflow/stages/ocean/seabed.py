@@ -14,6 +14,7 @@ from uwflow.kinds.environment import to_environment
 from uwflow.kinds.labelled import source_of
 from uwflow.kinds.seabed import seabed_dataset
 from uwflow.ocean.waveguide import Propagation, Radials, Waveguide
+from uwflow.stages.parameters import Finite
 
 FARTHEST = 10_000.0
 # Degrees between the radials of a chart. At 10 km they are 87 m apart, a fifth of a GEBCO cell.
@@ -22,8 +23,7 @@ RADIAL_STEP = 0.5
 # or rounding would, and at most, as a coarse chart would.
 SAME_DEPTH, MOST_DIFFERENT = 0.005, 0.1
 
-Number = Annotated[float, Field(allow_inf_nan=False)]
-Numbers = Number | Annotated[list[Number], Field(min_length=1)] | None
+Numbers = Finite | Annotated[list[Finite], Field(min_length=1)] | None
 
 
 @stage(kind="seabed", rehearse=True)

@@ -9,9 +9,10 @@ from uwflow.arrays import Floats
 from uwflow.errors import InputError, warn
 from uwflow.graph.stages.decorator import Kind, stage
 from uwflow.kinds.array import points_of
-from uwflow.kinds.clock import name_of
+from uwflow.kinds.clock import name_of, rate_of
 from uwflow.kinds.labelled import source_of
 from uwflow.peel.geometry.planes import norm
+from uwflow.stages.parameters import Recording
 from uwflow.stages.peel.parameters import (
     Array,
     Band,
@@ -19,7 +20,6 @@ from uwflow.stages.peel.parameters import (
     Depth,
     FirstEmission,
     Period,
-    Recording,
     Region,
     RegionHolds,
     Surface,
@@ -150,7 +150,7 @@ def check_timing(
     band: tuple[float, float] | None,
     first_emission: float | None,
 ) -> None:
-    rate = float(recording["sample_rate"])
+    rate = rate_of(recording)
     if band and not band[0] < band[1] <= rate / 2:
         raise InputError(f"`band` must be [low, high], both below {rate / 2:g} Hz, half the sample rate.")
     if period and not 32 <= period * rate <= 2 * recording.sizes["sample"]:

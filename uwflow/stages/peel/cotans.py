@@ -20,16 +20,9 @@ from uwflow.peel.geometry.planes import Planes, norm
 from uwflow.peel.geometry.votes import Echoes, accumulate
 from uwflow.peel.responses import spread_out
 from uwflow.peel.verdicts import TRUSTED
+from uwflow.stages.parameters import Positive
 from uwflow.stages.peel import datasets
-from uwflow.stages.peel.parameters import (
-    Array,
-    Boundaries,
-    Compressed,
-    Positive,
-    SoundSpeed,
-    Trajectory,
-    Walls,
-)
+from uwflow.stages.peel.parameters import Array, Boundaries, Compressed, SoundSpeed, Trajectory, Walls
 from uwflow.stages.peel.priors import WallMargins, margin_steps
 from uwflow.stages.peel.verdicts import verdict_variable, warn_of_doubts
 

@@ -18,16 +18,9 @@ from uwflow.peel.direct.positions import Delays
 from uwflow.peel.direct.verdicts import ECHO
 from uwflow.peel.geometry.planes import norm
 from uwflow.peel.verdicts import TRUSTED
+from uwflow.stages.parameters import Recording
 from uwflow.stages.peel.checks import box_of
-from uwflow.stages.peel.parameters import (
-    Array,
-    Bound,
-    Depth,
-    ReceiverUncertainty,
-    Recording,
-    RegionHolds,
-    SoundSpeed,
-)
+from uwflow.stages.peel.parameters import Array, Bound, Depth, ReceiverUncertainty, RegionHolds, SoundSpeed
 from uwflow.stages.peel.verdicts import verdict_variable, warn_of_doubts
 
 QUANTITIES = AXES | {

@@ -6,13 +6,11 @@ import xarray as xr
 from pydantic import Field
 
 from uwflow.graph.stages.decorator import Kind, Units
+from uwflow.stages.parameters import Positive
 
-Positive = Annotated[float, Field(gt=0)]
 Limits = tuple[float, float]
 
 Array = Annotated[xr.Dataset, Kind("array")]
-Recording = Annotated[xr.Dataset, Kind("recording")]
-OptionalPulse = Annotated[xr.Dataset | None, Kind("recording")]
 Compressed = Annotated[xr.Dataset, Kind("responses")]
 Trajectory = Annotated[xr.Dataset, Kind("trajectory")]
 Boundaries = Annotated[xr.Dataset, Kind("boundaries")]

@@ -11,11 +11,12 @@ from uwflow.dsp.compression import Baseband, learn_pulse
 from uwflow.dsp.pulse_train import band_power, has_pulses, ping_window, pulse_band, pulse_period
 from uwflow.errors import InputError, warn
 from uwflow.graph.stages.decorator import Kind, Map, stage
-from uwflow.kinds.clock import make_recording, name_of, segment_bounds, segment_periods
+from uwflow.kinds.clock import make_recording, name_of, rate_of, segment_bounds, segment_periods
 from uwflow.kinds.labelled import labelled
 from uwflow.peel.responses import compress, spread_out
+from uwflow.stages.parameters import MaybeRecording, Recording
 from uwflow.stages.peel.checks import check_timing, waveform_of
-from uwflow.stages.peel.parameters import Band, FirstEmission, OptionalPulse, Period, Recording, SoundSpeed
+from uwflow.stages.peel.parameters import Band, FirstEmission, Period, SoundSpeed
 
 Pings = Annotated[xr.Dataset, Kind("pings")]
 
@@ -62,7 +63,7 @@ def pulse_train(
 ) -> xr.Dataset:
     """The pulses' band and period, and the window of each period that holds a ping and its echoes."""
     check_timing(recording, period, band, first_emission)
-    rate, (sound, time) = float(recording["sample_rate"]), longest_stretch(recording)
+    rate, (sound, time) = rate_of(recording), longest_stretch(recording)
     if (band := band or pulse_band(sound, rate)) is None:
         raise _no_pulses(recording, "If it has faint ones, give their `band` and `period`.")
     if first_emission is not None and period is not None:
@@ -105,7 +106,7 @@ def train_dataset(
 @stage(kind="pings")
 def cut_pings(recording: Recording, train: xr.Dataset) -> xr.Dataset:
     """A window of sound for each ping, numbered in periods from the first. Pings in gaps are left out."""
-    rate, period = float(recording["sample_rate"]), float(train["period"])
+    rate, period = rate_of(recording), float(train["period"])
     opens, lead, length = float(train["opens"]), float(train["lead"]), int(float(train["window"]) * rate)
     numbers, starts, frames = list[int](), [], []
     for first, stop, time in zip(*segments(recording), strict=True):
@@ -184,10 +185,10 @@ def _baseband(pings: xr.Dataset) -> Baseband:
 
 
 @stage(kind="recording")
-def pulse_waveform(pings: Pings, pulse: OptionalPulse = None) -> xr.Dataset:
+def pulse_waveform(pings: Pings, pulse: MaybeRecording = None) -> xr.Dataset:
     """The emitted waveform: the one given, or else the one that the pings' first arrivals share."""
     if pulse is not None:
-        return make_recording(pulse["pressure"].values, float(pulse["sample_rate"]))
+        return make_recording(pulse["pressure"].values, rate_of(pulse))
     count = max(TRACES_TO_LEARN_FROM // pings.sizes["channel"], 3)
     chosen = spread_out(np.arange(pings.sizes["ping"]), count)
     frames = pings["pressure"].variable[chosen].values.reshape(-1, pings.sizes["sample"])
@@ -197,11 +198,11 @@ def pulse_waveform(pings: Pings, pulse: OptionalPulse = None) -> xr.Dataset:
 
 
 @stage(kind="responses", pattern=Map("ping", size=32))
-def compress_pings(pings: Pings, pulse: OptionalPulse = None, *, sound_speed: SoundSpeed) -> xr.Dataset:
+def compress_pings(pings: Pings, pulse: MaybeRecording = None, *, sound_speed: SoundSpeed) -> xr.Dataset:
     """Each ping's complex envelope in the band, through a filter matched to the pulse if there is one."""
     baseband, spectrum = _baseband(pings), None
     if pulse is not None:
-        spectrum = baseband.pulse_spectrum(waveform_of(pulse), float(pulse["sample_rate"]))
+        spectrum = baseband.pulse_spectrum(waveform_of(pulse), rate_of(pulse))
     traces, spike, carrier = compress(baseband, pings["pressure"].values, spectrum)
     return xr.Dataset(
         {

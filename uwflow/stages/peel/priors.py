@@ -19,6 +19,7 @@ from uwflow.peel.joint_fit.scene import Scene
 from uwflow.peel.joint_fit.survey import first_scene, seek_first_pings
 from uwflow.peel.joint_fit.synchronisation import synchronise
 from uwflow.peel.responses import Responses
+from uwflow.stages.parameters import NotNegative
 from uwflow.stages.peel.checks import FEWEST_FOR_TDOA
 from uwflow.stages.peel.datasets import (
     boundaries_dataset,
@@ -30,7 +31,6 @@ from uwflow.stages.peel.datasets import (
 from uwflow.stages.peel.parameters import Array, Compressed, Region, Surface
 from uwflow.stages.peel.scenes import clock_of
 
-NotNegative = Annotated[float, Field(ge=0)]
 WallMargins = Annotated[
     tuple[NotNegative, Annotated[float, Field(ge=0, le=45)]] | None,
     Field(

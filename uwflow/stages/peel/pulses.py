@@ -30,8 +30,9 @@ from uwflow.peel.direct import detection
 from uwflow.peel.direct.delays import Arrivals, first_arrivals
 from uwflow.peel.direct.detection import Listening
 from uwflow.peel.geometry.planes import norm
+from uwflow.stages.parameters import MaybeRecording, Recording
 from uwflow.stages.peel.checks import check_timing, waveform_of
-from uwflow.stages.peel.parameters import Array, Band, Bound, Limits, OptionalPulse, Recording, SoundSpeed
+from uwflow.stages.peel.parameters import Array, Band, Bound, Limits, SoundSpeed
 from uwflow.stages.peel.pings import samples
 
 Transit = Annotated[float, Field(ge=0, description="Time that sound takes to cross the array"), Units("s")]
@@ -147,7 +148,7 @@ def pulse_delays(
     recording: Recording,
     array: Array,
     search: xr.Dataset,
-    pulse: OptionalPulse = None,
+    pulse: MaybeRecording = None,
     *,
     sound_speed: SoundSpeed,
     region: Bound,

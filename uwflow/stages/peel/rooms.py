@@ -11,7 +11,7 @@ from uwflow.errors import InputError, warn
 from uwflow.graph.stages.decorator import Kind, Units, stage
 from uwflow.kinds.array import points_of
 from uwflow.kinds.arrivals import conform_arrivals
-from uwflow.kinds.clock import name_of
+from uwflow.kinds.clock import name_of, rate_of
 from uwflow.kinds.labelled import labelled, source_of
 from uwflow.peel.geometry.planes import Planes, norm
 from uwflow.peel.rooms.direct import compare, first_arrivals
@@ -20,13 +20,13 @@ from uwflow.peel.rooms.search import best_room
 from uwflow.peel.rooms.traces import OVERSAMPLING, band_traces, is_live, onsets
 from uwflow.peel.rooms.verdicts import supported_walls
 from uwflow.peel.verdicts import TRUSTED
+from uwflow.stages.parameters import MaybeRecording, Positive, Recording
 from uwflow.stages.peel import datasets
 from uwflow.stages.peel.checks import THIN, recorded_hydrophones
 from uwflow.stages.peel.cotans import mapped_walls
-from uwflow.stages.peel.parameters import Array, Positive, Recording, SoundSpeed, Walls
+from uwflow.stages.peel.parameters import Array, SoundSpeed, Walls
 
 MaybeArrivals = Annotated[xr.Dataset | None, Kind("arrivals")]
-MaybeResponses = Annotated[xr.Dataset | None, Kind("recording")]
 Point = tuple[FiniteFloat, FiniteFloat, FiniteFloat]
 # Three receivers fit an image source to any three peaks, so it takes a fourth to test one.
 FEWEST_RECEIVERS = 4
@@ -57,7 +57,7 @@ def _check_layout(receivers: Floats, subject: str) -> None:
 def responses_fit_array(
     array: Array,
     arrivals: MaybeArrivals = None,
-    responses: MaybeResponses = None,
+    responses: MaybeRecording = None,
     *,
     source: Annotated[Point | None, Field(description="Position [x, y, z] of the source"), Units("m")] = None,
 ) -> None:
@@ -74,7 +74,7 @@ def responses_fit_array(
 
 
 @stage(kind="arrivals")
-def given_arrivals(arrivals: MaybeArrivals = None, responses: MaybeResponses = None) -> xr.Dataset:
+def given_arrivals(arrivals: MaybeArrivals = None, responses: MaybeRecording = None) -> xr.Dataset:
     """The arrivals as they are. With no `source` they are needed, and responses are of no use."""
     if arrivals is None or responses is not None:
         raise InputError(
@@ -125,7 +125,7 @@ def response_peaks(
     live = np.isin(responses["channel"].values, channels)
     receivers = points_of(array)[live]
     _check_layout(receivers, f"{name_of(responses)} has an impulse on")
-    bands, interval = band_traces(sound), 1 / (OVERSAMPLING * float(responses["sample_rate"]))
+    bands, interval = band_traces(sound), 1 / (OVERSAMPLING * rate_of(responses))
     directs = first_arrivals(bands[0])
     agreement = compare(directs * interval, sound_speed, place, receivers, bands[0].width * interval)
     kept = ~agreement.strays

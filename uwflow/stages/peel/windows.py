@@ -12,6 +12,7 @@ from uwflow.peel.direct.verdicts import USABLE
 from uwflow.peel.geometry.planes import norm
 from uwflow.peel.ladder.judgement import NOT_HEARD, NOT_LOCATED
 from uwflow.peel.verdicts import TRUSTED
+from uwflow.stages.parameters import Recording
 from uwflow.stages.peel import pings
 from uwflow.stages.peel.checks import check_timing
 from uwflow.stages.peel.datasets import responses_of
@@ -21,7 +22,6 @@ from uwflow.stages.peel.parameters import (
     Compressed,
     FirstEmission,
     Period,
-    Recording,
     Region,
     SoundSpeed,
     Trajectory,

@@ -12,8 +12,9 @@ from uwflow.kinds.labelled import labelled
 from uwflow.ranging.approach import STEADY, Approach, approach_of
 from uwflow.ranging.sources import sources_in
 from uwflow.ranging.straight import USUAL_SPEED, Belief
+from uwflow.stages.parameters import Finite, PositiveFinite
 from uwflow.stages.ranging.datasets import after_or_never, sound_of, stated
-from uwflow.stages.ranging.parameters import BetaUncertainty, Finite, MaybeBeta, Positive, Signal, Tones
+from uwflow.stages.ranging.parameters import BetaUncertainty, MaybeBeta, Signal, Tones
 
 NO_SCALE = "Striations give no scale, and no tone's Doppler shift gives one. Give speed to get the distance."
 TOO_NEAR = "The ship passes within a few hundred metres, where striations give its time but not its distance."
@@ -26,7 +27,7 @@ def fitted_approach(
     beta: MaybeBeta = None,
     beta_uncertainty: BetaUncertainty = None,
     speed: Annotated[
-        Annotated[Positive, Field(le=40)] | None,
+        Annotated[PositiveFinite, Field(le=40)] | None,
         Field(description="The ship's speed. By default its tones' Doppler shift gives it"),
         Units("m s-1"),
     ] = None,

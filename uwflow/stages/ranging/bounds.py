@@ -10,8 +10,8 @@ from uwflow.errors import InputError, warn
 from uwflow.graph.stages.decorator import Units, stage
 from uwflow.kinds.labelled import labelled, require_variable
 from uwflow.ranging.bounds import LEAST_FRAMES, least_deviations, striation_information
+from uwflow.stages.parameters import Finite
 from uwflow.stages.ranging.datasets import BY_TONE
-from uwflow.stages.ranging.parameters import Finite
 
 # A beat of four frames changes by this much from one to the next, over its own variance. Faster ones are
 # not differentiated well.

@@ -17,19 +17,19 @@ from uwflow.ranging.peaks import BETA, RANGE, Meaning, likelihood_curve, peak_ne
 from uwflow.ranging.position import Hint, grid_axis, locate
 from uwflow.ranging.striations import Striations
 from uwflow.ranging.tones.doppler import Doppler
+from uwflow.stages.parameters import Finite
 from uwflow.stages.ranging import results
 from uwflow.stages.ranging.datasets import course_of, positions_of, striations_of
 from uwflow.stages.ranging.parameters import (
+    OVER_HYPOTHESES,
     Beta,
     BetaUncertainty,
-    Finite,
     Interval,
     Receiver,
     VelocityUncertainty,
 )
 
 LIKELIHOOD = "log-likelihood ratio"
-OVER_HYPOTHESES = Map("hypothesis", size=256)
 
 
 def _as_beta(fading: xr.Dataset) -> Meaning:

@@ -10,7 +10,7 @@ from pydantic import Field
 
 from uwflow.arrays import Floats
 from uwflow.errors import warn
-from uwflow.graph.stages.decorator import Map, Units, stage
+from uwflow.graph.stages.decorator import Units, stage
 from uwflow.kinds.labelled import labelled
 from uwflow.ranging import verdicts
 from uwflow.ranging.geometry import ranges_from
@@ -19,12 +19,13 @@ from uwflow.ranging.paper.least_squares import LEAST_RANGES, iterate_position
 from uwflow.ranging.peaks import BETA, RANGE, Estimate, Prior, plain_peak
 from uwflow.ranging.position import Position
 from uwflow.ranging.tones.fading import heard
+from uwflow.stages.parameters import PositiveFinite
 from uwflow.stages.ranging import results
 from uwflow.stages.ranging.datasets import by_tone, measured_frequencies, positions_of
 from uwflow.stages.ranging.parameters import (
+    OVER_HYPOTHESES,
     Beta,
     BetaUncertainty,
-    Positive,
     Receiver,
     Tones,
     VelocityUncertainty,
@@ -33,7 +34,6 @@ from uwflow.stages.ranging.parameters import (
 LIKELIHOOD = "mean log-likelihood ratio of a striation"
 AGREEMENT = "log-likelihood ratio of neighbouring tones"
 START_RANGE = "range at the window's start"
-OVER_HYPOTHESES = Map("hypothesis", size=256)
 
 Screen = Annotated[bool, Field(description="Decline a peak that neighbouring tones do not bear out")]
 
@@ -205,9 +205,11 @@ def paper_position(
     velocity_uncertainty: VelocityUncertainty = 0.0,
     iterations: Annotated[int, Field(ge=1, le=1000, description="At most this many are made")] = 25,
     tolerance: Annotated[
-        Positive, Field(description="A step this short ends the iterations"), Units("m")
+        PositiveFinite, Field(description="A step this short ends the iterations"), Units("m")
     ] = 10.0,
-    outlier: Annotated[Positive, Field(description="Residuals beyond this count less"), Units("m")] = 300.0,
+    outlier: Annotated[
+        PositiveFinite, Field(description="Residuals beyond this count less"), Units("m")
+    ] = 300.0,
     screen: Screen = True,
 ) -> dict[str, xr.Dataset]:
     """Ranges from a position's range rate, and a position from them, in turn (Eqs. 24, 25)."""

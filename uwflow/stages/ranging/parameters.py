@@ -7,7 +7,8 @@ from typing import Annotated, Any, Literal
 import xarray as xr
 from pydantic import AfterValidator, Field
 
-from uwflow.graph.stages.decorator import Kind, Units
+from uwflow.graph.stages.decorator import Kind, Map, Units
+from uwflow.stages.parameters import Finite, PositiveFinite
 
 
 def _rising(bounds: tuple[float, float]) -> tuple[float, float]:
@@ -48,15 +49,13 @@ Ship = Annotated[xr.Dataset | None, Kind("ship")]
 Bathymetry = Annotated[xr.Dataset | None, Kind("bathymetry")]
 Velocities = Annotated[xr.Dataset | None, Kind("velocity")]
 
-Finite = Annotated[float, Field(allow_inf_nan=False)]
-Positive = Annotated[Finite, Field(gt=0)]
 Speed = Annotated[Finite, Field(ge=-100, le=100)]
-Bounds = Annotated[tuple[Positive, Positive], AfterValidator(_rising)]
+Bounds = Annotated[tuple[PositiveFinite, PositiveFinite], AfterValidator(_rising)]
 Moment = Annotated[Annotated[Finite, Field(ge=-1e9, le=1e9)] | str, AfterValidator(_moment)]
 Place = tuple[Annotated[Finite, Field(ge=-90, le=90)], Annotated[Finite, Field(ge=-180, le=360)]]
 
 Frequencies = Annotated[
-    Annotated[list[Positive], Field(max_length=64), AfterValidator(_distinct)] | Literal["auto"] | None,
+    Annotated[list[PositiveFinite], Field(max_length=64), AfterValidator(_distinct)] | Literal["auto"] | None,
     Field(description="The ship's tones. By default they are found"),
     Units("Hz"),
 ]
@@ -109,3 +108,5 @@ VelocityUncertainty = Annotated[
     Field(ge=0, description="Standard uncertainty of each component of the receiver's velocity"),
     Units("m s-1"),
 ]
+
+OVER_HYPOTHESES = Map("hypothesis", size=256)

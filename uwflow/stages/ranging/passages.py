@@ -21,18 +21,10 @@ from uwflow.ranging.geometry import Plane
 from uwflow.ranging.site import verdicts
 from uwflow.ranging.site.approaches import approaches
 from uwflow.ranging.verdicts import CLOCK_IS_OFF, DECIDED
+from uwflow.stages.parameters import Finite, Recording
 from uwflow.stages.ranging.datasets import after
-from uwflow.stages.ranging.parameters import Finite, Receiver
-from uwflow.stages.ranging.tones import (
-    FEWEST_BLOCKS,
-    OVERLAP,
-    Band,
-    Block,
-    Channel,
-    Recording,
-    _bins,
-    _channel,
-)
+from uwflow.stages.ranging.parameters import Receiver
+from uwflow.stages.ranging.tones import FEWEST_BLOCKS, OVERLAP, Band, Block, Channel, _bins, _channel
 
 Feed = Annotated[xr.Dataset, Kind("ship")]
 Reach = Annotated[

@@ -17,8 +17,9 @@ from uwflow.ranging.site import verdicts
 from uwflow.ranging.site.consensus import Consensus, consensus
 from uwflow.ranging.site.solutions import Solution, solutions_of
 from uwflow.ranging.verdicts import DECIDED
+from uwflow.stages.parameters import PositiveFinite
 from uwflow.stages.ranging.datasets import stated
-from uwflow.stages.ranging.parameters import BetaUncertainty, ClockError, Positive, Receiver
+from uwflow.stages.ranging.parameters import BetaUncertainty, ClockError, Receiver
 from uwflow.stages.ranging.trust import ELLIPSE
 from uwflow.stages.reductions import Over
 
@@ -131,7 +132,7 @@ def common_position(
     beta_uncertainty: BetaUncertainty = None,
     clock_error: ClockError = 0.0,
     radius: Annotated[
-        Positive, Field(description="How far from the first guess each was sought"), Units("m")
+        PositiveFinite, Field(description="How far from the first guess each was sought"), Units("m")
     ] = 6000.0,
 ) -> dict[str, xr.Dataset]:
     """The position on which results of `receiver_localization` agree beyond chance, and which of them do.

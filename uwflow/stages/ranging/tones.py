@@ -20,9 +20,9 @@ from uwflow.dsp.lines import (
     level_along,
     noise_beside,
 )
-from uwflow.dsp.power import DEAD, NOT_FINITE, block_power
+from uwflow.dsp.power import block_power, is_usable
 from uwflow.errors import InputError, warn
-from uwflow.graph.stages.decorator import Kind, Map, Units, stage
+from uwflow.graph.stages.decorator import Map, Units, stage
 from uwflow.kinds import clock
 from uwflow.kinds.blocks import block_pieces, block_shape, block_starts, block_times
 from uwflow.kinds.labelled import SECOND, labelled, seconds
@@ -30,10 +30,10 @@ from uwflow.kinds.times import iso
 from uwflow.ranging import verdicts
 from uwflow.ranging.broadband.bands import band_levels
 from uwflow.ranging.tones.groups import doppler_groups
+from uwflow.stages.parameters import Finite, PositiveFinite, Recording
 from uwflow.stages.ranging.datasets import after, tones_dataset
-from uwflow.stages.ranging.parameters import Bounds, Finite, Frequencies, Lag, Moment, Positive, Ship
+from uwflow.stages.ranging.parameters import Bounds, Frequencies, Lag, Moment, Ship
 
-Recording = Annotated[xr.Dataset, Kind("recording")]
 Start = Annotated[
     Moment | None, Field(description="Start of the period: a time, or seconds into the recording")
 ]
@@ -95,14 +95,14 @@ def _period(
         first, last = max(first, fixes[0]), min(last, fixes[1])
     low, high = clock.segment_bounds(recording)
     low = np.maximum(low, 0)
-    rate = float(recording["sample_rate"])
+    rate = clock.rate_of(recording)
     before = [np.clip(seconds(moment, begins) * rate, 0, high - low).sum() for moment in (first, last)]
     return origin, round(before[0]), round(before[1])
 
 
 def _bins(recording: xr.Dataset, frequencies: Any, band: Sequence[float], length: int) -> slice:
     """The part of the spectrum that holds the tones, with room for Doppler and for the noise beside them."""
-    rate = float(recording["sample_rate"])
+    rate = clock.rate_of(recording)
     given = isinstance(frequencies, list) and bool(frequencies)
     low, high = (frequencies[0], frequencies[-1]) if given else band
     if (high if given else low) >= rate / 2:
@@ -202,12 +202,12 @@ def band_spectrogram(
     channel: Channel = None,
 ) -> xr.Dataset:
     """|Z(t, ω)|² of one hydrophone, about the tones or within the band. NaN where it is dead."""
-    rate, index = float(recording["sample_rate"]), _channel(recording, channel)
+    rate, index = clock.rate_of(recording), _channel(recording, channel)
     length, hop = block_shape(recording, block, OVERLAP)
     starts, bins = block_starts(recording, length, hop), _bins(recording, frequencies, band, length)
     sound = recording["pressure"].values[:, index, None]
     power, faults = block_power(sound, starts, length, rate, np.full(1, np.inf, np.float32))
-    power = np.where(np.isin(faults, [DEAD, NOT_FINITE]), np.float32(np.nan), power[:, 0, bins])
+    power = np.where(is_usable(faults), power[:, 0, bins], np.float32(np.nan))
     units = "Pa2 Hz-1" if recording["pressure"].attrs.get("units") == "Pa" else "Hz-1"
     return xr.Dataset(
         {"power": labelled(("time", "frequency"), power, "power spectral density", units)},
@@ -268,7 +268,7 @@ def tone_levels(
     *,
     frequencies: Frequencies = None,
     most_tones: Annotated[int, Field(ge=2, le=64, description="Tones to keep of a ship, by strength")] = 12,
-    sideband: Annotated[Positive, Field(description="The offset δω of Eq. 8"), Units("Hz")] = 2.0,
+    sideband: Annotated[PositiveFinite, Field(description="The offset δω of Eq. 8"), Units("Hz")] = 2.0,
 ) -> xr.Dataset:
     """The power along each tone's line, the noise beside it, and the broadband power between the lines.
 

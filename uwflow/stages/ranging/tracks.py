@@ -12,17 +12,9 @@ from uwflow.graph.stages.decorator import Units, stage
 from uwflow.kinds.labelled import labelled, seconds
 from uwflow.kinds.ship import require_one_vessel, vessel_tracks, warn_of_silences
 from uwflow.ranging import geometry
+from uwflow.stages.parameters import Finite
 from uwflow.stages.ranging.datasets import after
-from uwflow.stages.ranging.parameters import (
-    Finite,
-    Lag,
-    MaybeReceiver,
-    RangeRate,
-    Ship,
-    Tones,
-    Velocities,
-    Velocity,
-)
+from uwflow.stages.ranging.parameters import Lag, MaybeReceiver, RangeRate, Ship, Tones, Velocities, Velocity
 
 # No ship's tones are of use from farther than this, in metres.
 OUT_OF_EARSHOT = 200_000.0

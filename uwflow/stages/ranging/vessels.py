@@ -24,13 +24,13 @@ from uwflow.ranging.seabed import Seabed
 from uwflow.ranging.sources import Sound, sources_in
 from uwflow.ranging.straight import USUAL_SPEED, Belief
 from uwflow.ranging.vessels import Choice, choose, choose_steady
+from uwflow.stages.parameters import Finite
 from uwflow.stages.ranging.datasets import sound_of
 from uwflow.stages.ranging.feed import Vessel, vessel_table, vessels_near
 from uwflow.stages.ranging.own_sound import own_sound, warn_of_doubts
 from uwflow.stages.ranging.parameters import (
     Bathymetry,
     ClockError,
-    Finite,
     Lag,
     MaybeBeta,
     MaybeReceiver,

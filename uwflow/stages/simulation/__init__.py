@@ -1,1 +1,4 @@
-"""Stages that simulate a `tow`, a ship's `transit` or a `tank`, and give the truth beside the sound."""
+"""Stages that simulate sound.
+
+A `tow`, a ship's `transit` and a `tank` come with their truth. A `deployment` is days of ambient noise.
+"""

@@ -15,9 +15,9 @@ from uwflow.kinds.clock import make_recording
 from uwflow.kinds.labelled import labelled
 from uwflow.peel.geometry.planes import Planes, norm
 from uwflow.simulation.tank import PINGS, Tank, around, harbour, paper_tank, random_tank, sound
+from uwflow.stages.parameters import NotNegative, Positive
 from uwflow.stages.peel.datasets import boundaries_dataset, planes_of, position_variables
-from uwflow.stages.peel.parameters import Positive, Trajectory
-from uwflow.stages.peel.priors import NotNegative
+from uwflow.stages.peel.parameters import Trajectory
 
 LAYOUTS = {
     "paper": paper_tank,

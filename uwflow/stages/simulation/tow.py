@@ -14,6 +14,7 @@ from uwflow.kinds.clock import make_recording
 from uwflow.kinds.labelled import seconds
 from uwflow.kinds.modes import modes_by_frequency
 from uwflow.kinds.seabed import about_propagation, range_dependent
+from uwflow.matched_field.aperture import toward
 from uwflow.ocean.modes import Modes
 from uwflow.ocean.waveguide import ArrayField, Waveguide
 from uwflow.simulation.tow import Passage, received_sound, tone_amplitude
@@ -64,8 +65,8 @@ def straight_tow(
     if min(ranges.min(), depths.min()) <= 0:
         raise InputError("A source's range and depth must be above zero.")
     elapsed = np.arange(duration)[:, None]
-    velocity = speeds * _toward(courses)
-    position = ranges * _toward(azimuths) + velocity * elapsed
+    velocity = speeds * toward(courses)
+    position = ranges * toward(azimuths) + velocity * elapsed
     columns: dict[str, Any] = {
         "range": (np.abs(position), AXES["range"]),
         "depth": (depths, AXES["depth"]),
@@ -139,7 +140,7 @@ def simulate_tow(
     for source, (ranges, azimuths, east, north, depths, levels) in enumerate(rows.swapaxes(0, 1)):
         amplitude = np.nan_to_num(tone_amplitude(snr + levels, block * rate))
         if amplitude.any():
-            passage = Passage(elapsed, ranges * _toward(azimuths), east + 1j * north, depths, amplitude)
+            passage = Passage(elapsed, ranges * toward(azimuths), east + 1j * north, depths, amplitude)
             phases = np.random.default_rng([seed, 1, source]).uniform(0, 2 * np.pi, len(tones))
             sound += received_sound(tones, phases, hydrophones, passage, rate)
     channels = np.sort(array["channel"].values)
@@ -156,8 +157,3 @@ def _refuse_a_grounding(truth: xr.Dataset, waveguide: Waveguide) -> None:
             f"A source {depths[aground][0]:g} m deep runs into the seabed {ranges[aground][0]:,.0f} m from "
             "the array. Make it shallower, or stop it sooner."
         )
-
-
-def _toward(degrees: Any) -> Any:
-    """The unit vector east + i north."""
-    return 1j * np.exp(-1j * np.radians(degrees))

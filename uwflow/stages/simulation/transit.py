@@ -15,12 +15,13 @@ from uwflow.ocean.field import pressure_field
 from uwflow.ocean.modes import Modes
 from uwflow.ranging.geometry import Plane
 from uwflow.simulation import transit
+from uwflow.stages.parameters import Finite, PositiveFinite
 from uwflow.stages.ranging.datasets import BY_TONE, after, tones_dataset
-from uwflow.stages.ranging.parameters import Bounds, Finite, Positive, Receiver, Speed
+from uwflow.stages.ranging.parameters import Bounds, Receiver, Speed
 
-SourceDepth = Annotated[Positive, Field(description="Depth of the source"), Units("m")]
-ReceiverDepth = Annotated[Positive, Field(description="Depth of the hydrophone"), Units("m")]
-ShipSpeed = Annotated[Positive, Field(le=40, description="The ship's speed"), Units("m s-1")]
+SourceDepth = Annotated[PositiveFinite, Field(description="Depth of the source"), Units("m")]
+ReceiverDepth = Annotated[PositiveFinite, Field(description="Depth of the hydrophone"), Units("m")]
+ShipSpeed = Annotated[PositiveFinite, Field(le=40, description="The ship's speed"), Units("m s-1")]
 Snr = Annotated[
     Finite, Field(ge=-100, le=200, description="Signal-to-noise ratio: the mean λ of each tone"), Units("dB")
 ]
@@ -100,8 +101,10 @@ def transit_sound(
     source_depth: SourceDepth,
     receiver_depth: ReceiverDepth,
     snr: Snr,
-    sample_rate: Annotated[Positive, Field(description="Sample rate"), Units("Hz")] = 500.0,
-    block: Annotated[Positive, Field(description="The block for which the SNR holds"), Units("s")] = 4.0,
+    sample_rate: Annotated[PositiveFinite, Field(description="Sample rate"), Units("Hz")] = 500.0,
+    block: Annotated[
+        PositiveFinite, Field(description="The block for which the SNR holds"), Units("s")
+    ] = 4.0,
     seed: Seed = 0,
 ) -> xr.Dataset:
     """What one hydrophone records of the passage: a tone at each of the modes' frequencies, and noise."""
