@@ -32,7 +32,7 @@ MOST_COEFFICIENTS = 2**22
 MOST_BLOCKS = 16
 
 
-def _wanted(
+def _choose_frequencies(
     frequencies: list[float] | None, band: list[float] | None, count: int, block: float, top_speed: float
 ) -> tuple[list[float], float]:
     """The frequencies to take, and the fastest range rate. A band has no Doppler shift to follow."""
@@ -91,7 +91,7 @@ def _refuse_tones(
     overlap: float,
     top_speed: float,
 ) -> None:
-    frequencies, top_speed = _wanted(frequencies, band, band_frequencies, block, top_speed)
+    frequencies, top_speed = _choose_frequencies(frequencies, band, band_frequencies, block, top_speed)
     _rates_to_try(recording, frequencies, block_shape(recording, block, overlap)[0], top_speed)
 
 
@@ -122,7 +122,7 @@ def stft(
     The dimension `doppler` holds the candidates, labelled by range rate. With `top_speed: 0` there is none.
     Nor is there for a band, which gives every bin within half a hertz of each of its frequencies.
     """
-    frequencies, top_speed = _wanted(frequencies, band, band_frequencies, block, top_speed)
+    frequencies, top_speed = _choose_frequencies(frequencies, band, band_frequencies, block, top_speed)
     tones = frequency_coordinate(frequencies)
     length, hop = block_shape(recording, block, overlap)
     sample_rate, rates = clock.rate_of(recording), _rates_to_try(recording, frequencies, length, top_speed)

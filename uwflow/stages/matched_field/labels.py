@@ -39,7 +39,7 @@ def variable(dataset: xr.Dataset, name: str, *dims: str) -> xr.Variable:
     return dataset.variables[name].transpose(*dims)
 
 
-def candidate_rates(lines: xr.Dataset) -> Floats:
+def candidate_rates_of(lines: xr.Dataset) -> Floats:
     """Each line's range rate by (block, line), with those that may be chance."""
     name = "candidate_rate" if "candidate_rate" in lines else "range_rate"
     return np.asarray(variable(lines, name, *LINE_DIMS[:2]).values)

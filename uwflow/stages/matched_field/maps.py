@@ -17,7 +17,7 @@ from uwflow.matched_field.sparse.problem import SparseRows
 from uwflow.stages.matched_field.bearings import Sea
 from uwflow.stages.matched_field.labels import (
     LINE_DIMS,
-    candidate_rates,
+    candidate_rates_of,
     grid_of,
     intervals,
     is_followed,
@@ -99,7 +99,7 @@ def sparse_maps(
     magnitude, weights = np.empty((len(times), grid.size), np.float32), np.empty((2, len(times)))
     counts = np.empty(len(times), np.int64)
     costs = np.full((len(times), iterations if record_cost else 0), np.nan)
-    for index, rates in enumerate(candidate_rates(lines)):
+    for index, rates in enumerate(candidate_rates_of(lines)):
         allowed = moves(steps[index], *rates[np.isfinite(rates)]) if motion_weights else None
         if beams:
             dictionary, now = Dictionary(next(tensors)), beams.bearings[index]

@@ -29,7 +29,7 @@ from uwflow.stages.matched_field.labels import (
     AXES,
     LINE_DIMS,
     block_reader,
-    candidate_rates,
+    candidate_rates_of,
     grid_of,
     hydrophones_of,
     intervals,
@@ -139,7 +139,7 @@ def link_track(
     )
     count, limits = None if sources == "auto" else sources, Limits(top_speed, top_turn)
     search = Search(count, limits, link, (window[0], window[1]) if window else None)
-    tracks = track_sources(adopt_faint_rates(observed, search, candidate_rates(lines)), search)
+    tracks = track_sources(adopt_faint_rates(observed, search, candidate_rates_of(lines)), search)
     searched = sea.compass.grid if sea else grid
     tracks, doubt = judge_azimuths(tracks, observed, searched, aperture, tones, sound_speed)
     verdicts = judge_tracks(tracks, searched, lines.sizes["channel"], doubt)

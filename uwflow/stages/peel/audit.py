@@ -25,7 +25,7 @@ from uwflow.stages.peel.priors import receiver_error
 from uwflow.stages.peel.verdicts import verdict_variable, warn_of_doubts
 
 
-def _audited(
+def _audit(
     responses: xr.Dataset,
     array: xr.Dataset,
     trajectory: xr.Dataset,
@@ -78,7 +78,7 @@ def audit_track(
     A wall with no echoes is left out, unless it is one of the known walls, which come first in `boundaries`.
     """
     given, clock_is_known = known_walls.sizes["boundary"], first_emission is not None
-    track, walls = _audited(
+    track, walls = _audit(
         responses, array, trajectory, boundaries, given, region, receiver_uncertainty, clock_is_known
     )
     kept = (walls["verdict"].values != verdicts.NO_ECHOES) | (np.arange(walls.sizes["boundary"]) < given)
@@ -102,4 +102,4 @@ def audited_toa_search(
     """`toa_search` on a known clock, with each ping's verdict and uncertainty."""
     track = toa_search(responses, array, known_walls, clock, region=region)
     given = known_walls.sizes["boundary"]
-    return _audited(responses, array, track, known_walls, given, region, receiver_uncertainty, True)[0]
+    return _audit(responses, array, track, known_walls, given, region, receiver_uncertainty, True)[0]

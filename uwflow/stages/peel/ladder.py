@@ -43,7 +43,7 @@ def warn_if_outside(first: Floats, region: Region, slack: float) -> None:
 
 def _with_direct_fixes(track: xr.Dataset, direct: xr.Dataset) -> xr.Dataset:
     """Where only the direct fix can be trusted it stands, no surer than the others were shown to be."""
-    is_sure, is_direct = (each["verdict"].values == TRUSTED for each in (track, direct))
+    is_sure, is_direct = (result["verdict"].values == TRUSTED for result in (track, direct))
     if (both := is_sure & is_direct).any():
         shown = np.median(norm(points_of(track) - points_of(direct))[both])
         direct = direct.assign(uncertainty=direct["uncertainty"].clip(shown))

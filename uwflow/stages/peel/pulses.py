@@ -102,19 +102,23 @@ def _block_arrivals(
     chosen: Sequence[detection.Detection | None]
     if listed is None:
         chosen = found = detection.distinct(found, listening.transit, reach)
-        times = np.array([each.onset for each in found])
+        times = np.array([detected.onset for detected in found])
     else:
         times = listed[(listed >= 0) & (listed < sound.shape[1] / listening.rate)]
         chosen = detection.at_times(found, times, listening)
-    for time, each in zip(times, chosen, strict=True):
+    for time, detected in zip(times, chosen, strict=True):
         if own[0] <= time < own[1]:
             yield (
                 time,
-                first_arrivals(sound, each, noise, listening) if each else Arrivals.unheard(len(sound)),
+                first_arrivals(sound, detected, noise, listening)
+                if detected
+                else Arrivals.unheard(len(sound)),
             )
 
 
-def _listening(rate: float, transits: Floats, band: Limits | None, pulse: xr.Dataset | None) -> Listening:
+def _plan_listening(
+    rate: float, transits: Floats, band: Limits | None, pulse: xr.Dataset | None
+) -> Listening:
     if pulse is None:
         return Listening(rate, transits, band, None)
     waveform = np.pad(waveform_of(pulse), 16)
@@ -158,7 +162,7 @@ def pulse_delays(
     """Detect the pulses, or take those that are listed, and time their first arrival on every channel."""
     check_timing(recording, None, band, None)
     rate, receivers = rate_of(recording), points_of(array)
-    listening = _listening(rate, norm(receivers[:, None] - receivers) / sound_speed, band, pulse)
+    listening = _plan_listening(rate, norm(receivers[:, None] - receivers) / sound_speed, band, pulse)
     reach = float(norm(np.abs(np.transpose(region) - receivers.mean(axis=0)).max(axis=0))) / sound_speed
     (length, margin), firsts = _block_shape(recording, transit), segment_bounds(recording)[0]
     times, found = [sample_times(recording, np.zeros(0))], []

@@ -50,12 +50,12 @@ def _free_starts(direct: xr.Dataset, responses: xr.Dataset, priors: Priors) -> l
     return [echo_delays.free_start(responses_of(responses), points, priors)] if is_fit.any() else []
 
 
-def _objected(results: dict[str, xr.Dataset], objection: str) -> dict[str, xr.Dataset]:
+def _with_objection(results: dict[str, xr.Dataset], objection: str) -> dict[str, xr.Dataset]:
     text = labelled((), np.array(objection, object), "why this rung does not hold, if it does not")
     return results | {"trajectory": results["trajectory"].assign(objection=text)}
 
 
-def _judged(
+def _judge_fit(
     fit: Fit,
     priors: Priors,
     responses: xr.Dataset,
@@ -70,7 +70,7 @@ def _judged(
     results["trajectory"]["verdict"] = verdict_variable("ping", pings)
     results["boundaries"]["verdict"] = verdict_variable("boundary", walls)
     below = np.fmin(fixes.uncertainties, np.nan if free is None else free["uncertainty"].values)
-    return _objected(results, judgement.objection(fit, uncertainties, pings, fixes, below))
+    return _with_objection(results, judgement.objection(fit, uncertainties, pings, fixes, below))
 
 
 @stage(outputs=SCENE)
@@ -85,9 +85,9 @@ def fit_echo_delays(
     """Walls from the envelopes of the echoes, and the track refitted with them, with no shared clock."""
     priors = priors_of(responses, array, known_walls, None, None, receiver_uncertainty)
     if not (starts := _free_starts(direct, responses, priors)):
-        return _objected(empty_scene(responses, array, known_walls), judgement.NO_START)
+        return _with_objection(empty_scene(responses, array, known_walls), judgement.NO_START)
     fit = echo_delays.fit_echo_delays(responses_of(responses), starts[0], priors)
-    return _judged(fit, priors, responses, array, direct)
+    return _judge_fit(fit, priors, responses, array, direct)
 
 
 @stage(outputs=SCENE)
@@ -109,7 +109,9 @@ def fit_shared_clock(
     heard = responses_of(responses)
     below = {"trajectory": trajectory, "boundaries": boundaries, "receivers": receivers}
     if np.isnan(heard.period):
-        return _objected(below, judgement.NOT_PERIODIC if period is None else judgement.OFF_THE_GIVEN_CLOCK)
+        return _with_objection(
+            below, judgement.NOT_PERIODIC if period is None else judgement.OFF_THE_GIVEN_CLOCK
+        )
     priors = priors_of(responses, array, known_walls, period, first_emission, receiver_uncertainty)
     free = None
     if (trajectory["verdict"] == TRUSTED).any():
@@ -117,9 +119,9 @@ def fit_shared_clock(
         free = Fit(scene, explain(heard, scene, scene.routes()))
     tied = shared_clock.fit_shared_clock(heard, free, synchronised_starts(heard, priors, region), priors)
     if tied is not None:
-        return _judged(tied, priors, responses, array, direct, trajectory)
+        return _judge_fit(tied, priors, responses, array, direct, trajectory)
     unsteady = judgement.UNSTEADY if period is None else judgement.OFF_THE_GIVEN_CLOCK
-    return _objected(below, judgement.NO_START if trajectory["lost"].all() else unsteady)
+    return _with_objection(below, judgement.NO_START if trajectory["lost"].all() else unsteady)
 
 
 @stage(outputs=SCENE)
@@ -159,8 +161,8 @@ def fit_phases(
     rivals = iter(()) if sure.sum() > heard.is_heard.sum() / 2 else synchronised_starts(heard, priors, region)
     fit = phases.fit_phases(heard, chain(starts, rivals), priors, None if walls == "auto" else walls)
     if fit is None:
-        return _objected(empty_scene(responses, array, known_walls), judgement.NO_START)
-    results = _judged(fit, priors, responses, array, direct)
+        return _with_objection(empty_scene(responses, array, known_walls), judgement.NO_START)
+    results = _judge_fit(fit, priors, responses, array, direct)
     if not is_settled(fit) and len(fit.scene.walls) < (boundaries["verdict"] == TRUSTED).sum():
-        return _objected(results, judgement.INCOHERENT)
+        return _with_objection(results, judgement.INCOHERENT)
     return results

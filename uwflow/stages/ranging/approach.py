@@ -42,10 +42,10 @@ def fitted_approach(
     sources = [source for source in sources_in(sound, belief) if source.stands_out]
     approaches = [approach_of(source, belief, (speed or np.nan, speed_uncertainty)) for source in sources]
     approach = next(
-        (each for each in approaches if np.isfinite(each.closest)), (approaches or [Approach()])[0]
+        (found for found in approaches if np.isfinite(found.closest)), (approaches or [Approach()])[0]
     )
     if others := [
-        f"{each.closest:.0f} s" for each in approaches if abs(each.closest - approach.closest) > STEADY
+        f"{other.closest:.0f} s" for other in approaches if abs(other.closest - approach.closest) > STEADY
     ]:
         warn(
             f"The best heard ship is reported. Others pass {', '.join(others)} after the start: choose one "

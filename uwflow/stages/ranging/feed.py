@@ -96,9 +96,15 @@ def vessel_table(
     """
     rows = []
     for mmsi, course in courses.items():
-        ranges, own = np.hypot(*course.track.T), [each for each in heard if each.match.mmsi == mmsi]
-        score = max((each.score for each in own or candidates if each.match.mmsi == mmsi), default=np.nan)
-        spans = np.array([each.match.span(each.state) for each in own] or [(np.nan, np.nan)])
+        ranges, own = (
+            np.hypot(*course.track.T),
+            [candidate for candidate in heard if candidate.match.mmsi == mmsi],
+        )
+        score = max(
+            (candidate.score for candidate in own or candidates if candidate.match.mmsi == mmsi),
+            default=np.nan,
+        )
+        spans = np.array([candidate.match.span(candidate.state) for candidate in own] or [(np.nan, np.nan)])
         rows.append(
             (
                 mmsi,

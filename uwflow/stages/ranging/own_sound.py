@@ -27,7 +27,7 @@ def own_sound(
     if choice.sources:
         kept = kept[np.unique(np.concatenate([source.tones for source in choice.sources]))]
     own = tones.isel(frequency=np.sort(kept[:0] if signal == "broadband" else kept))
-    own = own.assign(seabed_variables(seabed) | _doubts(choice, seabed))
+    own = own.assign(seabed_variables(seabed) | _track_diagnostics(choice, seabed))
     if any(source.slabs is not None for source in choice.sources) or (
         signal == "broadband" and "band" in own.dims
     ):
@@ -52,7 +52,7 @@ def _other_ships(choice: Choice) -> dict[str, xr.Variable]:
     }
 
 
-def _doubts(choice: Choice, seabed: Seabed | None) -> dict[str, xr.Variable]:
+def _track_diagnostics(choice: Choice, seabed: Seabed | None) -> dict[str, xr.Variable]:
     """The verdict on the track, the clock's offset, and what they add to each result's uncertainty."""
     (state, covariance), verdict = choice.posterior(), choice.verdict
     if seabed and choice.best and verdict == verdicts.DECIDED:
@@ -61,7 +61,7 @@ def _doubts(choice: Choice, seabed: Seabed | None) -> dict[str, xr.Variable]:
             verdict = verdicts.OFF_THE_CHART
     spreads, rivals = (
         np.sqrt(np.diag(covariance)),
-        np.reshape([each.state[POINT] for each in choice.rivals], (-1, 2)),
+        np.reshape([rival.state[POINT] for rival in choice.rivals], (-1, 2)),
     )
     return {
         "verdict": labelled((), np.array(verdict, object), "verdict on the track"),
@@ -79,7 +79,7 @@ def _doubts(choice: Choice, seabed: Seabed | None) -> dict[str, xr.Variable]:
     }
 
 
-def warn_of_doubts(choice: Choice, heard: Iterable[Candidate]) -> None:
+def warn_about_choice(choice: Choice, heard: Iterable[Candidate]) -> None:
     if (best := choice.best) is None:
         return
     match, is_decided = best.match, choice.verdict == verdicts.DECIDED
@@ -106,7 +106,7 @@ def warn_of_doubts(choice: Choice, heard: Iterable[Candidate]) -> None:
             f"The sound puts the ship {abs(farther):,.0f} m {'farther' if farther > 0 else 'nearer'} "
             "than its track does. If the receiver's position is good, β is off or the seabed is not level."
         )
-    if others := {each.match.mmsi for each in heard if each.match.source is match.source} - {match.mmsi}:
+    if others := {other.match.mmsi for other in heard if other.match.source is match.source} - {match.mmsi}:
         how, listed = "as well as" if best in heard else "better than", " or ".join(map(str, sorted(others)))
         warn(f"The track of mmsi {listed} explains the sound {how} that of {match.mmsi}.")
     unknowns = match.unknowns

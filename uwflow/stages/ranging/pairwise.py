@@ -94,7 +94,7 @@ def range_likelihood(
     return results.likelihood_dataset(hypotheses, np.array(curves), LIKELIHOOD)
 
 
-def _reported(track: xr.Dataset, interval: float) -> NDArray[np.intp]:
+def _reported_blocks(track: xr.Dataset, interval: float) -> NDArray[np.intp]:
     """The first block in each interval, and the last of all."""
     times = track["time"].values
     firsts = np.unique(seconds(times, times[0]) // interval, return_index=True)[1]
@@ -133,7 +133,7 @@ def range_estimates(
             relative_error, relative_beta_error(whole, meaning, level + np.nanmedian(offsets))
         )
     uncertainty = np.hypot(scatter, mean * relative_error)
-    frames = _reported(track, interval)
+    frames = _reported_blocks(track, interval)
     times, starts = track["time"].values[frames], windows["window_start"].values
     nearest = abs(times[:, None] - (starts + (windows["window_end"].values - starts) / 2)).argmin(axis=1)
     ranges = results.ranges_dataset(
@@ -195,7 +195,7 @@ def position_estimate(
     surface = likelihood["grid_east"].values, likelihood["likelihood"].values
     hint = Hint(fading["hint"].values, bool(fading["is_confirmed"])) if "hint" in fading else None
     position = locate(_passage(fading), beta, spread, *surface, hint)
-    frames = _reported(track, interval)
+    frames = _reported_blocks(track, interval)
     offsets: Floats = positions_of(track)[frames] - position.point
     ranges = np.hypot(*offsets.T)
     variance = np.einsum("ti,ij,tj->t", offsets, position.covariance, offsets) / ranges**2

@@ -24,7 +24,15 @@ from uwflow.ranging.verdicts import CLOCK_IS_OFF, DECIDED
 from uwflow.stages.parameters import Finite, Recording
 from uwflow.stages.ranging.datasets import after
 from uwflow.stages.ranging.parameters import Receiver
-from uwflow.stages.ranging.tones import FEWEST_BLOCKS, OVERLAP, Band, Block, Channel, _bins, _channel
+from uwflow.stages.ranging.tones import (
+    FEWEST_BLOCKS,
+    OVERLAP,
+    Band,
+    Block,
+    Channel,
+    channel_index,
+    wanted_bins,
+)
 
 Feed = Annotated[xr.Dataset, Kind("ship")]
 Reach = Annotated[
@@ -45,8 +53,8 @@ def band_can_be_heard(
     recording: Recording, *, band: Band = (20.0, 1000.0), block: Block = 4.0, channel: Channel = None
 ) -> None:
     """Refuse, before any computing, a channel or a band that the recording lacks."""
-    _channel(recording, channel)
-    _bins(recording, None, band, block_shape(recording, block)[0])
+    channel_index(recording, channel)
+    wanted_bins(recording, None, band, block_shape(recording, block)[0])
 
 
 def _split_blocks(recording: xr.Dataset, edges: Sequence[int], *, block: float) -> list[tuple[int, int]]:
@@ -58,7 +66,7 @@ def live_stretches(recording: Recording, *, block: Block = 4.0, channel: Channel
     """The stretches of blocks in which a hydrophone is neither dead nor other than finite."""
     length, hop = block_shape(recording, block, OVERLAP)
     starts, sound = block_starts(recording, length, hop), recording["pressure"].values
-    blocks = np.lib.stride_tricks.sliding_window_view(sound[:, _channel(recording, channel)], length)
+    blocks = np.lib.stride_tricks.sliding_window_view(sound[:, channel_index(recording, channel)], length)
     runs = runs_of(is_usable(block_faults(blocks[starts[0] : starts[-1] + 1 : hop], np.inf)))
     first, last = starts[[run.start for run in runs]], starts[[run.stop - 1 for run in runs]]
     return xr.Dataset(
@@ -161,7 +169,7 @@ def passage_table(approaches: xr.Dataset, results: xr.Dataset | None = None) -> 
     if results is not None:
         rows = results["passage"].values
         verdict[rows] = [
-            each if isinstance(each, str) else verdicts.FAILED for each in results["verdict"].values
+            reason if isinstance(reason, str) else verdicts.FAILED for reason in results["verdict"].values
         ]
         for name in (name for name in results if name not in (*approaches, "verdict")):
             is_flag = "units" not in results[name].attrs

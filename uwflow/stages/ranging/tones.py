@@ -100,7 +100,7 @@ def _period(
     return origin, round(before[0]), round(before[1])
 
 
-def _bins(recording: xr.Dataset, frequencies: Any, band: Sequence[float], length: int) -> slice:
+def wanted_bins(recording: xr.Dataset, frequencies: Any, band: Sequence[float], length: int) -> slice:
     """The part of the spectrum that holds the tones, with room for Doppler and for the noise beside them."""
     rate = clock.rate_of(recording)
     given = isinstance(frequencies, list) and bool(frequencies)
@@ -120,7 +120,8 @@ def _bins(recording: xr.Dataset, frequencies: Any, band: Sequence[float], length
     return bins
 
 
-def _channel(recording: xr.Dataset, channel: int | None) -> int:
+def channel_index(recording: xr.Dataset, channel: int | None) -> int:
+    """Where a channel number lies among the recording's. With none, the first."""
     numbers = recording["channel"].values.tolist()
     if channel is not None and channel not in numbers:
         raise InputError(f"{clock.name_of(recording)} has no channel {channel}. It has {numbers}.")
@@ -158,9 +159,9 @@ def tones_can_be_heard(
             "frequencies holds only one tone, and a striation needs at least two tones. Give more, or leave "
             "frequencies out to have them found."
         )
-    _channel(recording, channel)
+    channel_index(recording, channel)
     length, hop = block_shape(recording, block, OVERLAP)
-    bins = _bins(recording, frequencies, band, length)
+    bins = wanted_bins(recording, frequencies, band, length)
     _, first, last = _period(recording, ship, start, end, lag)
     pieces = _split_period(recording, [], block=block, samples=(first, last))
     blocks = sum((stop - begin - length) // hop + 1 for begin, stop in pieces)
@@ -202,9 +203,9 @@ def band_spectrogram(
     channel: Channel = None,
 ) -> xr.Dataset:
     """|Z(t, ω)|² of one hydrophone, about the tones or within the band. NaN where it is dead."""
-    rate, index = clock.rate_of(recording), _channel(recording, channel)
+    rate, index = clock.rate_of(recording), channel_index(recording, channel)
     length, hop = block_shape(recording, block, OVERLAP)
-    starts, bins = block_starts(recording, length, hop), _bins(recording, frequencies, band, length)
+    starts, bins = block_starts(recording, length, hop), wanted_bins(recording, frequencies, band, length)
     sound = recording["pressure"].values[:, index, None]
     power, faults = block_power(sound, starts, length, rate, np.full(1, np.inf, np.float32))
     power = np.where(is_usable(faults), power[:, 0, bins], np.float32(np.nan))

@@ -27,7 +27,7 @@ from uwflow.ranging.vessels import Choice, choose, choose_steady
 from uwflow.stages.parameters import Finite
 from uwflow.stages.ranging.datasets import sound_of
 from uwflow.stages.ranging.feed import Vessel, vessel_table, vessels_near
-from uwflow.stages.ranging.own_sound import own_sound, warn_of_doubts
+from uwflow.stages.ranging.own_sound import own_sound, warn_about_choice
 from uwflow.stages.ranging.parameters import (
     Bathymetry,
     ClockError,
@@ -104,7 +104,7 @@ def vessels_heard(
     if range_rate is not None or ship is None or receiver is None:
         if mmsi is not None:
             warn("No ship's track is used, so mmsi chooses nothing.")
-        steady = _steady(tones, seabed, Belief.about(beta), range_rate, signal)
+        steady = _steady_ship_sound(tones, seabed, Belief.about(beta), range_rate, signal)
         return {"tones": steady, "vessels": vessel_table({}, [], [], start)}
 
     frames, vessels = seconds(tones["time"].values, start), vessels_near(ship, tones, receiver, lag, mmsi)
@@ -131,7 +131,7 @@ def vessels_heard(
         _matches(sound, {number: vessels[number] for number in speeds}, drift, seabed, unknowns)
     )
     choice, heard = choose(candidates, mmsi), list(standing(candidates))
-    warn_of_doubts(choice, heard)
+    warn_about_choice(choice, heard)
 
     if mmsi is None and choice.best is not None and choice.verdict == verdicts.DECIDED:
         mmsi = choice.best.match.mmsi
@@ -181,7 +181,7 @@ def _matches(
     return matches
 
 
-def _steady(
+def _steady_ship_sound(
     tones: xr.Dataset, seabed: Seabed | None, belief: Belief, rate: float | None, signal: str
 ) -> xr.Dataset:
     """The sound of the ship that fits a constant range rate. Tones that were never sorted are one ship's."""
