@@ -12,7 +12,7 @@ import pandas as pd
 from pydantic import Field
 
 from uwflow.errors import InputError
-from uwflow.kinds.times import Times, iso
+from uwflow.kinds.times import Dates, iso
 
 TimeFormat = Annotated[str | None, Field(description="How times are written, in strptime's codes")]
 Timezone = Annotated[
@@ -61,7 +61,7 @@ def parse_times(
     timezone: str | float | None = None,
     *,
     day_first: bool = False,
-) -> Times:
+) -> Dates:
     """Each cell as a UTC time, or NaT if it is none. `timezone` applies to those that state no zone."""
     # A day's AIS log repeats each second a hundred times.
     codes, distinct = pd.factorize(cells)
@@ -94,7 +94,7 @@ def parse_start_time(start_time: object, timezone: str | float | None = None) ->
     return start
 
 
-def to_utc(local: Times, zone: tzinfo, where: str) -> Times:
+def to_utc(local: Dates, zone: tzinfo, where: str) -> Dates:
     """Times on a local clock, in UTC."""
     times = pd.DatetimeIndex(local).tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
     if (unclear := times.isna() & ~np.isnat(local)).any():

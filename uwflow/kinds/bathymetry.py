@@ -182,10 +182,10 @@ def radials(
 
 def _afloat(chart: Chart, origin: Sequence[float] | None, name: str) -> tuple[float, float]:
     """The origin's latitude and longitude, if the chart has water there."""
-    extent = "latitudes {:g} to {:g} and longitudes {:g} to {:g}".format(*chart.bounds)
     if origin is None or len(origin) != 2:
         raise InputError(
-            f"{name} is a chart, of {extent}, so it needs the array's position. Set `origin` to [lat, lon]."
+            f"{name} is a chart, of {chart.extent}, so it needs the array's position. Set `origin` to "
+            "[lat, lon]."
         )
     latitude, longitude = np.array(origin, float)[:, np.newaxis]
     place = f"`origin` [{origin[0]:.8g}, {origin[1]:.8g}]"
@@ -193,14 +193,13 @@ def _afloat(chart: Chart, origin: Sequence[float] | None, name: str) -> tuple[fl
         remedy = "Correct it, with south and west negative, or give a chart that covers the array."
         if chart.covers(longitude, latitude)[0]:
             remedy = f"Latitude and longitude look exchanged: try [{origin[1]:.8g}, {origin[0]:.8g}]."
-        raise InputError(f"{place} is off the chart {name}, which covers {extent}. {remedy}")
+        raise InputError(f"{place} is off the chart {name}, which covers {chart.extent}. {remedy}")
     (depth,) = chart.depths(latitude, longitude)
     if np.isnan(depth):
         raise InputError(f"{name} has a hole at {place}. Correct the origin, or fill the hole.")
     if depth <= 0:
         raise InputError(
             f"{place} is on land in {name}, {abs(depth):.4g} m above the sea. Check that it is [lat, lon], "
-            "with "
-            "south and west negative, and that the chart's depths count down or its elevations up."
+            "with south and west negative, and that the chart's depths count down or its elevations up."
         )
     return float(latitude[0]), float(longitude[0])

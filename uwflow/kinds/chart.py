@@ -76,6 +76,11 @@ class Chart:
         (south, north), (west, east) = self.north.degrees[[0, -1]], self.east.degrees[[0, -1]]
         return float(south), float(north), float(west), float(east - 360 * (east > 180))
 
+    @property
+    def extent(self) -> str:
+        """The bounds in words, for a message."""
+        return "latitudes {:g} to {:g} and longitudes {:g} to {:g}".format(*self.bounds)
+
     def spacing(self, latitude: float) -> tuple[float, float]:
         """Metres between nodes at a latitude, northward and eastward."""
         south = min(latitude, 90 - self.north.spacing)

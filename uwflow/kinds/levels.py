@@ -38,7 +38,7 @@ def slabs_of(levels: xr.Dataset) -> Iterator[tuple[slice, Floats32]]:
 
 
 def make_levels(
-    frame: xr.Dataset,
+    labels: xr.Dataset,
     times: NDArray[Any],
     interval: float,
     units: str,
@@ -50,7 +50,7 @@ def make_levels(
     """Label the sums over each interval as levels.
 
     Args:
-        frame: The channels, the bands and the attributes.
+        labels: The channels, the bands and the attributes.
         times: When each interval starts.
         interval: Its length in seconds.
         units: Of the levels.
@@ -71,7 +71,7 @@ def make_levels(
     time = xr.Variable("time", times, {"long_name": "start of the interval"})
     length = labelled((), interval, "length of an interval", "s")
     return xr.Dataset(
-        variables, {"time": time, **frame.coords.variables, "averaging_time": length}, frame.attrs
+        variables, {"time": time, **labels.coords.variables, "averaging_time": length}, labels.attrs
     )
 
 

@@ -7,7 +7,7 @@ import xarray as xr
 
 from uwflow.errors import InputError
 from uwflow.kinds.calibration import is_calibrated
-from uwflow.kinds.clock import ROUNDING, segment_periods, with_segments
+from uwflow.kinds.clock import ROUNDING, rate_of, segment_periods, with_segments
 from uwflow.kinds.labelled import SECOND, described, require_variable, source_of
 from uwflow.kinds.times import iso
 
@@ -56,7 +56,7 @@ def conform_recording(dataset: xr.Dataset) -> xr.Dataset:
 
 def describe_recording(recording: xr.Dataset) -> dict[str, Any]:
     """Channels, rate, span and gaps, and for a deployment its overlaps and damaged files."""
-    rate = float(recording["sample_rate"])
+    rate = rate_of(recording)
     starts, ends = segment_periods(recording)
     real = starts.dtype.kind == "M"
     gaps = [

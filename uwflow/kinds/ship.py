@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
-from pyproj import Geod
 
 from uwflow.arrays import Floats
 from uwflow.errors import InputError, collect_warnings, suggest, warn
+from uwflow.kinds.chart import WGS84
 from uwflow.kinds.fixes import OWN_SHIP, Fixes, available, without_jumps
 from uwflow.kinds.labelled import SECOND, require_variable, source_of
-from uwflow.kinds.times import Times, iso
+from uwflow.kinds.times import Dates, iso
 
 # 78 knots: beyond the fastest ferry.
 MAX_SPEED = 40.0
@@ -127,12 +127,12 @@ def range_and_azimuth(ship: xr.Dataset, receiver: Sequence[float]) -> tuple[Floa
     """Of each fix, from a receiver's latitude and longitude, on the WGS 84 ellipsoid."""
     latitude, longitude = ship["latitude"].values, ship["longitude"].values
     north, east = (np.full(len(latitude), angle) for angle in receiver)
-    azimuth, _, distance = Geod(ellps="WGS84").inv(east, north, longitude, latitude)
+    azimuth, _, distance = WGS84.inv(east, north, longitude, latitude)
     return distance, azimuth % 360
 
 
 def require_one_vessel(
-    ship: xr.Dataset, periods: tuple[Times, Times] | None = None, receiver: Sequence[float] | None = None
+    ship: xr.Dataset, periods: tuple[Dates, Dates] | None = None, receiver: Sequence[float] | None = None
 ) -> None:
     """Refuse a log of several vessels, and list the nearest of those that reported while sound was recorded.
 

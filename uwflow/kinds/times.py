@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-Times = NDArray[np.datetime64]
+Dates = NDArray[np.datetime64]
 
 
 def iso(time: np.datetime64) -> str:

@@ -19,7 +19,7 @@ from uwflow.errors import InputError, warn
 from uwflow.formats.dates import parse_times
 from uwflow.formats.files import read_text, shown
 from uwflow.kinds.fixes import OWN_SHIP, Fixes, concatenate
-from uwflow.kinds.times import Times
+from uwflow.kinds.times import Dates
 
 SENTENCE = re.compile(rb"[!$]([A-Z]{2}(VD[MO]|RMC|GGA|GLL|ZDA|HP(?<=PGHP)),[^*]*)(?:\*([0-9A-Fa-f]{2}))?")
 TAG_BLOCK = re.compile(rb"\\([^\\*]*)\*([0-9A-Fa-f]{2})\\")
@@ -95,7 +95,7 @@ def read_nmea(file: str, time_format: str | None, timezone: str | float | None, 
     return concatenate([_fixes(reports), _fixes(gps.assign(mmsi=OWN_SHIP))])
 
 
-def _latest(timed: pd.DataFrame, rows: pd.DataFrame) -> Times:
+def _latest(timed: pd.DataFrame, rows: pd.DataFrame) -> Dates:
     """For each of `rows`, the time of the last of `timed` above it, or else of the first."""
     above = np.maximum(np.searchsorted(timed["line"], rows["line"]) - 1, 0)
     return np.array(timed["time"].iloc[above], "datetime64[ns]")
@@ -186,21 +186,21 @@ def _degrees(value: bytes, hemisphere: bytes) -> float:
     return (degrees + minutes / 60) * (-1 if hemisphere in b"SW" else 1)
 
 
-def _from_seconds(seconds: pd.Series) -> Times:
+def _from_seconds(seconds: pd.Series) -> Dates:
     microseconds = (seconds.where(seconds.between(0, 7e9)).astype(float) * 1e6).round()
     return np.array(pd.to_datetime(microseconds, unit="us"), "datetime64[ns]")
 
 
 def _logged_times(
     rows: pd.DataFrame, name: str, time_format: str | None, timezone: str | float | None
-) -> Times:
+) -> Dates:
     times = _from_seconds(rows["seconds"])
     if (stamped := np.isnat(times) & rows["stamp"].notna().to_numpy()).any():
         times[stamped] = parse_times(rows["stamp"][stamped], name, time_format, timezone)
     return times
 
 
-def _gps_times(gps: pd.DataFrame, logged: Times, day: date | None, name: str) -> Times:
+def _gps_times(gps: pd.DataFrame, logged: Dates, day: date | None, name: str) -> Dates:
     """Each sentence's own time of day, on the day that brings it nearest to the last time known."""
     known = np.where(np.isnat(logged), np.nan, logged.astype(np.int64) / 1e9)
     times = gps["time_of_day"].to_numpy(float, copy=True)

@@ -13,7 +13,7 @@ from uwflow.formats.tables.layout import HEAD_BYTES, split_cells
 from uwflow.formats.tables.table import Table, head_layout, read_table
 from uwflow.graph.stages.variables import Variables
 from uwflow.kinds.fixes import OWN_SHIP, Fixes
-from uwflow.kinds.times import Times
+from uwflow.kinds.times import Dates
 
 DATE_PARTS = ("year", "month", "day", "hour", "minute", "second")
 COLUMNS = {
@@ -81,7 +81,7 @@ def read_ship_table(
     return fixes
 
 
-def _times(table: Table, time_format: str | None, timezone: str | float | None) -> Times:
+def _times(table: Table, time_format: str | None, timezone: str | float | None) -> Dates:
     if all(part in table for part in DATE_PARTS[:5]) and "time" not in table:
         parts = {part: table.numbers(part, allow="anything") for part in DATE_PARTS if part in table}
         sound = pd.DataFrame(parts).where(lambda frame: (frame >= 0) & (frame <= 2200))

@@ -15,7 +15,7 @@ from uwflow.formats.tables.layout import HEAD_BYTES, NUMBER, SEPARATORS, Layout,
 from uwflow.formats.tables.table import SECONDS, Decimal, Table, head_layout, parse_table, read_table
 from uwflow.graph.stages.variables import Variables
 from uwflow.kinds.pulse_times import conform_pulse_times
-from uwflow.kinds.times import Times
+from uwflow.kinds.times import Dates
 
 COLUMNS = {
     "seconds": ("seconds", "sec", "secs"),
@@ -113,7 +113,7 @@ def _holds_seconds(table: Table, name: str) -> bool:
     return bool(last <= MOST_SECONDS)
 
 
-def _dates(table: Table, name: str, time_format: str | None, timezone: str | float | None) -> Times:
+def _dates(table: Table, name: str, time_format: str | None, timezone: str | float | None) -> Dates:
     cells = table.column(name)
     if "date" in table and cells.astype(str).str.match(r"\s*\d\d?:").any():
         cells = table.column("date").astype(str) + " " + cells.astype(str)

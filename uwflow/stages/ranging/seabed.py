@@ -26,9 +26,8 @@ def require_receiver_on(bathymetry: xr.Dataset | None, receiver: tuple[float, fl
             "of range_rate, or give the depths along the ship's line as a table of range and depth."
         )
     if not chart.covers(*np.array(receiver, float)[:, None])[0]:
-        extent = "latitudes {:g} to {:g} and longitudes {:g} to {:g}".format(*chart.bounds)
         raise InputError(
-            f"receiver {list(receiver)} is off the chart {name}, which covers {extent}. Give it as "
+            f"receiver {list(receiver)} is off the chart {name}, which covers {chart.extent}. Give it as "
             "[latitude, longitude], with south and west negative, or give a chart that covers it."
         )
 
