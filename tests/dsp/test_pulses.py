@@ -5,7 +5,7 @@ import pytest
 
 from uwflow.dsp.compression import Baseband, compressor, learn_pulse
 from uwflow.dsp.correlation import gcc_phat
-from uwflow.dsp.pulse_train import band_power, ping_window, pulse_band, pulse_period
+from uwflow.dsp.pulse_train import envelope_power, ping_window, pulse_band, pulse_period
 from uwflow.dsp.pulses import Pulse
 
 RATE = 48_000
@@ -32,17 +32,17 @@ def test_the_band_is_the_chirps_despite_a_louder_tone_and_rumble():
 def test_noise_has_neither_band_nor_period():
     noise = np.random.default_rng(0).standard_normal((100_000, 2))
     assert pulse_band(noise, RATE) is None
-    assert pulse_period(band_power(noise, RATE, (7e3, 13e3))[0]) is None
+    assert pulse_period(envelope_power(noise, RATE, (7e3, 13e3))[0]) is None
 
 
 @pytest.mark.parametrize("period", [0.036, 0.05, 0.1237, 0.9])
 def test_the_period_is_neither_a_multiple_nor_an_echos_delay(period):
-    power, step = band_power(train(period), RATE, (7e3, 13e3))
+    power, step = envelope_power(train(period), RATE, (7e3, 13e3))
     assert pulse_period(power) * step == pytest.approx(period, rel=1e-3)
 
 
 def test_the_window_holds_the_pulse_and_its_echo_and_little_silence():
-    power, step = band_power(train(0.9), RATE, (7e3, 13e3))
+    power, step = envelope_power(train(0.9), RATE, (7e3, 13e3))
     opens, _, length = (each * step for each in ping_window(power, 0.9 / step))
     assert opens < 0.03 - 0.0025
     assert 0.03 + 0.002 + 0.012 + 0.0025 < opens + length < 0.15

@@ -108,7 +108,7 @@ def first_peaks(magnitudes: Floats, share: float) -> Floats:
     return peak_positions(magnitudes, is_peak.argmax(axis=-1)[..., None])[..., 0]
 
 
-def _gated(baseband: Baseband, spectrum: Complexes) -> Complexes:
+def _gate_burst(baseband: Baseband, spectrum: Complexes) -> Complexes:
     """Only the burst around the envelope's peak."""
     envelope = baseband.envelopes(spectrum)
     shift = baseband.steps // 2 - int(np.abs(envelope).argmax())
@@ -121,7 +121,7 @@ def _gated(baseband: Baseband, spectrum: Complexes) -> Complexes:
     return baseband.from_envelope(envelope * np.roll(gate, -shift))
 
 
-def _centred(baseband: Baseband, spectrum: Complexes) -> Complexes:
+def _centre_pulse(baseband: Baseband, spectrum: Complexes) -> Complexes:
     """With its centre of energy at time zero."""
     power = np.abs(baseband.envelopes(spectrum)) ** 2
     turn = np.angle(power @ np.exp(2j * np.pi * np.arange(baseband.steps) / baseband.steps))
@@ -149,7 +149,7 @@ def learn_pulse(baseband: Baseband, frames: NDArray[Any]) -> Floats:
     heights = np.abs(baseband.envelopes(spectra))
     # The frame in which most of the energy comes at once has the least echo to mislead the first alignment.
     contrast = (heights**4).sum(axis=1) / np.maximum((heights**2).sum(axis=1) ** 2, 1e-300)
-    pulse = _centred(baseband, _gated(baseband, spectra[contrast.argmax()]))
+    pulse = _centre_pulse(baseband, _gate_burst(baseband, spectra[contrast.argmax()]))
     for share in (1.0, 0.7, 0.7):
         response = compressor(pulse)
         times = first_peaks(np.abs(baseband.envelopes(spectra * response)), share) * baseband.step
@@ -158,13 +158,13 @@ def learn_pulse(baseband: Baseband, frames: NDArray[Any]) -> Floats:
         strong = np.abs(gains) >= np.quantile(np.abs(gains), 0.3)
         copies = baseband.envelopes(aligned[strong] / gains[strong, None])
         middle = np.median(copies.real, axis=0) + 1j * np.median(copies.imag, axis=0)
-        pulse = _centred(baseband, _gated(baseband, baseband.from_envelope(middle)))
+        pulse = _centre_pulse(baseband, _gate_burst(baseband, baseband.from_envelope(middle)))
     height = np.abs(baseband.envelopes(pulse))
     if (height > height.max() / 2).sum() > 5 * OVERSAMPLING:
         for _ in range(3):
             channels = _sparse_channels(baseband, spectra, pulse, arrivals=5)
             fitted = (channels.conj() * spectra).sum(axis=0) / (np.abs(channels) ** 2).sum(axis=0)
-            pulse = _centred(baseband, _gated(baseband, fitted))
+            pulse = _centre_pulse(baseband, _gate_burst(baseband, fitted))
     whole = np.zeros(baseband.size // 2 + 1, complex)
     whole[baseband.bins] = pulse
     waveform = fft.fftshift(fft.irfft(whole, baseband.size))

@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from uwflow.arrays import Complexes64, Floats, Floats32, Integers
 
-# It only labels the candidates: the shift itself is searched for.
+# Near enough for any water, m/s, where it only scales a wavelength or a delay, or labels a Doppler shift.
 NOMINAL_SPEED = 1500.0
 # Candidates to a bin of the highest tone. The worst loss between two is then 0.7 dB, at that tone alone.
 CANDIDATES_PER_BIN = 2

@@ -85,7 +85,7 @@ def find_lines(power: Power, first_bin: float, after_gap: NDArray[np.bool_]) -> 
         path = _follow(left, peak, round(GREATEST_SHIFT * (first_bin + peak)) + 1, jumps)
         along = left[np.arange(len(steps)), path]
         if np.minimum(along, SATURATION).mean() > threshold:
-            centres = np.interp(np.arange(frames), steps + (counts - 1) / 2, _centred(original, path))
+            centres = np.interp(np.arange(frames), steps + (counts - 1) / 2, _centre_path(original, path))
             if _prominence(power, centres) > NARROW + 2 / np.sqrt(frames):
                 lines.append(Line(centres, float(along.mean() - 1)))
         before = average[peak]
@@ -134,7 +134,7 @@ def _best_path(whitened: Power, jumps: NDArray[np.bool_]) -> Integers:
     return path
 
 
-def _centred(whitened: Power, path: Integers) -> Floats:
+def _centre_path(whitened: Power, path: Integers) -> Floats:
     """The path to a fraction of a bin: the centroid of the power about it, over a few steps."""
     cells = np.clip(path[:, None] + np.arange(-2, 3), 0, whitened.shape[1] - 1)
     excess = np.maximum(np.take_along_axis(whitened, cells, axis=1) - 1, 0).astype(float)

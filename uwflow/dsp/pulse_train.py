@@ -85,7 +85,7 @@ def waveform_band(waveform: Floats, rate: float) -> Band:
     return float(low), float(high)
 
 
-def band_power(sound: NDArray[Any], rate: float, band: Band) -> tuple[Floats, float]:
+def envelope_power(sound: NDArray[Any], rate: float, band: Band) -> tuple[Floats, float]:
     """The squared envelope in a band, by (channel, step), and the step in seconds."""
     size = fft.next_fast_len(len(sound))
     low, high = (int(edge * size / rate) for edge in band)
@@ -142,7 +142,7 @@ class _Repetition:
         return np.minimum(self.around(lags, widths) / self.whole(widths), 1), cells
 
 
-def _pooled(shares: Floats, cells: Floats) -> tuple[Floats, Floats]:
+def _pool_shares(shares: Floats, cells: Floats) -> tuple[Floats, Floats]:
     """The mean share, and its deviation by chance: unrelated stretches of n cells correlate by about 1/√n."""
     return np.average(shares, axis=0, weights=cells), 1 / np.sqrt(cells.sum(axis=0))
 
@@ -152,8 +152,8 @@ def _fundamental(repetition: _Repetition, lags: Floats) -> float | None:
 
     A missed ping spoils some multiples and spares others, so only their mean shows the period.
     """
-    each, cells = repetition.comb(lags)
-    shares, chance = _pooled(each, cells)
+    by_multiple, cells = repetition.comb(lags)
+    shares, chance = _pool_shares(by_multiple, cells)
     # A slow swell of the noise is as like itself between the multiples as at them.
     between = repetition.around(lags / 2, lags * JITTER) / repetition.whole(lags * JITTER)
     trials = np.log(lags[-1] / lags[0]) / JITTER + 1
@@ -162,15 +162,15 @@ def _fundamental(repetition: _Repetition, lags: Floats) -> float | None:
     # If the lag is an echo's delay, and a whole fraction of the period, every nth multiple stands out.
     for nth in range(2, MULTIPLES + 1):
         is_nth = np.arange(1, MULTIPLES + 1) % nth == 0
-        rival, luck = _pooled(each[is_nth], cells[is_nth])
-        repeats &= _pooled(each[~is_nth], cells[~is_nth])[0] >= ECHO_SHARE * (rival - luck)
+        rival, luck = _pool_shares(by_multiple[is_nth], cells[is_nth])
+        repeats &= _pool_shares(by_multiple[~is_nth], cells[~is_nth])[0] >= ECHO_SHARE * (rival - luck)
     if not repeats.any():
         return None
     near = repeats & (lags < lags[repeats.argmax()] * (1 + 4 * JITTER))
     return float(lags[np.argmax(shares * near)])
 
 
-def _refined(repetition: _Repetition, lags: Floats) -> float:
+def _refine_period(repetition: _Repetition, lags: Floats) -> float:
     """The period that lies among these lags, from the peaks at its multiples 1, 2, 4 and so on."""
     widths = lags * JITTER
     repeats = np.minimum(repetition.around(lags, widths), repetition.around(2 * lags, 1.5 * widths))
@@ -195,7 +195,7 @@ def pulse_period(power: Floats) -> float | None:
     lags = np.exp(np.arange(np.log(30), np.log(power.shape[1] / 2.2), JITTER / 8))
     if (rough := _fundamental(repetition, lags)) is None:
         return None
-    return _refined(repetition, lags[np.abs(lags / rough - 1) < 3 * JITTER])
+    return _refine_period(repetition, lags[np.abs(lags / rough - 1) < 3 * JITTER])
 
 
 def ping_window(power: Floats, period: float) -> tuple[float, float, float]:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from uwflow.arrays import Floats, Integers
 from uwflow.dsp.compression import Baseband, learn_pulse
-from uwflow.dsp.pulse_train import band_power, has_pulses, ping_window, pulse_band, pulse_period
+from uwflow.dsp.pulse_train import envelope_power, has_pulses, ping_window, pulse_band, pulse_period
 from uwflow.errors import InputError, warn
 from uwflow.graph.stages.decorator import Kind, Map, stage
 from uwflow.kinds.clock import make_recording, name_of, rate_of, segment_bounds, segment_periods
@@ -70,7 +70,7 @@ def pulse_train(
         lead = period / 50
         opens, length, seconds = first_emission - lead, period, period
     else:
-        power, step = band_power(sound, rate, band)
+        power, step = envelope_power(sound, rate, band)
         if (steps := pulse_period(power) if period is None else period / step) is None:
             if has_pulses(power):
                 raise _not_periodic(recording)
