@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from uwflow.arrays import Floats, Integers
+from uwflow.arrays import Floats, Integers, runs_of
 
 Extension = Literal["isothermal", "constant"]
 
@@ -164,8 +164,8 @@ def spikes(depth: Floats, speed: Floats) -> NDArray[np.bool_]:
     found = departure > SPIKE_SPEED
     # The axis of a narrow channel departs from the median too, but is not both reached and left by a jump.
     jumps = np.r_[True, np.abs(np.diff(speed)) > SPIKE_SPEED, True]
-    for start, stop in np.flatnonzero(np.diff(np.r_[False, found, False])).reshape(-1, 2):
-        found[start:stop] = jumps[start] and jumps[stop]
+    for run in runs_of(found):
+        found[run] = jumps[run.start] and jumps[run.stop]
     if speed.size >= SPIKE_WINDOW:
         found[[0, -1]] = np.abs(np.diff(speed)[[0, -1]]) > END_SPIKE_SPEED
     return found & (np.gradient(depth) <= SPIKE_SPACING)
