@@ -15,13 +15,12 @@ import numpy as np
 from scipy import ndimage
 
 from uwflow.arrays import Complexes64, Floats
+from uwflow.dsp.doppler import NOMINAL_SPEED
 from uwflow.matched_field.grid import AZIMUTH, RANGE, Grid, wrap_degrees
 from uwflow.matched_field.refinement import Model, project_out
 
 # Derivatives are differences over this share of a grid step.
 DIFFERENCE = 0.04
-# Near enough for any water, where it only turns a range into a travel time.
-SOUND_SPEED = 1500.0
 # A source's velocity is the median over so many blocks.
 VELOCITY_BLOCKS = 7
 
@@ -101,4 +100,4 @@ def travel_variance(seconds: Floats, positions: Floats, rates: Floats) -> Floats
         speeds[heard] = np.vstack([between, between[-1]])
     speeds[:, RANGE] = np.where(np.isfinite(rates), rates, speeds[:, RANGE])
     # The modes' own Doppler shifts make up for any share of the run in range: all of it if β is 1.
-    return np.asarray((speeds * positions[:, [RANGE]] / SOUND_SPEED) ** 2 / [1, 3, 1])
+    return np.asarray((speeds * positions[:, [RANGE]] / NOMINAL_SPEED) ** 2 / [1, 3, 1])

@@ -72,7 +72,6 @@ def admm(
     sparsity: Floats32,
     persistence: float,
     *,
-    iterations: int = ADMM_ITERATIONS,
     costs: list[float] | None = None,
 ) -> Complexes64:
     """Algorithm 1 on several rows at once, with η = L_h. Each iterate's cost (Fig. 2a) is added to `costs`.
@@ -82,7 +81,7 @@ def admm(
     values = shrink(steps, sparsity)
     innovation, multiplier = values - previous, np.zeros_like(steps)
     small = ADMM_TOLERANCE * np.linalg.norm(steps)
-    for _ in range(iterations):
+    for _ in range(ADMM_ITERATIONS):
         values = shrink(innovation + previous + steps + multiplier, sparsity) / 2  # Eq. 17a
         last, innovation = innovation, shrink(values - previous - multiplier, persistence)  # Eq. 17b
         violation = innovation - values + previous

@@ -19,15 +19,12 @@ ROWS_ADDED = 64
 EXACT_COST = 16
 
 
-def solve(
-    problem: Problem, *, estimate: Floats32 | None = None, tolerance: float = TOLERANCE, record: bool = False
-) -> Solution:
-    """Minimise Eq. 3 until the duality gap is under `tolerance` times the objective.
+def solve(problem: Problem, *, estimate: Floats32 | None = None, record: bool = False) -> Solution:
+    """Minimise Eq. 3 until the duality gap is under `TOLERANCE` times the objective.
 
     Args:
         problem: The block's problem.
         estimate: `dictionary.estimate(spectra)`, if the caller has it already. It saves a pass.
-        tolerance: The relative gap at which to stop.
         record: Whether to keep the objective after each round of descent.
     """
     dictionary, spectra = problem.dictionary, problem.spectra.astype(np.complex128)
@@ -47,7 +44,7 @@ def solve(
             float(problem.persistence),
             values,
             spectra,
-            tolerance,
+            TOLERANCE,
         )
         amplitudes = SparseRows.from_rows(working, values.astype(np.complex64))
         residual = left.astype(np.complex64)
@@ -62,7 +59,7 @@ def solve(
         (candidates,) = uncertain.nonzero()
         exact = limits[candidates] - dictionary.norms(residual, candidates)
         if not (exact < 0).any():
-            return Solution(amplitudes, tuple(costs) if record else (), gap <= tolerance)
+            return Solution(amplitudes, tuple(costs) if record else (), gap <= TOLERANCE)
         working = np.union1d(
             working, candidates[_find_smallest(exact, max(ROWS_ADDED, 2 * len(amplitudes.rows)))]
         )
