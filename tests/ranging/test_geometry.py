@@ -34,8 +34,8 @@ def test_displacement_is_the_integral_of_velocity_from_time_zero():
 def test_a_mirror_image_is_a_reflection_in_a_line_or_an_inversion_in_a_circle():
     line = np.stack([np.linspace(-3000, 5000, 50), np.full(50, 100.0)], axis=-1)
     arc = 5000 * np.stack([np.cos(np.linspace(-0.5, 0.9, 50)), np.sin(np.linspace(-0.5, 0.9, 50))], axis=-1)
-    np.testing.assert_allclose(geometry.mirrored(np.array([40.0, 700]), line), [40, -500], atol=1e-3)
-    np.testing.assert_allclose(geometry.mirrored(np.array([4000.0, 0]), arc), [6250, 0], atol=1e-3)
+    np.testing.assert_allclose(geometry.mirror_point(np.array([40.0, 700]), line), [40, -500], atol=1e-3)
+    np.testing.assert_allclose(geometry.mirror_point(np.array([4000.0, 0]), arc), [6250, 0], atol=1e-3)
 
 
 def test_the_ellipse_holds_95_percent_of_a_normal_distribution():

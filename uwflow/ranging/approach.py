@@ -13,7 +13,7 @@ from uwflow.ranging import verdicts
 from uwflow.ranging.calibration import LEAST_SPREAD, near_field_share
 from uwflow.ranging.climbing import climb
 from uwflow.ranging.sources import Source
-from uwflow.ranging.straight import SPEEDS, STEPS, USUAL_SPEED, Belief, refined
+from uwflow.ranging.straight import SPEEDS, STEPS, USUAL_SPEED, Belief, refine_straight
 from uwflow.ranging.striations import jackknife_covariance
 from uwflow.ranging.symmetry import drift, symmetric_shift
 
@@ -60,7 +60,9 @@ def approach_of(source: Source, belief: Belief, speed: Measured) -> Approach:
         return Approach(verdict=verdicts.NOT_STRAIGHT)
     # The striations themselves turn about the time that they show, which may be a little later.
     shown = source.straight.closest if abs(source.straight.closest - closest) < LATEST else closest
-    best = refined(replace(source.straight, closest=shown, is_timed=True), striations, *layout, belief)
+    best = refine_straight(
+        replace(source.straight, closest=shown, is_timed=True), striations, *layout, belief
+    )
 
     def height(state: Floats, part: int) -> float:
         without = striations.leaving_out([best.at(state).hypothesis(*layout)])[0, part]

@@ -139,10 +139,14 @@ def _support(candidate: Candidate, heard: Sequence[Candidate]) -> float:
     return total
 
 
-def standing(candidates: Sequence[Candidate]) -> dict[Candidate, float]:
+def standing_candidates(candidates: Sequence[Candidate]) -> dict[Candidate, float]:
     """Those that explain their source and that none clearly beats, the likeliest first, with log odds."""
     heard = [candidate for candidate in candidates if candidate.is_heard]
-    heard = [each for each in heard if abs(each.state[POINT]).max() <= each.match.unknowns.radius] or heard
+    heard = [
+        candidate
+        for candidate in heard
+        if abs(candidate.state[POINT]).max() <= candidate.match.unknowns.radius
+    ] or heard
     odds = {candidate: candidate.log_odds + _support(candidate, heard) for candidate in heard}
     return {
         candidate: odds[candidate]

@@ -109,7 +109,7 @@ def longest_leg(ranges: Floats) -> NDArray[np.int64]:
     return max(legs(ranges), key=lambda leg: ranges[leg[-1]] - ranges[leg[0]])
 
 
-def mirrored(point: Floats, track: Floats) -> Floats:
+def mirror_point(point: Floats, track: Floats) -> Floats:
     """A point's reflection in the circle that best fits a track, which for a straight track is its line.
 
     The ranges from the two to that circle differ only by a factor, and striations depend on ratios alone.
@@ -141,6 +141,6 @@ def covariance_of(major: float, minor: float, bearing: float) -> Floats:
     return np.asarray(axes.T @ axes / CHI_SQUARED_95)
 
 
-def reaching(offset: Floats) -> Floats:
+def covariance_reaching(offset: Floats) -> Floats:
     """A covariance that stretches an ellipse until it holds a point at this offset, with a fifth to spare."""
     return np.asarray(np.outer(offset, offset) * 1.2**2 / CHI_SQUARED_95)

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from uwflow.arrays import Floats
 from uwflow.ranging.climbing import climb
 from uwflow.ranging.course import Course
-from uwflow.ranging.geometry import mirrored, ranges_from, total_change
+from uwflow.ranging.geometry import mirror_point, ranges_from, total_change
 from uwflow.ranging.peaks import HYPOTHESES, RANGE, hypotheses_between
 from uwflow.ranging.sources import Source
 from uwflow.ranging.straight import Belief, Straight, by_doppler
@@ -176,7 +176,7 @@ class Match:
         best = max(peaks, key=lambda peak: peak.height).state
         if not self.unknowns.radius:
             return [best]
-        image = np.array([*mirrored(best[POINT], self.course.later(best[CLOCK]).track), *best[CLOCK:]])
+        image = np.array([*mirror_point(best[POINT], self.course.later(best[CLOCK]).track), *best[CLOCK:]])
         return [best, climb(self.height, image, self.unknowns.steps).state]
 
     def _at_the_receiver(self) -> list[Floats]:

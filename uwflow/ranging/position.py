@@ -11,7 +11,7 @@ from uwflow.arrays import Floats
 from uwflow.ranging import verdicts
 from uwflow.ranging.calibration import LEAST_SPREAD, near_field_share
 from uwflow.ranging.climbing import Climb, climb
-from uwflow.ranging.geometry import mirrored, ranges_from
+from uwflow.ranging.geometry import mirror_point, ranges_from
 from uwflow.ranging.passage import Passage
 from uwflow.ranging.peaks import AMBIGUOUS, HYPOTHESES, LEAST_SAMPLES, SIDELOBE
 from uwflow.ranging.striations import Striations, chance_level, jackknife_covariance
@@ -143,7 +143,7 @@ def locate(
     if best.height < chance_level(HYPOTHESES**2):
         return Position(verdict=verdicts.NO_PATTERN)
 
-    image = _climb(posterior.height, np.append(mirrored(best.state[:2], track), best.state[2]))
+    image = _climb(posterior.height, np.append(mirror_point(best.state[:2], track), best.state[2]))
 
     def is_outranked(height: float, rivals: list[Climb]) -> bool:
         """Whether a peak is this high that is neither the best one nor its mirror image."""

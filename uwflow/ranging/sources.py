@@ -13,7 +13,7 @@ import numpy as np
 from uwflow.arrays import Floats, Integers
 from uwflow.ranging.broadband.bands import band_fading
 from uwflow.ranging.broadband.pairs import SlabPairs
-from uwflow.ranging.straight import Belief, Straight, best_straight, by_doppler, refined
+from uwflow.ranging.straight import Belief, Straight, best_straight, by_doppler, refine_straight
 from uwflow.ranging.striations import Striations, chance_level
 from uwflow.ranging.symmetry import SIGNIFICANT, mirror_times
 from uwflow.ranging.tones.doppler import Doppler, common_rate
@@ -113,7 +113,7 @@ class Source:
 
 def sources_in(sound: Sound, belief: Belief) -> list[Source]:
     """The best heard first. Tones that fit no straight passage are listed too, since a track may fit them."""
-    tonal, broadband = _tonal(sound, belief), _broadband(sound, belief)
+    tonal, broadband = _tonal_sources(sound, belief), _broadband_sources(sound, belief)
     sources = []
     for source in tonal:
         for other in broadband:
@@ -121,8 +121,8 @@ def sources_in(sound: Sound, belief: Belief) -> list[Source]:
                 broadband.remove(other)
                 both = replace(other, tones=source.tones)
                 fits = (
-                    refined(each.straight, both.striations, sound.seconds, sound.speed, belief)
-                    for each in (source, other)
+                    refine_straight(part.straight, both.striations, sound.seconds, sound.speed, belief)
+                    for part in (source, other)
                 )
                 sources.append(replace(both, straight=max(fits, key=lambda fit: fit.height)))
                 break
@@ -145,7 +145,7 @@ def _loudest(striations: Striations, sound: Sound, belief: Belief) -> Straight:
     )
 
 
-def _tonal(sound: Sound, belief: Belief) -> list[Source]:
+def _tonal_sources(sound: Sound, belief: Belief) -> list[Source]:
     """A ship's machines may drift apart in speed, so a group takes in any that fades with it."""
     groups = sorted((np.flatnonzero(sound.groups == label) for label in np.unique(sound.groups)), key=len)
     if groups and len(groups[-1]) < 2:
@@ -175,11 +175,13 @@ def _of_tones(sound: Sound, tones: Integers, straight: Straight, belief: Belief)
     if source.stands_out:
         return source
     heard = source.striations, source.doppler
-    best = max(straight, by_doppler(source.doppler, belief.beta), key=lambda each: sum(each.heights(*heard)))
+    best = max(
+        straight, by_doppler(source.doppler, belief.beta), key=lambda passage: sum(passage.heights(*heard))
+    )
     return replace(source, straight=replace(best, height=best.heights(*heard)[0]))
 
 
-def _broadband(sound: Sound, belief: Belief) -> list[Source]:
+def _broadband_sources(sound: Sound, belief: Belief) -> list[Source]:
     """A further ship must show a closest approach of its own.
 
     One ship's steep and shallow modes differ in β, so what its passage leaves behind always fits some other.
@@ -193,7 +195,7 @@ def _broadband(sound: Sound, belief: Belief) -> list[Source]:
         return []
     times, scores = mirror_times(striations, sound.seconds)
     for time in times[scores > max(SIGNIFICANT, FAINTEST * scores.max(initial=0))][1:MOST_BROADBAND]:
-        rest = Striations((without(whole, passages, sound.seconds),), 0)
+        rest = Striations((subtract_passages(whole, passages, sound.seconds),), 0)
         found = best_straight(rest, *layout, belief, time)
         is_new = not any(_are_alike(found, passage, sound.seconds) for passage in passages)
         if is_new and found.height > max(chance_level(PASSAGES), FAINTEST * passages[0].height):
@@ -201,13 +203,13 @@ def _broadband(sound: Sound, belief: Belief) -> list[Source]:
     sources = []
     for passage in passages:
         others = tuple(other for other in passages if other is not passage)
-        slabs = without(whole, others, sound.seconds)
-        straight = refined(passage, Striations((slabs,), 0), *layout, belief)
+        slabs = subtract_passages(whole, others, sound.seconds)
+        straight = refine_straight(passage, Striations((slabs,), 0), *layout, belief)
         sources.append(Source(sound, np.zeros(0, np.int64), slabs, others, straight))
     return sources
 
 
-def without(slabs: SlabPairs, passages: Sequence[Straight], seconds: Floats) -> SlabPairs:
+def subtract_passages(slabs: SlabPairs, passages: Sequence[Straight], seconds: Floats) -> SlabPairs:
     """Broadband fading less the striations of these passages."""
     for passage in passages:
         slabs = replace(slabs, fading=slabs.fading - slabs.pattern(*passage.hypothesis(seconds, 1)))
@@ -216,5 +218,5 @@ def without(slabs: SlabPairs, passages: Sequence[Straight], seconds: Floats) -> 
 
 def _are_alike(first: Straight, second: Straight, seconds: Floats) -> bool:
     """Whether they pass at one time, and their striations slope alike. Their β may differ a little."""
-    one, other = (np.diff(np.log(each.hypothesis(seconds, 1)[0])) for each in (first, second))
+    one, other = (np.diff(np.log(passage.hypothesis(seconds, 1)[0])) for passage in (first, second))
     return bool(np.linalg.norm(one - other) < ALIKE * np.linalg.norm(one))

@@ -83,7 +83,7 @@ class Straight:
         return float(striated[0]), self.shifted(doppler)
 
 
-def refined(
+def refine_straight(
     start: Straight, striations: Striations, seconds: Floats, speed: float, belief: Belief
 ) -> Straight:
     """The peak that a passage leads to. `speed` is that at which the fading's points were laid out."""
@@ -112,7 +112,7 @@ def best_straight(
         grid = [Straight(closest, tau, beta, is_timed=True) for beta in betas for tau in FINE_TAUS]
     heights = striations.likelihood(passage.hypothesis(seconds, speed) for passage in grid)
     starts = np.argsort(-heights)[: STARTS if closest is None else 2]
-    peaks = (refined(grid[index], striations, seconds, speed, belief) for index in starts)
+    peaks = (refine_straight(grid[index], striations, seconds, speed, belief) for index in starts)
     return max(peaks, key=lambda peak: peak.height)
 
 

@@ -10,9 +10,9 @@ import numpy as np
 import scipy
 
 from uwflow.arrays import Floats, Floats32
+from uwflow.dsp.doppler import NOMINAL_SPEED
 from uwflow.ranging.geometry import legs
 from uwflow.ranging.striations import Pairs, Striations
-from uwflow.ranging.tones.fading import NOMINAL_SOUND_SPEED
 
 # In seconds: how far to each side of the expected time it is looked for, and in what steps.
 REACH, STEP = 45.0, 1.0
@@ -110,9 +110,7 @@ def symmetric_shift(
     )
     errors = np.hypot(JITTER, NEAR * STEP / np.maximum(at - 1, 1e-3))
     delays = (
-        ranges[top]
-        / NOMINAL_SOUND_SPEED
-        * np.repeat([kind.is_delayed for kind in striations.kinds], STRETCHES)
+        ranges[top] / NOMINAL_SPEED * np.repeat([kind.is_delayed for kind in striations.kinds], STRETCHES)
     )
     # The delay is fitted with the shift, about its nominal size, because the ranges' scale may be far off.
     design = np.vstack(

@@ -7,7 +7,14 @@ import numpy as np
 
 from uwflow.arrays import Floats
 from uwflow.ranging import verdicts
-from uwflow.ranging.candidates import ANTENNA, MISFIT, RIVAL_ODDS, Candidate, candidates_of, standing
+from uwflow.ranging.candidates import (
+    ANTENNA,
+    MISFIT,
+    RIVAL_ODDS,
+    Candidate,
+    candidates_of,
+    standing_candidates,
+)
 from uwflow.ranging.matching import LOG_BETA, POINT, SLOPE, Match
 from uwflow.ranging.peaks import AMBIGUOUS
 from uwflow.ranging.sources import Source
@@ -54,39 +61,50 @@ class Choice:
 
 def choose(candidates: Sequence[Candidate], mmsi: int | None) -> Choice:
     """The vessel that is heard best, or else the one that is asked for."""
-    left = standing(candidates)
+    left = standing_candidates(candidates)
     tried = [candidate for candidate in candidates if mmsi in (None, candidate.match.mmsi)]
-    choice = _heard(left, mmsi) if any(each in left for each in tried) else _unheard(tried, mmsi)
+    choice = (
+        _choose_heard(left, mmsi)
+        if any(candidate in left for candidate in tried)
+        else _nearest_miss(tried, mmsi)
+    )
     if mmsi is not None and (choice.verdict != verdicts.DECIDED or choice.better is not None):
-        taken = {each.match.source for each in left if each.match.mmsi != mmsi}
-        return _from_nearby([each for each in tried if each.match.source not in taken], choice)
+        taken = {candidate.match.source for candidate in left if candidate.match.mmsi != mmsi}
+        return _correct_receiver(
+            [candidate for candidate in tried if candidate.match.source not in taken], choice
+        )
     return choice
 
 
-def _from_nearby(tried: Sequence[Candidate], choice: Choice) -> Choice:
+def _correct_receiver(tried: Sequence[Candidate], choice: Choice) -> Choice:
     """A rough position of the receiver is corrected, if that mends the track as well as anything else does.
 
     Any straight track would fit from some position. So it must be near, and Doppler must vouch for the speed.
     """
     moved = candidates_of(
         [
-            replace(each.match, unknowns=replace(each.match.unknowns, range_is_free=False, radius=NEARBY))
-            for each in tried
-            if each.match.unknowns.range_is_free and each.match.source.is_passing
+            replace(
+                candidate.match,
+                unknowns=replace(candidate.match.unknowns, range_is_free=False, radius=NEARBY),
+            )
+            for candidate in tried
+            if candidate.match.unknowns.range_is_free and candidate.match.source.is_passing
         ]
     )
     moved = [
-        each for each in moved if each.is_heard and each.is_clear and np.hypot(*each.state[POINT]) < NEARBY
+        candidate
+        for candidate in moved
+        if candidate.is_heard and candidate.is_clear and np.hypot(*candidate.state[POINT]) < NEARBY
     ]
     if not moved or choice.best is None:
         return choice
-    best = max(moved, key=lambda each: each.score)
+    best = max(moved, key=lambda candidate: candidate.score)
     if choice.better is not None and choice.best.match.evidence(choice.better) > best.evidence + 1:
         return choice
     return Choice(best, [best.match.source], is_moved=True)
 
 
-def _heard(left: Mapping[Candidate, float], mmsi: int | None) -> Choice:
+def _choose_heard(left: Mapping[Candidate, float], mmsi: int | None) -> Choice:
     allowed = [candidate for candidate in left if mmsi in (None, candidate.match.mmsi)]
     best, is_confirmed = allowed[0], False
     if best.match.unknowns.radius:
@@ -94,21 +112,28 @@ def _heard(left: Mapping[Candidate, float], mmsi: int | None) -> Choice:
         usual = best.match.unknowns.radius / 2
         best = max(
             allowed,
-            key=lambda each: (each.is_clear, left[each] - each.state[POINT] @ each.state[POINT] / usual**2),
+            key=lambda candidate: (
+                candidate.is_clear,
+                left[candidate] - candidate.state[POINT] @ candidate.state[POINT] / usual**2,
+            ),
         )
-        solutions = [each for each in left if each.match is best.match]
-        rivals = [each for each in allowed if not any(map(each.is_near, solutions))]
+        solutions = [candidate for candidate in left if candidate.match is best.match]
+        rivals = [candidate for candidate in allowed if not any(map(candidate.is_near, solutions))]
         others = {
-            each.match.source for each in left if each.is_near(best) and each.match.mmsi != best.match.mmsi
+            candidate.match.source
+            for candidate in left
+            if candidate.is_near(best) and candidate.match.mmsi != best.match.mmsi
         }
         is_confirmed = len(solutions) == 1 and bool(others - {best.match.source})
     else:
-        best = next(filter(max(allowed, key=lambda each: each.score).competes_with, allowed))
-        rivals = [each for each in allowed if each.competes_with(best) and _differ(each, best)]
+        best = next(filter(max(allowed, key=lambda candidate: candidate.score).competes_with, allowed))
+        rivals = [
+            candidate for candidate in allowed if candidate.competes_with(best) and _differ(candidate, best)
+        ]
     own = (
-        each.match.source
-        for each in (best, *left)
-        if each.match.mmsi == best.match.mmsi and each.is_near(best)
+        candidate.match.source
+        for candidate in (best, *left)
+        if candidate.match.mmsi == best.match.mmsi and candidate.is_near(best)
     )
     is_torn = any(rival.match.mmsi != best.match.mmsi for rival in rivals)
     verdict = verdicts.SEVERAL_VESSELS if is_torn else verdicts.DECIDED
@@ -127,7 +152,7 @@ def _over_a_slope(candidate: Candidate) -> Candidate:
     return Candidate(match, max(match.profile(candidate.state, SLOPE, SLOPES), key=match.height))
 
 
-def _loosened(candidate: Candidate) -> list[Candidate]:
+def _fit_clock_and_slope(candidate: Candidate) -> list[Candidate]:
     """Its best fit with an offset of the clock, and its best over an uncharted slope.
 
     A rough position of the receiver needs an offset whatever the seabed, so then both are tried together too.
@@ -147,13 +172,13 @@ def _better_than(candidate: Candidate) -> Floats | None:
     is_timed = not candidate.match.unknowns.radius and np.isfinite(candidate.symmetric_offset[0])
     if is_timed and candidate.lateness < ANTENNA / 2:
         return None
-    loose = max(_loosened(candidate), key=lambda each: each.evidence)
+    loose = max(_fit_clock_and_slope(candidate), key=lambda fit: fit.evidence)
     # A β that drifts with range passes for a small offset, so one that only striations show must gain more.
     needed = RIVAL_ODDS if loose.state[SLOPE] else MISFIT
     return loose.state if is_timed or loose.evidence > candidate.evidence + needed else None
 
 
-def _unheard(candidates: Sequence[Candidate], mmsi: int | None) -> Choice:
+def _nearest_miss(candidates: Sequence[Candidate], mmsi: int | None) -> Choice:
     """The nearest miss, and whether an offset between the clocks or a slope would mend it."""
     ranked = sorted(candidates, key=lambda candidate: -candidate.score)
     if not ranked:
@@ -162,9 +187,11 @@ def _unheard(candidates: Sequence[Candidate], mmsi: int | None) -> Choice:
     if not any(candidate.match.source.stands_out for candidate in candidates):
         verdict = verdicts.NO_PATTERN if mmsi is None else verdicts.DECIDED
     elif not any(candidate.is_heard for candidate in candidates):
-        mended = [each for suspect in ranked[:SUSPECTS] for each in _loosened(suspect) if each.is_heard]
+        mended = [
+            fit for suspect in ranked[:SUSPECTS] for fit in _fit_clock_and_slope(suspect) if fit.is_heard
+        ]
         if mended:
-            loose = max(mended, key=lambda each: each.evidence)
+            loose = max(mended, key=lambda fit: fit.evidence)
             verdict = verdicts.SEABED_SLOPES if loose.state[SLOPE] else verdicts.CLOCK_IS_OFF
             return Choice(loose, [loose.match.source], verdict, better=loose.state)
     return Choice(best, [best.match.source], verdict)
@@ -196,7 +223,7 @@ def choose_steady(matches: Sequence[Match]) -> Choice:
     if not steady:
         return Choice(ranked[0], [ranked[0].match.source], verdicts.NOT_STEADY if clear else verdicts.DECIDED)
     # On one leg, striations give only the range over β.
-    sizes = np.array([np.log(each.mean_range) - each.state[LOG_BETA] for each in steady])
+    sizes = np.array([np.log(candidate.mean_range) - candidate.state[LOG_BETA] for candidate in steady])
     if np.ptp(sizes) > AMBIGUOUS:
         return Choice(steady[0], [steady[0].match.source], verdicts.SEVERAL_SHIPS)
-    return Choice(steady[0], [each.match.source for each in steady])
+    return Choice(steady[0], [candidate.match.source for candidate in steady])

@@ -12,7 +12,7 @@ import numpy as np
 
 from uwflow.arrays import Floats
 from uwflow.ranging import verdicts
-from uwflow.ranging.geometry import mirrored, ranges_from, reaching
+from uwflow.ranging.geometry import covariance_reaching, mirror_point, ranges_from
 from uwflow.ranging.peaks import AMBIGUOUS, HYPOTHESES, SIDELOBE, USUAL_HYPOTHESES, Estimate, Prior
 from uwflow.ranging.position import Position
 from uwflow.ranging.striations import Striations, chance_level
@@ -106,11 +106,11 @@ def screen_position(position: Position, best: Floats, track: Floats) -> Position
     from its mirror image is declined, and any other has its ellipse widened to hold the point.
     """
     if np.isnan(position.mirror).any():
-        image = mirrored(position.point, track)
+        image = mirror_point(position.point, track)
         if np.hypot(*(image - best)) < np.hypot(*(position.point - best)):
             position = replace(position, mirror=image)
     offsets = best - np.array([position.point, position.mirror])
     offset = offsets[np.nanargmin(np.hypot(*offsets.T))]
     if np.hypot(*offset) > AMBIGUOUS * ranges_from(track, best).mean():
         return Position(iterations=position.iterations, converged=True, verdict=verdicts.RESTS_ELSEWHERE)
-    return replace(position, covariance=position.covariance + reaching(offset))
+    return replace(position, covariance=position.covariance + covariance_reaching(offset))

@@ -7,7 +7,7 @@ import scipy
 
 from uwflow.arrays import Floats
 from uwflow.ranging import verdicts
-from uwflow.ranging.geometry import mirrored, ranges_from
+from uwflow.ranging.geometry import mirror_point, ranges_from
 from uwflow.ranging.position import Position
 
 LEAST_RANGES = 3
@@ -47,7 +47,7 @@ def iterate_position(
         if known.sum() < LEAST_RANGES:
             return Position(iterations=np.array(path), verdict=verdicts.TOO_FEW_RANGES), ranges
         first = trilaterate(sources[known], ranges[known], path[-1], scale)
-        second = trilaterate(sources[known], ranges[known], mirrored(first[0], sources), scale)
+        second = trilaterate(sources[known], ranges[known], mirror_point(first[0], sources), scale)
         (point, covariance, misfit), (mirror, _, other_misfit) = sorted(
             [first, second], key=lambda fix: np.hypot(*fix[0])
         )

@@ -64,7 +64,7 @@ def approaches(
     for times, track in _voyages(seconds, fixes, silence):
         ranges = np.hypot(*track.T)
         nearness = -np.pad(ranges, 1, constant_values=ranges.max() + LEAST_CHANGE)
-        dips = _parted(ranges, scipy.signal.find_peaks(nearness, prominence=LEAST_CHANGE)[0] - 1)
+        dips = _distinct_dips(ranges, scipy.signal.find_peaks(nearness, prominence=LEAST_CHANGE)[0] - 1)
         turns = [0, *(a + int(ranges[a:b].argmax()) for a, b in pairwise(dips)), len(times) - 1]
         speeds = np.hypot(*np.diff(track, axis=0, append=track[-1:]).T) / STEP
         for dip, (first, last) in zip(dips, pairwise(turns), strict=False):
@@ -78,7 +78,7 @@ def approaches(
             yield Approach(times[dip], ranges[dip], speed, times[first], times[last])
 
 
-def _parted(ranges: Floats, dips: NDArray[np.intp]) -> list[int]:
+def _distinct_dips(ranges: Floats, dips: NDArray[np.intp]) -> list[int]:
     """Dips that are exactly as deep as each other all count as prominent, whatever lies between them."""
     kept = [int(dip) for dip in dips[:1]]
     for dip in dips[1:]:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uwflow.arrays import Floats
-from uwflow.ranging.geometry import mirrored
+from uwflow.ranging.geometry import mirror_point
 from uwflow.ranging.site import verdicts
 from uwflow.ranging.site.solutions import Solution, joint_covariance
 from uwflow.ranging.verdicts import DECIDED
@@ -115,7 +115,7 @@ class _Gatherings:
         others = np.delete(self.by_chance(gathering[0]), self.passages[gathering[0]])
         return at_least(len(gathering) - 1, others) * len(self.solutions) / 2
 
-    def weights(self, gathering: Indices) -> tuple[Floats, Floats, Floats]:
+    def fit(self, gathering: Indices) -> tuple[Floats, Floats, Floats]:
         """The fitted point, its covariance, and the matrix that takes solutions to weighted residuals."""
         size = 2 * len(gathering)
         precision = np.linalg.inv(self.covariance[gathering][:, :, gathering].reshape(size, size))
@@ -127,7 +127,7 @@ class _Gatherings:
     def pruned(self, gathering: Indices) -> Indices:
         """Without those that lie beyond the gate of where all the others would put them."""
         while (count := len(gathering)) > 2:
-            projection = self.weights(gathering)[2]
+            projection = self.fit(gathering)[2]
             residuals = (projection @ self.points[gathering].ravel()).reshape(count, 2)
             blocks = np.einsum("iaib->iab", projection.reshape(count, 2, count, 2))
             misfits = np.vecdot(residuals, np.linalg.solve(blocks, residuals[..., None])[..., 0])
@@ -141,7 +141,7 @@ class _Gatherings:
         misfits, chances = self.misfits(rival[0], self.points), self.by_chance(gathering[0])
         nearest = np.full(len(chances), np.inf)
         np.minimum.at(nearest, self.passages, misfits)
-        images = np.array([mirrored(solution.point, solution.track) for solution in self.solutions])
+        images = np.array([mirror_point(solution.point, solution.track) for solution in self.solutions])
         telling = gathering[nearest[self.passages[gathering]] > FAR]
         # A stray is less likely still to come as near as these do. Within χ² = 1 is luck for any solution.
         chances *= min(self.misfits(gathering[0], self.points)[telling].max(initial=1) / GATE, 1)
@@ -186,18 +186,18 @@ def consensus(
         (ahead, by_chance), (behind, _) = among.lead_over(best, image), among.lead_over(image, best)
         # The mirror stands unless strays are unlikely to have given the lead.
         if 2 * shared[index].sum() >= len(best) and at_least(ahead - behind, by_chance) > FALSE_ALARM:
-            distances = [np.hypot(*among.weights(side)[0]) for side in (best, image)]
+            distances = [np.hypot(*among.fit(side)[0]) for side in (best, image)]
             if ahead <= behind and distances[1] < distances[0]:
                 best, image = image, best
-            mirror = among.weights(among.pruned(image))[0]
-    return _fitted(among, among.pruned(best), mirror, chance, clock_error)
+            mirror = among.fit(among.pruned(image))[0]
+    return _fit_consensus(among, among.pruned(best), mirror, chance, clock_error)
 
 
-def _fitted(
+def _fit_consensus(
     among: _Gatherings, best: Indices, mirror: Floats, chance: float, clock_error: float
 ) -> Consensus:
     """The ellipse grows if the solutions scatter more than their own ellipses say."""
-    point, covariance, projection = among.weights(best)
+    point, covariance, projection = among.fit(best)
     members, points = [among.solutions[index] for index in best], among.points[best].ravel()
     excess = max(float(points @ projection @ points) / max(len(points) - 2, 1), 1)
     # A clock that is slow by c puts each solution c v behind the receiver.

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uwflow.arrays import Floats
-from uwflow.ranging.tones.fading import NOMINAL_SOUND_SPEED
+from uwflow.dsp.doppler import NOMINAL_SPEED
 
 # The shift is the range rate over a phase speed, which the mix of modes sets. Its mean and deviation, m/s.
 PHASE_SPEED, PHASE_SPEED_SPREAD = 1550.0, 35.0
@@ -25,7 +25,7 @@ STRETCHES = 64
 UNRELATED = 0.02
 
 _DEVIATIONS = np.linspace(-4, 4, 81)
-_GAINS = NOMINAL_SOUND_SPEED / (PHASE_SPEED + PHASE_SPEED_SPREAD * _DEVIATIONS)
+_GAINS = NOMINAL_SPEED / (PHASE_SPEED + PHASE_SPEED_SPREAD * _DEVIATIONS)
 
 
 def common_rate(received: Floats) -> Floats:
@@ -33,7 +33,7 @@ def common_rate(received: Floats) -> Floats:
     if not len(received):
         return np.full(received.shape[1], np.nan)
     shifts = received / received.mean(axis=1, keepdims=True) - 1
-    return np.asarray(-NOMINAL_SOUND_SPEED * np.median(shifts, axis=0))
+    return np.asarray(-NOMINAL_SPEED * np.median(shifts, axis=0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +65,7 @@ class Doppler:
         if len(heard) < SAMPLES:
             return np.nan, np.nan
         implied = np.add.reduceat(np.diff(ranges)[steps], firsts) / durations
-        implied, heard = implied - implied.mean(), (heard - heard.mean()) * PHASE_SPEED / NOMINAL_SOUND_SPEED
+        implied, heard = implied - implied.mean(), (heard - heard.mean()) * PHASE_SPEED / NOMINAL_SPEED
         energy = implied @ implied + 1e-30
         factor = implied @ heard / energy
         scatter = np.linalg.norm(heard - factor * implied) / np.sqrt(energy * (SAMPLES - 2))

@@ -8,8 +8,8 @@ import scipy
 from numpy.typing import NDArray
 
 from uwflow.arrays import Floats, Integers
+from uwflow.dsp.doppler import NOMINAL_SPEED
 
-NOMINAL_SOUND_SPEED = 1500.0
 # Scales are in wavelengths of the mean tone. Finer detail is noise, or beats of steep modes, which soon die.
 SMOOTHING, SPACING = 2.5, 1.0
 # Changes slower than this are spreading loss, or the source's own.
@@ -45,7 +45,7 @@ class Steps:
     def along(cls, travel: Floats, frequencies: Sequence[float] | Floats) -> "Steps":
         """As fine as sound of these frequencies needs, and no finer than the frames."""
         step = float(np.median(np.diff(travel))) if len(travel) > 1 else 0
-        wavelength = NOMINAL_SOUND_SPEED / float(np.mean(frequencies)) if len(frequencies) else 1.0
+        wavelength = NOMINAL_SPEED / float(np.mean(frequencies)) if len(frequencies) else 1.0
         return cls(travel, max(SPACING * wavelength, step))
 
     @property
@@ -82,7 +82,7 @@ def fading_along(level: Floats, noise: Floats, steps: Steps, frequencies: Floats
     """
     if not len(level):
         return np.zeros((0, len(steps.points)))
-    wavelength, spacing = NOMINAL_SOUND_SPEED / frequencies.mean(), steps.spacing
+    wavelength, spacing = NOMINAL_SPEED / frequencies.mean(), steps.spacing
     sound = noise <= TRANSIENT * _usual(noise)
     sums = steps.gather(np.array([np.ones_like(level), np.sqrt(level), level, noise]) * sound)
     fine, middle, slow = (

@@ -4,7 +4,7 @@ import numpy as np
 import scipy
 
 from uwflow.arrays import Floats, Integers
-from uwflow.ranging.tones.fading import NOMINAL_SOUND_SPEED
+from uwflow.dsp.doppler import NOMINAL_SPEED
 
 # Histories are compared in this many stretches. What changes within one is the jitter of following a line.
 STRETCHES = 24
@@ -19,7 +19,7 @@ LEAST_JITTER = 0.03
 
 def _misfits(received: Floats) -> Floats:
     """For each two tones, how far their histories differ, over how much that difference jitters."""
-    rates = -NOMINAL_SOUND_SPEED * (received / np.median(received, axis=1, keepdims=True) - 1)
+    rates = -NOMINAL_SPEED * (received / np.median(received, axis=1, keepdims=True) - 1)
     stretches = rates[:, : rates.shape[1] // STRETCHES * STRETCHES].reshape(len(rates), STRETCHES, -1)
     slow = np.median(stretches, axis=2)
     fast = stretches - slow[..., None]

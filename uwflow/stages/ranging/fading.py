@@ -7,7 +7,7 @@ from uwflow.graph.stages.decorator import stage
 from uwflow.kinds.labelled import labelled, seconds
 from uwflow.ranging.broadband.bands import band_fading
 from uwflow.ranging.broadband.pairs import SlabPairs
-from uwflow.ranging.sources import without
+from uwflow.ranging.sources import subtract_passages
 from uwflow.ranging.straight import Straight
 from uwflow.ranging.tones.doppler import common_rate
 from uwflow.ranging.tones.fading import Steps, fading_along, heard
@@ -64,7 +64,9 @@ def tone_fading(tones: Tones, track: xr.Dataset) -> xr.Dataset:
         return fading
     others = zip(*(tones[f"other_{name}"].values for name in ("closest", "tau", "beta")), strict=True)
     slabs = SlabPairs.of(band_fading(band_level, steps), bands, steps.spacing)
-    slabs = without(slabs, [Straight(*passage) for passage in others], seconds(when, tones["start"].values))
+    slabs = subtract_passages(
+        slabs, [Straight(*passage) for passage in others], seconds(when, tones["start"].values)
+    )
     return fading.assign(
         band_fading=labelled(("band", "point"), slabs.fading.astype(np.float32), FADING, "1"),
         band=tones.variables["band"][: len(slabs.fading)],

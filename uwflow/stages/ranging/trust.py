@@ -95,7 +95,7 @@ def trusted_position(position: xr.Dataset, tones: Tones) -> xr.Dataset:
         covariance += tones["point_covariance"].values
         for rival in tones["rivals"].values:
             offsets = rival - solutions[np.isfinite(solutions).all(axis=1)]
-            covariance += geometry.reaching(offsets[np.hypot(*offsets.T).argmin()])
+            covariance += geometry.covariance_reaching(offsets[np.hypot(*offsets.T).argmin()])
         position = position.assign(
             {
                 name: position[name].copy(data=value)

@@ -17,7 +17,7 @@ from uwflow.kinds.labelled import labelled, seconds
 from uwflow.kinds.ship import require_vessel
 from uwflow.kinds.times import iso
 from uwflow.ranging import verdicts
-from uwflow.ranging.candidates import candidates_of, standing
+from uwflow.ranging.candidates import candidates_of, standing_candidates
 from uwflow.ranging.course import Course
 from uwflow.ranging.matching import Match, Unknowns
 from uwflow.ranging.seabed import Seabed
@@ -130,7 +130,7 @@ def vessels_heard(
     candidates = candidates_of(
         _matches(sound, {number: vessels[number] for number in speeds}, drift, seabed, unknowns)
     )
-    choice, heard = choose(candidates, mmsi), list(standing(candidates))
+    choice, heard = choose(candidates, mmsi), list(standing_candidates(candidates))
     warn_about_choice(choice, heard)
 
     if mmsi is None and choice.best is not None and choice.verdict == verdicts.DECIDED:
