@@ -5,4 +5,5 @@
 - `rooms/` finds walls in impulse responses.
 - `paper/` is the paper's tracker.
 - The default method is a `ladder/`. Its first rung is `direct/`, and the others fit a scene in `joint_fit/`.
+- `verdicts` has the word by which all of them call a position or a wall trusted.
 """

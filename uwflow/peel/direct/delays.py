@@ -142,7 +142,7 @@ def _match(
     return places, variances + rivals, signed
 
 
-def _timed(
+def _time_channels(
     heard: Envelopes, opens: int, transits: Floats, pulse_length: float | None
 ) -> tuple[Floats, Floats, Floats]:
     """Steps, their variances and amplitudes by channel, from the gate that suits each.
@@ -166,7 +166,9 @@ def _timed(
     allowed = allowed[..., : np.flatnonzero(allowed.any(axis=(0, 1))).max(initial=0) + 3]
     template = heard.traces[model, begins:] * np.exp(2j * np.pi * heard.carrier * heard.step * begins)
     matches = _match(heard, floors[:channels], template, gates, allowed)
-    places, variances, amplitudes = (each[matches[1].argmin(axis=0), np.arange(channels)] for each in matches)
+    places, variances, amplitudes = (
+        by_gate[matches[1].argmin(axis=0), np.arange(channels)] for by_gate in matches
+    )
     if pulse_length is not None:
         return places + opens - begins, variances, amplitudes
     # The model's own noise is in every other channel's error.
@@ -189,7 +191,7 @@ def first_arrivals(sound: NDArray[Any], found: Detection, noise: Noise, listenin
         return Arrivals.unheard(len(sound))
     heard = whiten(cut, opens, rate, found.band, noise, listening.band or (0, rate / 2), placed)
     stride = heard.step * rate
-    places, variances, amplitudes = _timed(
+    places, variances, amplitudes = _time_channels(
         heard, int(opens / stride), listening.transits / heard.step, known / stride or None
     )
     middle = 0 if pulse is None else np.average(np.arange(known), weights=pulse**2) + opens % stride

@@ -133,7 +133,7 @@ def detect(sound: NDArray[Any], listening: Listening) -> tuple[list[Detection], 
     spectrum, found, noises = fft.rfft(sound - ramp, size), [], []
     bands = octaves(sound.shape[1], rate)
     if band is not None:
-        bands = [each for each in bands if each[0] < band[1] and each[1] > band[0]] or bands[:1]
+        bands = [octave for octave in bands if octave[0] < band[1] and octave[1] > band[0]] or bands[:1]
     for octave in bands:
         power = _power(spectrum, rate, octave)
         noises.append(noise_power(power))
@@ -153,8 +153,8 @@ def distinct(found: list[Detection], transit: float, reach: float) -> list[Detec
     amplitude, and two may coincide. What is half as loud is kept in any case, for its position to decide.
     """
     found = sorted(found, key=lambda detection: -detection.power)
-    onsets, stops, powers = np.reshape([(each.onset, each.stop, each.power) for each in found], (-1, 3)).T
-    begins = onsets - [HOLD / 2 / (each.band[1] - each.band[0]) for each in found]
+    onsets, stops, powers = np.reshape([(rise.onset, rise.stop, rise.power) for rise in found], (-1, 3)).T
+    begins = onsets - [HOLD / 2 / (rise.band[1] - rise.band[0]) for rise in found]
     kept = np.ones(len(found), bool)
     for index in range(len(found)):
         if kept[index]:
@@ -173,9 +173,9 @@ def at_times(found: list[Detection], times: Floats, listening: Listening) -> lis
         band and Detection(time - HOLD / np.ptp(band), time + NEAR / np.ptp(band), band, 0) for time in times
     ]
     best = np.full(len(times), float(NEAR))
-    for each in sorted(distinct(found, transit, 0), key=lambda each: -each.power) if len(times) else ():
+    for rise in sorted(distinct(found, transit, 0), key=lambda rise: -rise.power) if len(times) else ():
         # In samples of its own band, so that a click nearby does not pass for a long call.
-        gaps = np.maximum(each.onset - transit - times, times - each.stop).clip(0) * np.ptp(each.band)
+        gaps = np.maximum(rise.onset - transit - times, times - rise.stop).clip(0) * np.ptp(rise.band)
         if gaps[nearest := gaps.argmin()] < best[nearest]:
-            chosen[nearest], best[nearest] = each, gaps[nearest]
+            chosen[nearest], best[nearest] = rise, gaps[nearest]
     return chosen

@@ -146,18 +146,18 @@ def _with_rivals(found: Fixes, delays: Delays, amplitudes: Floats, wide: Floats)
     return found
 
 
-def _freest(delays: Delays, wide: Floats) -> Floats:
+def _best_in_wide_box(delays: Delays, wide: Floats) -> Floats:
     return _in_parts(lambda part: [minima(delays[part], wide)[0][:, 0]], len(delays.arrivals))[0]
 
 
-def _mended(delays: Delays, freest: Floats, wide: Floats, checks: int) -> tuple[Delays, Floats]:
+def _drop_outliers(delays: Delays, freest: Floats, wide: Floats, checks: int) -> tuple[Delays, Floats]:
     """Without outlying channels, and the best points in the wide box after that."""
     (timing,) = _in_parts(
         lambda part: [without_outliers(delays[part], freest[part], wide, checks)], len(freest)
     )
     mended, freest = replace(delays, timing=timing), freest.copy()
     if len(changed := np.flatnonzero((timing != delays.timing).any(axis=1))):
-        freest[changed] = _freest(mended[changed], wide)
+        freest[changed] = _best_in_wide_box(mended[changed], wide)
     return mended, freest
 
 
@@ -168,8 +168,10 @@ def locate(stated: Delays, amplitudes: Floats, box: Floats, may_leave: bool) -> 
     If pulses `may_leave` the box, those that point out of it after one that does not are followed there.
     """
     wide, count = beyond(box, stated), len(amplitudes)
-    delays, freest = _mended(stated, _freest(stated, wide), wide, checks=2)
-    delays, freest = _mended(positions.with_observed_scatter(delays, freest, box), freest, wide, checks=1)
+    delays, freest = _drop_outliers(stated, _best_in_wide_box(stated, wide), wide, checks=2)
+    delays, freest = _drop_outliers(
+        positions.with_observed_scatter(delays, freest, box), freest, wide, checks=1
+    )
     found = Fixes(*_in_parts(lambda part: _fix(delays[part], amplitudes[part], box, freest[part]), count))
     has_begun = np.logical_or.accumulate(~np.isin(found.verdicts, [OUTSIDE, MISFITS]))
     if may_leave and (left := np.flatnonzero((found.verdicts == OUTSIDE) & has_begun)).size:

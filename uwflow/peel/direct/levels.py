@@ -52,7 +52,9 @@ def level_doubts(
 
 def unevenness_at(delays: Delays, amplitudes: Floats, places: Floats) -> Floats:
     """By (pulse, place), whatever the signs."""
-    return np.stack([_unevenness(delays, np.abs(amplitudes), each) for each in places.swapaxes(0, 1)], axis=1)
+    return np.stack(
+        [_unevenness(delays, np.abs(amplitudes), points) for points in places.swapaxes(0, 1)], axis=1
+    )
 
 
 def by_levels(delays: Delays, amplitudes: Floats, places: Floats, costs: Floats) -> tuple[Floats, Floats]:

@@ -66,7 +66,7 @@ def _typical(ratios: Complexes, with_phase: bool) -> complex:
     return complex(np.clip(np.median(np.abs(lit)), 0.3, 3) * turn)
 
 
-def _stacked(found: Explanation, ratios: Complexes, chosen: Flags, with_phase: bool) -> complex | None:
+def _stacked_ratio(found: Explanation, ratios: Complexes, chosen: Flags, with_phase: bool) -> complex | None:
     """`_typical` for echoes too faint to measure singly: each route's are first stacked along the track."""
     routes, weights = found.routes[chosen], (np.abs(found.expected) ** 2 / found.path_clutter)[chosen]
     group = routes.groups()
@@ -89,7 +89,7 @@ def _gain_changes(scene: Scene, found: Explanation, ratios: Complexes, with_phas
     changes = np.array([_typical(ratios[paths], with_phase) for paths in direct], complex)
     ceilings = np.abs(scene.gains * changes)[direct.any(axis=1)].max(initial=0) / np.abs(scene.gains)
     for channel, ceiling in enumerate(ceilings if scene.coherent else ()):
-        echoes = _stacked(found, ratios, own[channel] & (order > 0) & (order < 3), with_phase)
+        echoes = _stacked_ratio(found, ratios, own[channel] & (order > 0) & (order < 3), with_phase)
         if echoes and ceiling and (not direct[channel].any() or SHADOW * abs(echoes) > abs(changes[channel])):
             changes[channel] = echoes * min(ceiling / abs(echoes), 1)
     return changes
@@ -105,7 +105,7 @@ def recalibrate(scene: Scene, found: Explanation, with_phase: bool) -> Scene:
         own = (routes.walls == wall).any(axis=1)
         changes[wall] = _typical(ratios[own & (order == 1)], with_phase)
         if scene.coherent and scene.orders[2] == 1:
-            doubles = _stacked(found, ratios, own & (order < 3), with_phase) or 0
+            doubles = _stacked_ratio(found, ratios, own & (order < 3), with_phase) or 0
             changes[wall] = doubles if abs(doubles) > OUTSHONE * abs(changes[wall]) else changes[wall]
     reflections = scene.reflections * changes
     return replace(

@@ -25,7 +25,7 @@ def is_settled(fit: Fit) -> bool:
     )
 
 
-def confirmed(fit: Fit) -> Flags:
+def confirmed_pings(fit: Fit) -> Flags:
     """The pings that four receivers hear directly when they are due. Three fit any position."""
     scene, responses = fit.scene, fit.explanation.responses
     is_due = np.abs(scene.clock.lateness(responses, scene.emitters, scene.receivers)) < responses.width / 2

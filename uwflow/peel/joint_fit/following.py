@@ -124,7 +124,7 @@ def first_tracks(responses: Responses, scene: Scene, region: Floats, use_phase: 
     return [track for _, track in sorted(finalists, key=lambda candidate: -candidate[0])[:FINALISTS]]
 
 
-def smoothed(numbers: Integers, emitters: Floats, scale: float) -> Floats:
+def smooth_track(numbers: Integers, emitters: Floats, scale: float) -> Floats:
     """Each ping on the parabola through three neighbours that passes within `scale` of the most others."""
     located, smooth = np.flatnonzero(np.isfinite(emitters[:, 0])), emitters.copy()
     for ping in located if len(located) > 4 else ():

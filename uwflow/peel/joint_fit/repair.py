@@ -5,7 +5,7 @@ import numpy as np
 from uwflow.arrays import Floats
 from uwflow.peel.geometry.planes import Flags, norm
 from uwflow.peel.joint_fit.adjustment import Fit, Priors, adjust
-from uwflow.peel.joint_fit.following import follow, smoothed
+from uwflow.peel.joint_fit.following import follow, smooth_track
 from uwflow.peel.joint_fit.scene import Scene
 from uwflow.peel.responses import Responses
 
@@ -63,7 +63,7 @@ def smooth_kinks(responses: Responses, fit: Fit, priors: Priors) -> Fit:
     Where two walls' echoes cross, a ping fits nearly as well with them swapped. A real turn is kept.
     """
     scene, limit = fit.scene, KINK * responses.wavelength
-    smooth = smoothed(responses.numbers, scene.emitters, limit)
+    smooth = smooth_track(responses.numbers, scene.emitters, limit)
     if not (kinks := norm(smooth - scene.emitters) > limit).any():
         return fit
     return _keep_better_pings(responses, fit, priors, scene.with_emitters(kinks, smooth[kinks]), kinks)

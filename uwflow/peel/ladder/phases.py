@@ -31,7 +31,7 @@ def phase_evidence(fit: Fit) -> float:
     return float(np.sort(np.log(1 - HEARD + HEARD * odds))[:-unknowns].sum())
 
 
-def _extended(responses: Responses, fit: Fit, priors: Priors) -> Fit:
+def _extend(responses: Responses, fit: Fit, priors: Priors) -> Fit:
     return extend_track(responses, fit, replace(priors, clock=fit.scene.clock), patience=6)
 
 
@@ -41,12 +41,12 @@ def _with_best_clock(responses: Responses, fit: Fit, priors: Priors) -> Fit:
         return fit
     if fit.scene.clock.is_free:
         tied = tie(fit, priors)
-        tied = tied and _extended(responses, tied, priors)
+        tied = tied and _extend(responses, tied, priors)
         return tied if tied and is_as_good(tied, fit, priors) else fit
     if is_as_good(fit, None, priors):
         return fit
     freed = replace(fit.scene, clock=Clock.free(fit.scene.clock.times(responses)))
-    return _extended(responses, refit(responses, freed, priors, fit.explanation.clutter), priors)
+    return _extend(responses, refit(responses, freed, priors, fit.explanation.clutter), priors)
 
 
 def fit_phases(

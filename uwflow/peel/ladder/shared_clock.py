@@ -34,7 +34,7 @@ def steady_line(responses: Responses, scene: Scene, priors: Priors) -> Clock:
     return Clock(float(np.median(times - numbers * period)), float(period))
 
 
-def _adjusted(responses: Responses, scene: Scene, priors: Priors) -> Fit:
+def _refit_on_own_clock(responses: Responses, scene: Scene, priors: Priors) -> Fit:
     priors = replace(priors, clock=scene.clock)
     return refit(responses, scene, priors, None) if scene.coherent else on_envelopes(responses, scene, priors)
 
@@ -46,7 +46,7 @@ def tie(free: Fit, priors: Priors) -> Fit | None:
     astray = np.abs(scene.clock.times(responses) - clock.times(responses)) > OFF_THE_LINE * responses.width
     if astray[scene.located].mean() > 0.5:
         return None
-    return _adjusted(responses, replace(scene.with_emitters(astray, np.nan), clock=clock), priors)
+    return _refit_on_own_clock(responses, replace(scene.with_emitters(astray, np.nan), clock=clock), priors)
 
 
 def is_as_good(tied: Fit, free: Fit | None, priors: Priors) -> bool:
@@ -67,6 +67,9 @@ def fit_shared_clock(
     tied = None if free is None else tie(free, priors)
     fits = [] if tied is None else [tied]
     if tied is None or (responses.is_heard & ~tied.scene.located).any():
-        fits += [_adjusted(responses, replace(start, coherent=False), priors) for start in islice(starts, 1)]
+        fits += [
+            _refit_on_own_clock(responses, replace(start, coherent=False), priors)
+            for start in islice(starts, 1)
+        ]
     best = min(fits, key=lambda fit: fit.explanation.left, default=None)
     return best if best is not None and is_as_good(best, free, priors) else None

@@ -50,7 +50,7 @@ def _step(peaks: Peaks, room: Room, found: Match, prior: Prior) -> tuple[Floats,
 
     That mass is Laplace's approximation. Each wall takes the part of the prior that leaves it the most.
     """
-    walls, each = room.walls, np.arange(len(room.walls))
+    walls, rows = room.walls, np.arange(len(room.walls))
     slopes, precisions = _slopes(peaks, walls, found), _precisions(found, room.error)
     information = slopes.T * precisions.sum(axis=1) @ slopes + _loosest(peaks, walls)
     gradient = (slopes.T @ (precisions * found.misfits).sum(axis=1)).reshape(-1, 3)
@@ -63,8 +63,8 @@ def _step(peaks: Peaks, room: Room, found: Match, prior: Prior) -> tuple[Floats,
     rises = dot(forces, np.linalg.solve(curvatures, forces[..., None])[..., 0])
     masses = levels + (rises - np.linalg.slogdet(curvatures)[1]) / 2
     # A part far from the normal is out of reach of this quadratic form.
-    best = each, np.where(levels > levels[:, :1] - 50, masses, -np.inf).argmax(axis=1)
-    information.reshape(len(walls), 3, len(walls), 3)[each, :, each] += stiffnesses[best]
+    best = rows, np.where(levels > levels[:, :1] - 50, masses, -np.inf).argmax(axis=1)
+    information.reshape(len(walls), 3, len(walls), 3)[rows, :, rows] += stiffnesses[best]
     steps = np.linalg.solve(information, forces[best].ravel())
     return steps.reshape(-1, 3), levels[best].sum() - np.linalg.slogdet(information / (2 * np.pi))[1] / 2
 

@@ -111,7 +111,7 @@ def pick_peaks(
     near = np.clip(
         np.round(directs).astype(int)[:, None] + np.arange(-reach, reach + 1), 0, power.shape[1] - 1
     )
-    own = np.array([summits(each, at[each[at].argmax()]) for each, at in zip(power, near, strict=True)])
+    own = np.array([summits(row, at[row[at].argmax()]) for row, at in zip(power, near, strict=True)])
     # A lower band delays all channels alike, and its own peaks are shifted by early echoes.
     directs = np.clip(directs + np.median(own - directs), 0, power.shape[1] - 1)
     found = [

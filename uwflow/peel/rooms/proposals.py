@@ -8,6 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from uwflow.arrays import Floats, Integers
 from uwflow.peel.geometry.planes import Planes, dot, norm, tangent_distances
+from uwflow.peel.responses import spread_out
 from uwflow.peel.rooms.fit import empty_room
 from uwflow.peel.rooms.likelihood import HEARD, Room, match
 from uwflow.peel.rooms.peaks import Peaks
@@ -65,7 +66,7 @@ def _gains(peaks: Peaks, free: Floats, error: float) -> Gains:
 
 def _triples(receivers: Floats) -> list[Integers]:
     """Wide triangles of receivers that share few corners, so that one deaf channel hides no wall."""
-    some = np.unique(np.linspace(0, len(receivers) - 1, 32).round().astype(int))
+    some = spread_out(np.arange(len(receivers)), 32)
     triples = np.array(list(combinations(some, 3)))
     corners = receivers[triples]
     areas = norm(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]))
@@ -141,7 +142,9 @@ def _families(peaks: Peaks, room: Room, free: Floats, sign: float) -> tuple[Floa
     )
     along = peaks.source + 2 * (distances - (normals @ peaks.source)[:, None])[..., None] * normals[:, None]
     anywhere = [
-        _trilaterate(peaks.receivers[triple], [peaks.lengths[strongest[each][:STRONGEST]] for each in triple])
+        _trilaterate(
+            peaks.receivers[triple], [peaks.lengths[strongest[channel][:STRONGEST]] for channel in triple]
+        )
         for triple in _triples(peaks.receivers)
     ]
     return along.reshape(-1, 3), np.vstack([np.empty((0, 3)), *anywhere])
@@ -153,13 +156,16 @@ def proposals(peaks: Peaks, room: Room) -> list[Room]:
     gains, rooms = _gains(peaks, free, max(room.error, empty_room(peaks).error)), []
     for family in zip(*(_families(peaks, room, free, sign) for sign in SIGNS), strict=True):
         lists = {
-            sign: _shortlist(peaks, room, gains, each, sign) for sign, each in zip(SIGNS, family, strict=True)
+            sign: _shortlist(peaks, room, gains, members, sign)
+            for sign, members in zip(SIGNS, family, strict=True)
         }
         images, signs = (
             np.vstack(list(lists.values())),
-            np.repeat(SIGNS, [len(each) for each in lists.values()]),
+            np.repeat(SIGNS, [len(shortlist) for shortlist in lists.values()]),
         )
-        scores = np.concatenate([_scores(peaks, room, gains, each, sign) for sign, each in lists.items()])
+        scores = np.concatenate(
+            [_scores(peaks, room, gains, shortlist, sign) for sign, shortlist in lists.items()]
+        )
         for _ in range(PROPOSED):
             if scores.max(initial=0) > 0:
                 best = int(scores.argmax())

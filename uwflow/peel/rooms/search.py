@@ -24,7 +24,7 @@ def extensions(peaks: Peaks, room: Room) -> list[Room]:
     return [fit_room(peaks, proposed) for proposed in proposals(peaks, room)]
 
 
-def _pruned(peaks: Peaks, room: Room) -> Room:
+def _prune_walls(peaks: Peaks, room: Room) -> Room:
     """Without the walls that lower the evidence, as a double bounce does once its own walls are known."""
     while len(room.walls):
         best = max(
@@ -40,11 +40,11 @@ def grow(peaks: Peaks, room: Room) -> Room:
     """Add the best wall until none has raised the evidence for a while."""
     best, waited = room, 0
     for _ in range(MOST_STEPS):
-        rooms = [each for each in extensions(peaks, room) if each.evidence > -np.inf]
+        rooms = [grown for grown in extensions(peaks, room) if grown.evidence > -np.inf]
         if not rooms:
             break
         room = max(rooms, key=by_evidence)
-        pruned = _pruned(peaks, room)
+        pruned = _prune_walls(peaks, room)
         if pruned.evidence > best.evidence + 1:
             best, room, waited = pruned, pruned, 0
         elif (waited := waited + 1) >= PATIENCE:
@@ -52,7 +52,7 @@ def grow(peaks: Peaks, room: Room) -> Room:
     return best
 
 
-def unfolded(peaks: Peaks, room: Room, wall: int) -> list[Room]:
+def unfold_wall(peaks: Peaks, room: Room, wall: int) -> list[Room]:
     """The rooms in which this wall's echo is a double bounce, off another of the walls and an unknown one."""
     image, rest, rooms = room.walls.images(peaks.source)[wall], room.without(wall), []
     for other, sign in enumerate(rest.signs * room.signs[wall]):
@@ -66,7 +66,7 @@ def unfolded(peaks: Peaks, room: Room, wall: int) -> list[Room]:
     return rooms
 
 
-def _mirrored(peaks: Peaks, room: Room) -> list[Room]:
+def _mirror_rooms(peaks: Peaks, room: Room) -> list[Room]:
     """A flat array hears a source's image and the mirror image of that in its own plane alike.
 
     So mirror them all, or only those in walls that face that plane: a floor and a ceiling then change roles.
@@ -77,16 +77,16 @@ def _mirrored(peaks: Peaks, room: Room) -> list[Room]:
     shifts = 2 * np.outer((middle - images) @ across, across)
     is_facing = (room.walls.normals @ across)[:, None] ** 2 > 0.5
     return [
-        replace(room, walls=walls_of(images + each, peaks.source)) for each in (shifts, shifts * is_facing)
+        replace(room, walls=walls_of(images + shift, peaks.source)) for shift in (shifts, shifts * is_facing)
     ]
 
 
 def rivals(peaks: Peaks, room: Room) -> list[Room]:
     """Other explanations of the peaks: each wall dropped, sought afresh or unfolded, and all mirrored."""
-    rooms = _mirrored(peaks, room)
+    rooms = _mirror_rooms(peaks, room)
     for wall in range(len(room.walls)):
-        rooms += [room.without(wall), *proposals(peaks, room.without(wall)), *unfolded(peaks, room, wall)]
-    return [fit_room(peaks, each) for each in rooms]
+        rooms += [room.without(wall), *proposals(peaks, room.without(wall)), *unfold_wall(peaks, room, wall)]
+    return [fit_room(peaks, rival) for rival in rooms]
 
 
 def best_room(bands: list[Peaks]) -> tuple[Peaks, Room, list[Room]]:
@@ -94,12 +94,12 @@ def best_room(bands: list[Peaks]) -> tuple[Peaks, Room, list[Room]]:
     rooms = [grow(peaks, empty_room(peaks)) for peaks in bands]
     best = int(np.argmax([room.evidence for room in rooms]))
     peaks, room = replace(bands[best], order=ORDER), rooms[best]
-    others = [fit_room(peaks, each) for each in rooms]
-    room = grow(peaks, _pruned(peaks, max(others, key=by_evidence)))
+    others = [fit_room(peaks, start) for start in rooms]
+    room = grow(peaks, _prune_walls(peaks, max(others, key=by_evidence)))
     for _ in range(MOST_STEPS):
         others += rivals(peaks, room)
         challenger = max(others, key=by_evidence)
         if challenger.evidence < room.evidence + 1:
             break
-        room = grow(peaks, _pruned(peaks, challenger))
+        room = grow(peaks, _prune_walls(peaks, challenger))
     return peaks, room, others

@@ -10,7 +10,7 @@ from uwflow.peel.geometry.planes import Planes, echo_lengths, norm
 from uwflow.peel.rooms.fit import covariances, empty_room
 from uwflow.peel.rooms.likelihood import Match, Room, echo_routes, match
 from uwflow.peel.rooms.peaks import Peaks
-from uwflow.peel.rooms.search import by_evidence, unfolded
+from uwflow.peel.rooms.search import by_evidence, unfold_wall
 from uwflow.peel.verdicts import TRUSTED
 
 # A trusted wall is 100 times likelier than its absence, and than any rival. In natural logarithms.
@@ -51,7 +51,7 @@ def _multiples(peaks: Peaks, room: Room, found: Match, wall: int) -> list[Planes
     """
     is_own, planes = (found.routes.walls == wall).any(axis=1), []
     lengths, channels = found.rays.lengths[is_own], found.routes.channel[is_own]
-    for rival in unfolded(peaks, room, wall):
+    for rival in unfold_wall(peaks, room, wall):
         routes = echo_routes(replace(peaks, order=peaks.order + 1), rival.walls)
         others = trace(routes, peaks.source[None], peaks.receivers, rival.walls).lengths
         is_made = (channels[:, None] == routes.channel) & (np.abs(lengths[:, None] - others) < 3 * room.error)
@@ -66,11 +66,13 @@ def _offsets(plane: Planes, others: Planes, pivot: Floats) -> Floats:
     return np.stack([np.radians(angles[0]), gaps[0]], axis=1)
 
 
-def _judged(peaks: Peaks, room: Room, found: Match, rivals: list[Room], wall: int, errors: Floats) -> Wall:
+def _judge_wall(
+    peaks: Peaks, room: Room, found: Match, rivals: list[Room], wall: int, errors: Floats
+) -> Wall:
     """`errors` are of its angle and distance. They widen to reach the planes that may stand in its place."""
     plane, same = room.walls[wall], np.maximum(3 * errors, [0, peaks.width / 2])
     lacking = [
-        each for each in rivals if not (_offsets(plane, each.walls, peaks.pivot) < same).all(axis=1).any()
+        other for other in rivals if not (_offsets(plane, other.walls, peaks.pivot) < same).all(axis=1).any()
     ]
     rival = max([empty_room(peaks), *lacking], key=by_evidence)
     odds, singles = (
@@ -81,14 +83,16 @@ def _judged(peaks: Peaks, room: Room, found: Match, rivals: list[Room], wall: in
     if odds < LEAST_ODDS:
         # A rival's wall stands in for this one if it faces the same way to within 45°.
         stand_ins = [
-            rival.walls[each] for each in np.flatnonzero(rival.walls.normals @ plane.normals[0] > 0.5**0.5)
+            rival.walls[index] for index in np.flatnonzero(rival.walls.normals @ plane.normals[0] > 0.5**0.5)
         ]
         verdict = RIVALLED if stand_ins else FAINT
     elif stand_ins := _multiples(peaks, room, found, wall):
         verdict = MULTIPLE
     else:
         verdict = UNHEARD if support < 0.5 else LOOSE if errors[0] > LOOSEST else TRUSTED
-    reach = np.vstack([np.zeros(2), *(_offsets(plane, each, peaks.pivot) for each in stand_ins)]).max(axis=0)
+    reach = np.vstack([np.zeros(2), *(_offsets(plane, other, peaks.pivot) for other in stand_ins)]).max(
+        axis=0
+    )
     angle, distance = errors + reach / 2
     return Wall(plane, angle, distance, support, odds, verdict)
 
@@ -103,7 +107,7 @@ def supported_walls(peaks: Peaks, room: Room, rivals: list[Room]) -> list[Wall]:
     lengths = echo_lengths(room.walls, peaks.source, peaks.receivers).T
     walls = []
     for index, own in enumerate(lengths):
-        wall = _judged(peaks, room, found, rivals, index, errors[index])
+        wall = _judge_wall(peaks, room, found, rivals, index, errors[index])
         is_early = np.median(peaks.weights[peaks.nearest(np.arange(len(own)), own, 1)]) > 0.5
         if wall.verdict == TRUSTED or is_early:
             walls.append(wall)

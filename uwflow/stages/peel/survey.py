@@ -12,7 +12,7 @@ from uwflow.graph.stages.decorator import Kind, stage
 from uwflow.kinds.labelled import labelled
 from uwflow.peel.joint_fit import survey
 from uwflow.peel.joint_fit.adjustment import adjust
-from uwflow.peel.joint_fit.diagnostics import confirmed, is_settled, scene_doubt
+from uwflow.peel.joint_fit.diagnostics import confirmed_pings, is_settled, scene_doubt
 from uwflow.stages.peel import datasets
 from uwflow.stages.peel.datasets import responses_of
 from uwflow.stages.peel.ladder import NO_POSITION, strongest_walls, warn_if_outside
@@ -74,7 +74,7 @@ def survey_scene(
     if best is None or (
         first_emission is None
         and not is_settled(best[0])
-        and confirmed(best[0]).sum() < min(len(heard.starts), 2)
+        and confirmed_pings(best[0]).sum() < min(len(heard.starts), 2)
     ):
         raise InputError(NO_POSITION)
     fit, excess = best
