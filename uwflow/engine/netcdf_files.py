@@ -1,7 +1,6 @@
 """NetCDF files as one lazy dataset: a single file, or many that follow one another in time."""
 
 import weakref
-from bisect import bisect_left, bisect_right
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -21,7 +20,7 @@ from uwflow.graph.remote.file_systems import AGAIN
 from uwflow.graph.stages.kind_spec import Source, Span
 from uwflow.output.netcdf import open_netcdf
 from uwflow.output.portable import restored
-from uwflow.store.chunks import Array, Box, Unread
+from uwflow.store.chunks import Array, Box, Unread, read_across
 
 
 @contextmanager
@@ -187,19 +186,13 @@ def _joined(variables: list[xr.Variable], dim: str, edges: list[int]) -> xr.Vari
     axis, dtype = first.get_axis_num(dim), reduce(np.result_type, {variable.dtype for variable in variables})
     dtype = np.dtype(object) if dtype.kind == "U" else dtype  # Or a longer text would change every piece.
     shape = (*first.shape[:axis], edges[-1], *first.shape[axis + 1 :])
-    values = Unread(shape, dtype, partial(_across, variables, axis, edges, dtype))
+    values = Unread(shape, dtype, partial(read_across, partial(_read_one, variables), edges, axis, dtype))
     joined = xr.Variable(first.dims, LazilyIndexedArray(values), attrs)
     return joined.load() if all(variable._in_memory for variable in variables) else joined
 
 
-def _across(variables: list[xr.Variable], axis: int, edges: list[int], dtype: Any, box: Box) -> Array:
-    values = np.empty([side.stop - side.start for side in box], dtype)
-    start, stop, before = box[axis].start, box[axis].stop, (slice(None),) * axis
-    for at in range(bisect_right(edges, start) - 1, bisect_left(edges, stop)) if values.size else ():
-        low, high = max(start, edges[at]), min(stop, edges[at + 1])
-        inner = (*box[:axis], slice(low - edges[at], high - edges[at]), *box[axis + 1 :])
-        values[(*before, slice(low - start, high - start))] = variables[at][inner].values
-    return values
+def _read_one(variables: list[xr.Variable], index: int, box: Box) -> Array:
+    return variables[index][box].values
 
 
 def _agreed(attrs: list[dict[Any, Any]]) -> dict[Any, Any]:

@@ -94,7 +94,7 @@ def read_entries(store: Store, names: Sequence[str]) -> Iterator[dict[str, Any]]
             yield entry | paths | {"id": run_id(name)}
 
 
-def runs_of(store: Store, graph: Path) -> Iterator[dict[str, Any]]:
+def ended_runs(store: Store, graph: Path) -> Iterator[dict[str, Any]]:
     """A graph's runs that have ended, newest first. Earlier releases filed them under its whole path."""
     folders = list(map(_runs_folder, {_from_beside(store, graph), str(graph)}))
     for name in reversed(entry_names(store, folders).values()):

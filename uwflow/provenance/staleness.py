@@ -19,7 +19,7 @@ def explain(schedule: Schedule, record: Record, graph: Path) -> None:
     stale = [name for name, node in record["nodes"].items() if node["status"] == "stale"]
     now, latest, alike = json.loads(json.dumps(record)), dict[str, Record](), dict[str, Record]()
     wanted = {name for name in stale if "stage" in record["nodes"][name]}
-    for entry in islice(history.runs_of(schedule.store, graph), RUNS_CONSULTED if wanted else 0):
+    for entry in islice(history.ended_runs(schedule.store, graph), RUNS_CONSULTED if wanted else 0):
         had = {name: entry for name, node in entry["nodes"].items() if node.get("key")}
         latest, alike = had | latest, (had if _sources(entry) == _sources(now) else {}) | alike
         if wanted <= alike.keys():

@@ -5,7 +5,8 @@ import itertools
 import math
 import threading
 import uuid
-from collections.abc import Callable, Iterator
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -104,6 +105,19 @@ class Unread(xr.backends.BackendArray):
         box = tuple(slice(span.start, max(span.start, span.stop)) for span in spans)
         steps = [0 if isinstance(at, int) else slice(None, None, at.step) for at in wanted]
         return np.asarray(self.read(box))[(*steps, ...)]
+
+
+def read_across(
+    read: Callable[[int, Box], Array], edges: Sequence[int], axis: int, dtype: Any, box: Box
+) -> Array:
+    """A box of arrays that lie end to end between `edges`. `read(index, box)` reads one of them."""
+    values = np.empty([side.stop - side.start for side in box], dtype)
+    start, stop, before = box[axis].start, box[axis].stop, (slice(None),) * axis
+    for index in range(bisect_right(edges, start) - 1, bisect_left(edges, stop)) if values.size else ():
+        low, high = max(start, edges[index]), min(stop, edges[index + 1])
+        inner = (*box[:axis], slice(low - edges[index], high - edges[index]), *box[axis + 1 :])
+        values[(*before, slice(low - start, high - start))] = read(index, inner)
+    return values
 
 
 def lazy_variable(dims: Any, values: Unread, attrs: Any = None) -> xr.Variable:

@@ -61,7 +61,9 @@ def verify(location: str | os.PathLike[str]) -> Verdict:
     faults |= dict.fromkeys(sorted(named - indexes.keys()), "missing")
     unusable = spoiled | faults.keys()
     nodes = {
-        name: it["node"] for name, it in manifests.items() if it and unusable.intersection(it["indexes"])
+        name: manifest["node"]
+        for name, manifest in manifests.items()
+        if manifest and unusable.intersection(manifest["indexes"])
     }
     if not store.is_read_only:
         _remove(store.fs, {*nodes, *spoiled, *(name for name in faults if faults[name] == "damaged")}, files)

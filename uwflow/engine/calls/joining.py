@@ -5,7 +5,6 @@ What that would join without a word is refused first: other units, other dimensi
 
 import json
 import math
-from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import accumulate
@@ -15,7 +14,7 @@ import numpy as np
 import xarray as xr
 
 from uwflow.errors import InputError
-from uwflow.store.chunks import Array, Box, Unread
+from uwflow.store.chunks import Array, Box, Unread, read_across
 from uwflow.store.encoding import Encoded
 from uwflow.store.packs import Part
 from uwflow.store.products import SCALING
@@ -98,11 +97,13 @@ def _with_empty_as_full(points: Sequence[xr.Dataset]) -> Sequence[xr.Dataset]:
     """A point with no events takes their variables from one that has some, since its types are guesses."""
     for dim in {dim for point in points for dim, size in point.sizes.items() if not size}:
         if (full := next((point for point in points if point.sizes.get(dim)), None)) is not None:
-            points = [_emptied(point, dim, full) if point.sizes.get(dim) == 0 else point for point in points]
+            points = [
+                _empty_like(point, dim, full) if point.sizes.get(dim) == 0 else point for point in points
+            ]
     return points
 
 
-def _emptied(point: xr.Dataset, dim: Any, full: xr.Dataset) -> xr.Dataset:
+def _empty_like(point: xr.Dataset, dim: Any, full: xr.Dataset) -> xr.Dataset:
     along = {name: full.variables[name][:0] for name in full.variables if full.variables[name].dims == (dim,)}
     guesses = [name for name, variable in point.variables.items() if variable.dims == (dim,)]
     return point.drop_vars(guesses).assign(along).set_coords([name for name in along if name in full.coords])
@@ -189,11 +190,11 @@ def _padded(datasets: Sequence[xr.Dataset], dim: str) -> Sequence[xr.Dataset]:
     """xarray aligns the dimensions that have labels. The others are filled out at their ends."""
     for other in {other for dataset in datasets for other in dataset.dims if other not in dataset.variables}:
         if other != dim and len(sizes := {dataset.sizes.get(other) or 0 for dataset in datasets}) > 1:
-            datasets = [_filled_out(dataset, other, max(sizes)) for dataset in datasets]
+            datasets = [_pad_to(dataset, other, max(sizes)) for dataset in datasets]
     return datasets
 
 
-def _filled_out(dataset: xr.Dataset, dim: Any, size: int) -> xr.Dataset:
+def _pad_to(dataset: xr.Dataset, dim: Any, size: int) -> xr.Dataset:
     if dim not in dataset.dims or dim in dataset.variables:
         return dataset
     return dataset.assign_coords({dim: range(dataset.sizes[dim])}).reindex({dim: range(size)}).drop_vars(dim)
@@ -207,15 +208,8 @@ def end_to_end(read: Callable[[Part], Encoded], model: Part, parts: Sequence[Par
     first, edges = read(model), [0, *accumulate(part.sizes.get(dim, 1) for part in parts)]
     variables, arrays = dict(first.layout["variables"]), dict(first.arrays)
 
-    def window(name: str, axis: int, box: Box) -> Array:
-        values = np.empty([side.stop - side.start for side in box], arrays[name].dtype)
-        start, stop = box[axis].start, box[axis].stop
-        for index in range(bisect_right(edges, start) - 1, bisect_left(edges, stop)) if values.size else ():
-            low, high = max(start, edges[index]), min(stop, edges[index + 1])
-            own = () if dim == POINT else (slice(low - edges[index], high - edges[index]),)
-            block = read(parts[index]).arrays[name].read((*box[:axis], *own, *box[axis + 1 :]))
-            values[(*[slice(None)] * axis, slice(low - start, high - start))] = block
-        return values
+    def read_one(name: str, index: int, box: Box) -> Any:
+        return read(parts[index]).arrays[name].read(box[1:] if dim == POINT else box)
 
     for name, (dims, shape, dtype, attrs, is_coord) in variables.items():
         if dim == POINT and not is_coord:
@@ -224,5 +218,6 @@ def end_to_end(read: Callable[[Part], Encoded], model: Part, parts: Sequence[Par
             axis = dims.index(dim)
             whole, chunks = ((*shape[:axis], size, *shape[axis + 1 :]) for size in (edges[-1], 1))
             variables[name] = [dims, whole, dtype, attrs, is_coord]
-            arrays[name] = Unread(whole, arrays[name].dtype, partial(window, name, axis), chunks)
+            window = partial(read_across, partial(read_one, name), edges, axis, arrays[name].dtype)
+            arrays[name] = Unread(whole, arrays[name].dtype, window, chunks)
     return Encoded(first.layout | {"variables": variables}, arrays)
