@@ -9,7 +9,7 @@ FOLDER = Path(__file__).parent
 
 
 def main() -> None:
-    modules = (each.name for each in pkgutil.iter_modules([str(FOLDER)]) if not each.ispkg)
+    modules = (module.name for module in pkgutil.iter_modules([str(FOLDER)]) if not module.ispkg)
     known = [
         name for name in modules if name != "__main__" and "def main(" in (FOLDER / f"{name}.py").read_text()
     ]

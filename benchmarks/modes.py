@@ -53,7 +53,7 @@ def compare_solvers(frequency):
     ours, modes = timed(lambda: solve_modes(MUNK, frequency))
     theirs, coarse = timed(lambda: finite_differences(frequency, points))
     count = min(coarse.size, modes.wavenumber.size) - 1
-    fine, finer = (finite_differences(frequency, each * points, shapes=False)[:count] for each in (4, 8))
+    fine, finer = (finite_differences(frequency, factor * points, shapes=False)[:count] for factor in (4, 8))
     errors = [np.abs(k[:count] / ((4 * finer - fine) / 3) - 1).max() for k in (modes.wavenumber, coarse)]
     print(
         f"Munk, {frequency} Hz, {modes.wavenumber.size} modes: {ours:.3f} s, "

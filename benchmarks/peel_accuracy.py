@@ -29,7 +29,7 @@ def run(graph, **params):
 def scores(**params):
     """One array of each score, over the seeds."""
     found = [run("demo_peel", seed=seed, **params)["score"] for seed in SEEDS]
-    return {name: np.array([each[name].item() for each in found]) for name in found[0]}
+    return {name: np.array([score[name].item() for score in found]) for name in found[0]}
 
 
 def summary(title, found, walls, target):
@@ -91,7 +91,7 @@ def fig12():
         print(name, (1e3 * outputs[name][score]).to_pandas().round(2).to_string(), sep="\n", flush=True)
 
 
-SECTIONS = {each.__name__: each for each in (tanks, harbours, table2, fig12)}
+SECTIONS = {section.__name__: section for section in (tanks, harbours, table2, fig12)}
 
 
 def main(names=()):

@@ -32,7 +32,7 @@ def trial(fault, seed, **told):
         np.sqrt(np.mean(misses**2)),
         counts_walls=outputs["boundaries"].sizes["boundary"] == len(scene.walls),
         lost=len(scene.track) - len(misses),
-        complaints=tuple(str(each.message) for each in caught),
+        complaints=tuple(str(warning.message) for warning in caught),
         surprises=surprises,
         false_walls=false_walls(outputs["boundaries"], scene.walls, rooms.SIZE / 2, 1e-3),
     )
@@ -43,12 +43,12 @@ def main(faults=()):
     for fault in faults or FAULTS:
         with threadpool_limits(1):
             found, outputs = zip(*(trial(fault, [seed, *fault.encode()]) for seed in SEEDS), strict=True)
-        tracks = 1e3 * np.array([each.track for each in found])
+        tracks = 1e3 * np.array([outcome.track for outcome in found])
         print(
             f"{fault}: median {np.median(tracks):.3f} mm rms, worst {tracks.max():.3f} "
-            f"(target {1e3 * FAULTS[fault]:g}); {sum(each.lost for each in found)} pings lost; "
-            f"six walls in {sum(each.counts_walls for each in found)} of {len(found)}\n"
-            f"  rungs: {dict(Counter(each['trajectory']['rung'].item() for each in outputs))}\n"
+            f"(target {1e3 * FAULTS[fault]:g}); {sum(outcome.lost for outcome in found)} pings lost; "
+            f"six walls in {sum(outcome.counts_walls for outcome in found)} of {len(found)}\n"
+            f"  rungs: {dict(Counter(result['trajectory']['rung'].item() for result in outputs))}\n"
             f"  {honesty(found)}",
             flush=True,
         )

@@ -69,7 +69,9 @@ def score(basin, outputs, complaints):
     distance, angle, middle = np.inf, np.inf, basin.receivers.mean(axis=0)
     if len(walls) >= len(basin.walls):
         cosines = basin.walls[:, :3] @ walls[:, :3].T
-        found, true = (scenes.depth_inside(each, middle) for each in (walls[cosines.argmax(1)], basin.walls))
+        found, true = (
+            scenes.depth_inside(planes, middle) for planes in (walls[cosines.argmax(1)], basin.walls)
+        )
         distance, angle = np.abs(found - true).max(), np.degrees(np.arccos(min(cosines.max(1).min(), 1)))
     return Score(
         np.sqrt(np.mean(misses**2)),
@@ -86,11 +88,11 @@ def score(basin, outputs, complaints):
 
 def honesty(found):
     """A line on how well these scores' uncertainties and verdicts held."""
-    surprises = np.concatenate([each.surprises for each in found])
+    surprises = np.concatenate([outcome.surprises for outcome in found])
     return (
         f"{len(surprises)} pings trusted: {(surprises < 2).mean():.1%} within two uncertainties, "
         f"the worst at {surprises.max(initial=0):.1f}; "
-        f"{sum(each.false_walls for each in found)} false walls trusted"
+        f"{sum(outcome.false_walls for outcome in found)} false walls trusted"
     )
 
 
@@ -111,7 +113,7 @@ def trial(draw, seed, receiver_error=0.0, **told):
             ).outputs
         except uwflow.InputError as error:
             return Score(complaints=(str(error),))
-        said = tuple(str(each.message) for each in caught if each.category is uwflow.UwflowWarning)
+        said = tuple(str(warning.message) for warning in caught if warning.category is uwflow.UwflowWarning)
         return score(basin, outputs, said)
 
 
@@ -148,20 +150,21 @@ def main(names=()):
         run, limits = ROWS[name]
         with threadpool_limits(1):
             found = [run([seed, *name.encode()]) for seed in SEEDS]
-        tracks = 1e3 * np.array([each.track for each in found])
-        astray = [each for each in found if 4 * limits[0] < each.track < np.inf]
-        near = sum(each.distance < limits[1] and each.angle < limits[2] for each in found)
+        tracks = 1e3 * np.array([outcome.track for outcome in found])
+        astray = [outcome for outcome in found if 4 * limits[0] < outcome.track < np.inf]
+        near = sum(outcome.distance < limits[1] and outcome.angle < limits[2] for outcome in found)
         print(
-            f"{name}: {sum(each.meets(*limits) for each in found)} of {len(found)} meet every target\n"
+            f"{name}: {sum(outcome.meets(*limits) for outcome in found)} of {len(found)} meet every target\n"
             f"  track: median {np.median(tracks):.2f} mm rms, worst {tracks[np.isfinite(tracks)].max():.2f}; "
             f"{(tracks < 1e3 * limits[0]).sum()} under {1e3 * limits[0]:g}; "
-            f"{sum(each.lost for each in found)} pings lost\n"
+            f"{sum(outcome.lost for outcome in found)} pings lost\n"
             f"  walls: within limits in {near}, "
-            f"auto right in {sum(each.counts_walls for each in found)}; "
-            f"blocked paths exact in {sum(each.flags_paths for each in found)}\n"
+            f"auto right in {sum(outcome.counts_walls for outcome in found)}; "
+            f"blocked paths exact in {sum(outcome.flags_paths for outcome in found)}\n"
             f"  {np.isinf(tracks).sum()} refused; {len(astray)} astray by four times the limit, "
-            f"{sum(not each.complaints for each in astray)} of them with no warning; "
-            f"{sum(each.meets(*limits) and bool(each.complaints) for each in found)} warned needlessly\n"
+            f"{sum(not outcome.complaints for outcome in astray)} of them with no warning; "
+            f"{sum(outcome.meets(*limits) and bool(outcome.complaints) for outcome in found)} "
+            "warned needlessly\n"
             f"  {honesty(found)}",
             flush=True,
         )

@@ -74,7 +74,7 @@ def arrivals(basin, chain):
     lengths = length((chain[-1][1] if chain else basin.track)[:, None] - point)
     amplitudes, hit = 1 / lengths, False
     for wall, image in reversed(chain):
-        near, far = (depth_inside(basin.walls, each)[..., wall] for each in (point, image[:, None]))
+        near, far = (depth_inside(basin.walls, place)[..., wall] for place in (point, image[:, None]))
         bounce = point + (near / (near - far + 1e-30))[..., None] * (image[:, None] - point)
         exists = (near > 0) & (far < 0) & (depth_inside(basin.walls, bounce) > -1e-9).all(-1)
         amplitudes = amplitudes * exists * basin.reflections[wall]
@@ -197,7 +197,7 @@ def tank(rng, shadow=LIGHT, varied=False):
     while True:
         size = rng.uniform([0.25, 0.25, 0.14], [0.5, 0.5, 0.26])
         middle, turn = rng.uniform(-0.1, 0.1, 3), rng.uniform(0, np.pi) * rng.integers(2)
-        sides = [[np.cos(each), np.sin(each), 0] for each in turn + np.arange(4) * np.pi / 2]
+        sides = [[np.cos(heading), np.sin(heading), 0] for heading in turn + np.arange(4) * np.pi / 2]
         normals = np.array([[0, 0, 1], [0, 0, -1], *sides])
         walls = np.column_stack([normals, size[[2, 2, 0, 1, 0, 1]] / 2 + normals @ middle])
         solids = rng.uniform(0.35, 0.8) + rng.uniform(-0.1, 0.1, 5) * rng.integers(2)
@@ -251,7 +251,7 @@ def harbour(rng, shadow=LIGHT):
         depth, slope, downhill = rng.uniform(8, 20), np.radians(rng.uniform(2, 10)), rng.uniform(0, 2 * np.pi)
         bottom = [np.sin(slope) * np.cos(downhill), np.sin(slope) * np.sin(downhill), -np.cos(slope), depth]
         turns = rng.uniform(0, 2 * np.pi) + np.arange(quays) * np.pi / 2 + rng.uniform(-0.3, 0.3, quays)
-        sides = [[np.cos(each), np.sin(each), 0, rng.uniform(15, 35)] for each in turns]
+        sides = [[np.cos(heading), np.sin(heading), 0, rng.uniform(15, 35)] for heading in turns]
         first, spread = rng.uniform([-18, -18, -depth], [18, 18, 0]), rng.uniform(3, 12)
         basin = Basin(
             np.array([[0, 0, 1, 0], bottom, *sides]),

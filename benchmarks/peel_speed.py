@@ -43,7 +43,7 @@ def timed(flight, problem, iterations):
 def compare_swarms(iterations=100):
     problem = swarm_problem()
     timed(fly, problem, 1)
-    ours, fast = min((timed(fly, problem, iterations) for _ in range(3)), key=lambda each: each[0])
+    ours, fast = min((timed(fly, problem, iterations) for _ in range(3)), key=lambda timing: timing[0])
     theirs, plain = timed(fly_numpy, problem, iterations)
     np.testing.assert_array_equal(fast.metrics, plain.metrics)
     np.testing.assert_array_equal(fast.particle, plain.particle)

@@ -28,7 +28,7 @@ def rows(title, values, decided, digits):
         cells = [
             f"{value:.{digits}f}" + (f" ({share:.0%})" if share < 0.995 else "")
             for value, share in zip(
-                *(each.sel(tones=tones).values for each in (values, decided)), strict=True
+                *(column.sel(tones=tones).values for column in (values, decided)), strict=True
             )
         ]
         print(f"  {tones:>2} tones" + "".join(f"{cell:>15}" for cell in cells))
@@ -53,7 +53,7 @@ def table(scatter, digits):
 
 def compare(mean, scatter, variable, quoted, **at):
     for method in ("default", "paper"):
-        centre, spread = (each.sel(estimator=method, **at) for each in (mean, scatter))
+        centre, spread = (statistic.sel(estimator=method, **at) for statistic in (mean, scatter))
         print(
             f"  {at}, {method}: mean {centre[variable]:.4g}, deviation {spread['deviation']:.3g}, "
             f"{spread['deviation'] / quoted:.2f} of the paper's {quoted}; bound {spread['bound']:.2g}, or "

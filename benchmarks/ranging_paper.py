@@ -74,7 +74,9 @@ def _track(measured, ranges):
 def betas(measured, ranges):
     """β from the bare peak, and from the screened one."""
     likelihood = paper.paper_beta_likelihood(*measured, _track(measured, ranges), BETAS)
-    return [float(paper.paper_beta(likelihood, measured[2], screen=each)["beta"]) for each in (False, True)]
+    return [
+        float(paper.paper_beta(likelihood, measured[2], screen=screen)["beta"]) for screen in (False, True)
+    ]
 
 
 def first_ranges(measured, ranges, beta):
@@ -83,8 +85,8 @@ def first_ranges(measured, ranges, beta):
     windows = tracks.sliding_windows(track)
     likelihood = paper.paper_range_likelihood(*measured, track, windows, RANGES, beta=beta)
     return [
-        paper.paper_ranges(likelihood, measured[2], windows, beta=beta, screen=each)["range"].item()
-        for each in (False, True)
+        paper.paper_ranges(likelihood, measured[2], windows, beta=beta, screen=screen)["range"].item()
+        for screen in (False, True)
     ]
 
 

@@ -53,7 +53,7 @@ def main():
             print(
                 f"{title}, {method}: β {betas[0]['beta']:.3f} ± {betas[0]['beta_uncertainty']:.3f}, "
                 f"errors {np.round(errors)} (NaN if declined), "
-                f"converged {[bool(each['converged']) for each in positions]}",
+                f"converged {[bool(position['converged']) for position in positions]}",
                 flush=True,
             )
 

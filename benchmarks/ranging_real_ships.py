@@ -61,8 +61,8 @@ def ranged(outputs, course):
     ranges = outputs["ranges"]
     true = np.hypot(*course.path(elapsed(ranges["time"])).T)
     error, spread = (
-        np.sqrt(np.mean((each.values / true) ** 2))
-        for each in (ranges["range"] - true, ranges["range_uncertainty"])
+        np.sqrt(np.mean((series.values / true) ** 2))
+        for series in (ranges["range"] - true, ranges["range_uncertainty"])
     )
     return {"error": error, "interval": 1.96 * spread}
 
@@ -221,7 +221,7 @@ def main(count=SITES):
         "the vessel found in 95%, and a wrong one declined in 90%; two ships 300 m in 85%;\n"
         "slope 3%; clock 3 s; under 2% beyond thrice their interval. All sound is simulated."
     )
-    table = pd.concat([_in_its_own_store(FIRST_SEED + each) for each in range(count)], ignore_index=True)
+    table = pd.concat([_in_its_own_store(FIRST_SEED + number) for number in range(count)], ignore_index=True)
     is_astray = table["result"].str.startswith("wrong vessel")
     summarise(table[~is_astray])
     print("With no target, because sound cannot show it: a wrong vessel's track, with the receiver unknown.")

@@ -95,8 +95,8 @@ def trials(name, count, positions, seed=0):
         for beta, uncertainty in zip(betas["beta"].values, betas["beta_uncertainty"].values, strict=True)
         if np.isfinite(beta)
     ]
-    ranges = xr.concat([site.range(generator, each) for each in calibrations], "trial")
-    return betas, ranges, [site.position(generator, each) for each in calibrations[:positions]]
+    ranges = xr.concat([site.range(generator, calibration) for calibration in calibrations], "trial")
+    return betas, ranges, [site.position(generator, calibration) for calibration in calibrations[:positions]]
 
 
 def coverage(errors, uncertainties):

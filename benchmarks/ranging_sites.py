@@ -61,7 +61,7 @@ def trial(run, seed):
         for method in methods:
             outputs = run("receiver_localization", inputs, receiver=guess, method=method, **calibration)
             figures = (*position_errors(outputs["position"]), bool(outputs["position"]["converged"]))
-            names = (f"{name} {method}{each}" for each in ("", " mirror", " covered", " converged"))
+            names = (f"{name} {method}{suffix}" for suffix in ("", " mirror", " covered", " converged"))
             row |= dict(zip(names, figures, strict=True))
     return row
 
@@ -78,7 +78,7 @@ def _in_its_own_store(seed):
 def main(count=SITES):
     warnings.simplefilter("ignore", uwflow.UwflowWarning)
     print("Targets: 95% intervals cover 85 to 99%; range within 4% rms; position within 300 m from 3 km off.")
-    table = pd.DataFrame([_in_its_own_store(FIRST_SEED + each) for each in range(count)])
+    table = pd.DataFrame([_in_its_own_store(FIRST_SEED + number) for number in range(count)])
     # A site with no β leaves NaN among the flags.
     ranges, counts = table["range"], table.eq(True).sum()
     print(

@@ -28,8 +28,8 @@ def compare(title, kernel, twin, arguments):
     seconds = {kernel: np.inf, twin: np.inf}
     for function in [kernel, twin] * 5:
         started = time.process_time()
-        for each in arguments:
-            function(*each)
+        for given in arguments:
+            function(*given)
         seconds[function] = min(seconds[function], (time.process_time() - started) / len(arguments))
     print(
         f"{title}: {seconds[kernel] * 1e6:.0f} µs a hypothesis against {seconds[twin] * 1e6:.0f}, "

@@ -115,8 +115,8 @@ def compare_memory(deployment):
     for file in files[: len(files) // 10]:
         os.link(file, tenth / file.name)
     short, long = (
-        int(subprocess.check_output([sys.executable, "-c", PEAK_MEMORY, each, f"{each}_store"])) / 2**20
-        for each in (tenth, deployment)
+        int(subprocess.check_output([sys.executable, "-c", PEAK_MEMORY, source, f"{source}_store"])) / 2**20
+        for source in (tenth, deployment)
     )
     print(
         f"Peak memory of the spectrogram: {short:.0f} MB for {len(files) // 10} files and {long:.0f} MB for "
@@ -138,7 +138,7 @@ def write_ais(file, rows, vessels=2000):
         "Heading": random.integers(360, size=rows),
     }
     for heading, prefix in {"VesselName": "VESSEL ", "IMO": "IMO900", "CallSign": "WD"}.items():
-        columns[heading] = np.array([f"{prefix}{each:04}" for each in range(vessels)], object)[vessel]
+        columns[heading] = np.array([f"{prefix}{number:04}" for number in range(vessels)], object)[vessel]
     fixed = {"VesselType": 70, "Status": 0, "Length": 180, "Width": 30, "Draft": "9.5", "Cargo": 70}
     pd.DataFrame(columns | fixed | {"TransceiverClass": "A"}).to_csv(file, index=False)
 

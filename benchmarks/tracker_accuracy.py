@@ -27,8 +27,8 @@ TRACKERS = {
 
 def percent(scores):
     """The mean hit rate, and the worst tow's."""
-    rates = np.array([each["hit_rate"].values for each in scores])
-    return " and ".join(f"{each.mean():4.0%} ({each.min():.0%})" for each in rates.T)
+    rates = np.array([score["hit_rate"].values for score in scores])
+    return " and ".join(f"{of_source.mean():4.0%} ({of_source.min():.0%})" for of_source in rates.T)
 
 
 def against_snr(trials):
@@ -78,8 +78,8 @@ def harder_scenes(trials):
         scene = trials.simulate(tilted, **tow)
         add("An array tilted by 6°, taken as upright", site, scene)
         add("  with its tilt given", tilted, scene, azimuths=[0])
-    for label, each in scores.items():
-        print(f"{label}: {percent(each)}")
+    for label, scored in scores.items():
+        print(f"{label}: {percent(scored)}")
 
 
 def noise_alone(trials):
@@ -88,7 +88,7 @@ def noise_alone(trials):
             trials.track(graph, site, trials.simulate(site, stop=0, duration=6830, seed=100), sources="auto")
             for site in TWO_SITES
         ]
-        heard = np.concatenate([np.isfinite(each["range"]).any("source") for each in tracks])
+        heard = np.concatenate([np.isfinite(track["range"]).any("source") for track in tracks])
         print(f"Noise alone, {graph}: a source in {heard.sum()} of {heard.size} blocks (target: under 2%)")
 
 
