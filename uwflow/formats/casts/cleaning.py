@@ -20,7 +20,7 @@ def profile_of(scans: Scans, latitude: float | None, sensor: int | None) -> tupl
     """Rising depths and their sound speeds."""
     name = scans.source
     visited, speed = _on_path(scans, *depth_and_speed(scans, latitude, sensor))
-    depth, speed = _merged(scans, visited[np.isfinite(speed)], speed[np.isfinite(speed)])
+    depth, speed = _merge_depths(scans, visited[np.isfinite(speed)], speed[np.isfinite(speed)])
     if depth.size > 1 and scans.is_raw and (spikes := cast.spikes(depth, speed)).any():
         warn(f"{name}: spikes left out: {spikes.sum()}, the first at {depth[spikes][0]:.1f} m.")
         depth, speed = depth[~spikes], speed[~spikes]
@@ -57,7 +57,7 @@ def _on_path(scans: Scans, depth: Floats, speed: Floats) -> tuple[Floats, Floats
     return depth[~glitches], speed[~glitches]
 
 
-def _merged(scans: Scans, depth: Floats, speed: Floats) -> tuple[Floats, Floats]:
+def _merge_depths(scans: Scans, depth: Floats, speed: Floats) -> tuple[Floats, Floats]:
     """The descent, with one speed for each depth."""
     if depth.size < 2:
         return depth, speed

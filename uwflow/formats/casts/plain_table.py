@@ -45,7 +45,7 @@ def is_profile_table(file: str) -> bool:
 def read_plain_table(file: str, columns: Sequence[str] | None, decimal: str | None) -> Scans:
     if columns:
         table = read_table(file, {}, decimal=decimal)
-        return _scans(table, _listed(table, columns, file))
+        return _scans(table, _listed_quantities(table, columns, file))
     table = read_table(file, COLUMNS, decimal=decimal)
     if table.has_header:
         return scans_of_table(table)
@@ -59,7 +59,7 @@ def read_plain_table(file: str, columns: Sequence[str] | None, decimal: str | No
 
 def scans_of_table(table: Table) -> Scans:
     """The rows of one cast, under a header."""
-    headed = _meant(table)
+    headed = _resolve_headings(table)
     quantities = {name: _column(table, headed[name]) for name in needed(headed) or headed}
     if "speed" in quantities and "salinity" in table:
         # A speed that was worked out from a cell full of air is that of fresh water.
@@ -82,7 +82,7 @@ def _column(table: Table, name: str) -> tuple[Floats, str]:
     return table.numbers(name, allow="empty"), table.unit(name)
 
 
-def _meant(table: Table) -> dict[str, str]:
+def _resolve_headings(table: Table) -> dict[str, str]:
     """For each quantity, the column that holds it. Short headings can mean several things."""
     headed = {name: name for name in COLUMNS if name in table}
     # "C" can stand for conductivity or Celsius as well, and "speed" for that of the descent.
@@ -105,7 +105,7 @@ def _meant(table: Table) -> dict[str, str]:
     return headed
 
 
-def _listed(table: Table, columns: Sequence[str], file: str) -> Quantities:
+def _listed_quantities(table: Table, columns: Sequence[str], file: str) -> Quantities:
     layout, places = head_layout(file, COLUMNS), list(table.cells.columns)
     positions = listed_positions(columns, places, layout.found if layout else {}, table.file)
     names = {place: name for name, (place, _) in positions.items()}

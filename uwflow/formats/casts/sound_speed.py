@@ -8,7 +8,7 @@ from uwflow.arrays import Floats
 from uwflow.errors import InputError, warn
 from uwflow.formats.casts.makers.seabird_cnv import BAD_FLAG
 from uwflow.formats.casts.scans import NEEDS, VERTICAL, Quantities, Scans, needed
-from uwflow.formats.casts.units import converted, is_unit_of
+from uwflow.formats.casts.units import convert_units, is_unit_of
 from uwflow.ocean.cast import LEAST_RETURN
 
 # Natural water stays within these. What lies outside is a flag such as −999, or a sensor in the air.
@@ -69,7 +69,7 @@ def _of_one_sensor(scans: Scans, latitude: float) -> tuple[Floats, Floats]:
         quantities = _in_water(scans.quantities, depth) if scans.is_raw else scans.quantities
 
         def values(name: str) -> Floats:
-            return converted(name, _unflagged(quantities[name][0]), quantities[name][1], scans.source)
+            return convert_units(name, _drop_flags(quantities[name][0]), quantities[name][1], scans.source)
 
         if "speed" in quantities:
             return depth, _plausible("speed", values("speed"), scans.source)
@@ -93,7 +93,7 @@ def _depth(scans: Scans, latitude: float) -> Floats:
     name = needed(scans.quantities)[0]
     values, unit = scans.quantities[name]
     name = next((other for other in (name, *VERTICAL) if is_unit_of(other, unit)), name)
-    depth = converted(name, _unflagged(values), unit, scans.source)
+    depth = convert_units(name, _drop_flags(values), unit, scans.source)
     if name == "pressure":
         depth = -gsw.z_from_p(depth, latitude)
     # Height, negative in the water, is as common as depth. An instrument on deck may read below 0 for long.
@@ -136,7 +136,7 @@ def _in_water(quantities: Quantities, depth: Floats) -> Quantities:
     return {name: (np.where(dry, np.nan, values), unit) for name, (values, unit) in quantities.items()}
 
 
-def _unflagged(values: Floats) -> Floats:
+def _drop_flags(values: Floats) -> Floats:
     """Sea-Bird's flag lives on in tables that were made from its files, and would pass for 0."""
     return np.where(np.isclose(values, BAD_FLAG, rtol=1e-3, atol=0), np.nan, values)
 

@@ -39,7 +39,7 @@ def is_unit_of(quantity: str, unit: str) -> bool:
     return bool(unit) if quantity == "temperature" else _factor(quantity, unit) is not None
 
 
-def converted(quantity: str, values: Floats, unit: str, file: str) -> Floats:
+def convert_units(quantity: str, values: Floats, unit: str, file: str) -> Floats:
     """With no unit, values are taken to need no conversion. Conductivity must have one."""
     if quantity == "temperature":
         if re.search(FAHRENHEIT, unit):

@@ -58,7 +58,7 @@ def read_bathymetry(
         ranges, depths = parse_bty(read_text(file), name)
         dataset = xr.Dataset({"depth": ("range", depths)}, {"range": ranges})
     else:
-        table = _named(read_table(file, COLUMNS, decimal=decimal, variables=variables), file, columns)
+        table = _name_columns(read_table(file, COLUMNS, decimal=decimal, variables=variables), file, columns)
         if "range" in table or not ("latitude" in table or "y" in table):
             dataset = _radial(table, range_unit)
         else:
@@ -83,7 +83,7 @@ def _is_bty(file: str) -> bool:
     return shown(file).lower().endswith(".bty") or looks_like_bty(read_text(file, 2**10))
 
 
-def _named(table: Table, file: str, columns: list[Column] | None) -> Table:
+def _name_columns(table: Table, file: str, columns: list[Column] | None) -> Table:
     """With no header, two columns are range and depth, and three are longitude, latitude and depth."""
     if table.has_header:
         if columns:
@@ -145,9 +145,8 @@ def _chart(table: Table, max_gap: float | None) -> xr.Dataset:
         if (bad := ~(np.abs(values) <= limit)).any():
             raise InputError(
                 f"{table.where(int(bad.argmax()))}: {name} {table.column(name).iloc[bad.argmax()]} is not "
-                f"a {meaning} in "
-                "degrees. Check the order of the columns, and convert a projected chart to latitude and "
-                "longitude."
+                f"a {meaning} in degrees. Check the order of the columns, and convert a projected chart "
+                "to latitude and longitude."
             )
         places.append(values)
     north, east, depths = on_a_grid(places[0], places[1], _depths(table), table.file, max_gap)
@@ -173,8 +172,8 @@ def _depths(table: Table) -> Floats:
     if name == "z" and negative and not is_up:
         raise InputError(
             f"{table.file}: its depths have both signs, and it is not clear which is the sea. Head their "
-            "column "
-            '"depth" if they count down or "elevation" if up, or name it so in the option `columns`.'
+            'column "depth" if they count down or "elevation" if up, or name it so in the option '
+            "`columns`."
         )
     if is_up and not negative:
         raise InputError(

@@ -39,8 +39,7 @@ def parse_bty(text: str, file: str) -> tuple[Floats, Floats]:
     if options[1] == "L":
         warn(
             f"{file}:{reader.line}: the geoacoustics of the long format are not modelled. Only its ranges "
-            "and "
-            "depths are used, over the environment's seabed."
+            "and depths are used, over the environment's seabed."
         )
     count, rows = reader.count("the number of points", MAX_POINTS), []
     for number in range(1, count + 1):

@@ -134,9 +134,9 @@ def parse_yaml_environment(text: str, file: str) -> tuple[xr.Dataset, list[str]]
         raise InputError(
             f"{top.where('version')}: version {version} is newer than this uwflow reads. Upgrade."
         )
-    site = _validated(_Site, top, "an environment")
+    site = _validate(_Site, top, "an environment")
     section = _mapping(site.water, top.where("water"), "water")
-    water = _validated(_Water, section, "water")
+    water = _validate(_Water, section, "water")
     if water.profiles is None:
         environment, files = _at_one_range(site, top, water, section, file)
     else:
@@ -159,7 +159,7 @@ def _at_several_ranges(
             f'{where}: with "profiles", the water\'s own sound speed goes among them, at range 0.'
         )
     entries = [_mapping(entry, where, "a profile") for entry in water.profiles or []]
-    profiles = [(_validated(_Profile, entry, "a profile"), entry) for entry in entries]
+    profiles = [(_validate(_Profile, entry, "a profile"), entry) for entry in entries]
     sites: dict[float, Environment] = {}
     files = []
     for profile, entry in sorted(profiles, key=lambda pair: pair[0].range):
@@ -241,7 +241,7 @@ def _water(
         if isinstance(water.cast, str):
             cast = _Cast(path=water.cast)
         else:
-            cast = _validated(_Cast, _mapping(water.cast, where, "cast"), "cast")
+            cast = _validate(_Cast, _mapping(water.cast, where, "cast"), "cast")
         files = [beside(file, cast.path, where)]
         try:
             profile = read_profile(files, **cast.model_dump(exclude={"path"}))
@@ -271,7 +271,7 @@ def _water(
 
 
 def _layer(section: Located, top: float) -> Layer:
-    layer = _validated(_Layer, section, "a layer")
+    layer = _validate(_Layer, section, "a layer")
     where = section.where("sound_speed")
     depth, speed = _speeds(layer.sound_speed, layer.thickness, where)
     if depth[0] != 0 or depth[-1] != layer.thickness:
@@ -288,13 +288,13 @@ def _bottom(value: Any, where: str) -> HalfSpace | Boundary:
             return found
     if not isinstance(value, Located):
         raise InputError(f"{where}: bottom is rigid, vacuum, or like {{sound_speed: 1700, density: 1800}}.")
-    bottom = _validated(_Bottom, _mapping(value, where, "bottom"), "bottom")
+    bottom = _validate(_Bottom, _mapping(value, where, "bottom"), "bottom")
     return _at(where, HalfSpace, bottom.sound_speed, _density(bottom.density), bottom.loss)
 
 
 def _absorption(value: Any, where: str, water_depth: float) -> Absorption | None:
     if isinstance(value, Located):
-        water = _validated(_SeaWater, _mapping(value, where, "absorption"), "absorption")
+        water = _validate(_SeaWater, _mapping(value, where, "absorption"), "absorption")
         depth = water_depth / 2 if water.depth is None else water.depth
         return _at(where, FrancoisGarrison, water.temperature, water.salinity, water.ph, depth)
     if str(value).lower() not in ("none", "thorp"):
@@ -364,7 +364,7 @@ def _mapping(value: Any, where: str, what: str) -> Located:
     return section
 
 
-def _validated(model: type[Model], section: Located, what: str) -> Model:
+def _validate(model: type[Model], section: Located, what: str) -> Model:
     for key in section:
         if key not in model.model_fields:
             if re.search("shear|rough", key):

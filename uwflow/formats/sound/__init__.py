@@ -6,5 +6,5 @@
 - Times: `file_times` reads one name, and `name_digits` all of them together. `recorders` reads what a
   recorder wrote, and `stamped_times` weighs that against the names. `start_times` puts these in order.
 - `deployment` reads many files as one recording. It sorts them into `channel_groups`, lays those on a
-  `timeline`, and leaves the samples to `lazy_pressure`.
+  `timeline`, and leaves the samples to `lazy_pressure`. `calibration` reads the hydrophones' sensitivities.
 """

@@ -39,7 +39,7 @@ def read(text: CastText) -> list[Scans]:
     positions |= {f"second {name}": place for name, place in second.items()}
     positions |= positions_of(((name[2], "") for name in names), {"flag": ["flag"]})
     claimed = text.number(r"\s*# *nvalues *=", end)
-    text = replace(text, lines=text.lines[: end + 1] + _parted(text.lines[end + 1 :], len(names)))
+    text = replace(text, lines=text.lines[: end + 1] + _separate_fields(text.lines[end + 1 :], len(names)))
     columns = read_rows(text, end + 1, len(names), positions, claimed=claimed).quantities
 
     bad_flag = _bad_flag(text, end)
@@ -71,7 +71,7 @@ def _sensors(names: list[re.Match[str]]) -> tuple[Positions, Positions]:
     return first, second
 
 
-def _parted(lines: list[str], width: int) -> list[str]:
+def _separate_fields(lines: list[str], width: int) -> list[str]:
     """A value that fills its field touches its neighbour, so such rows get a blank between their fields."""
     starts = range(0, width * FIELD_WIDTH, FIELD_WIDTH)
     return [

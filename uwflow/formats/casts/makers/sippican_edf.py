@@ -14,7 +14,7 @@ from uwflow.formats.casts.columns import name_and_unit
 from uwflow.formats.casts.makers.cast_text import CastText, positions_of
 from uwflow.formats.casts.makers.rows import read_rows
 from uwflow.formats.casts.scans import Scans
-from uwflow.formats.casts.units import converted
+from uwflow.formats.casts.units import convert_units
 
 SIGNATURE = r"^//.{0,40}export data file|^date of launch *:.*\ntime of launch *:"
 NAMES = {
@@ -53,7 +53,7 @@ def read(text: CastText) -> list[Scans]:
     for values, _ in quantities.values():
         values[values == NO_VALUE] = np.nan
     if "temperature" in quantities and "depth" in quantities:
-        whole = _before_the_wire_broke(converted("temperature", *quantities["temperature"], text.name))
+        whole = _before_the_wire_broke(convert_units("temperature", *quantities["temperature"], text.name))
         if whole < (depths := quantities["depth"][0]).size:
             warn(
                 f"{text.name}: from a depth of {depths[whole]:g} on, the temperature runs off its scale, as "
