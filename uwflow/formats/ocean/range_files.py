@@ -20,8 +20,7 @@ def read_flp(reader: ListReader, profiles: int) -> list[float]:
     if (count := reader.count("the number of profiles", MAX_PROFILES)) != profiles:
         raise reader.fault(
             f"the profiles number {count:,} here, but {profiles:,} in the .env file. Correct one of them, "
-            "list "
-            "the ranges in metres as `ranges` in the catalog entry, or choose one with `profile: N`."
+            "list the ranges in metres as `ranges` in the catalog entry, or choose one with `profile: N`."
         )
     listed = [value for value in reader.optional_numbers(count, "the profiles' ranges") if value is not None]
     if len(listed) not in (2, count):

@@ -29,7 +29,7 @@ def on_a_grid(
     )
     is_known = np.isfinite(depths)
     if LEAST_FILLED * north.size * east.size > depths.size or 2 * max(north.size, east.size) > depths.size:
-        return _interpolated(latitudes[is_known], longitudes[is_known], depths[is_known], name, max_gap)
+        return _interpolate(latitudes[is_known], longitudes[is_known], depths[is_known], name, max_gap)
 
     nodes, size = (rows * east.size + columns)[is_known], north.size * east.size
     with np.errstate(invalid="ignore"):
@@ -39,7 +39,7 @@ def on_a_grid(
     return north, east, means.reshape(north.size, east.size)
 
 
-def _interpolated(
+def _interpolate(
     latitudes: Floats, longitudes: Floats, depths: Floats, name: str, max_gap: float | None
 ) -> tuple[Floats, Floats, Floats]:
     """Linear within each triangle of neighbouring soundings. One with a side over `max_gap` is a hole."""

@@ -84,8 +84,8 @@ def read_ship_table(
 def _times(table: Table, time_format: str | None, timezone: str | float | None) -> Dates:
     if all(part in table for part in DATE_PARTS[:5]) and "time" not in table:
         parts = {part: table.numbers(part, allow="anything") for part in DATE_PARTS if part in table}
-        sound = pd.DataFrame(parts).where(lambda frame: (frame >= 0) & (frame <= 2200))
-        cells = pd.to_datetime(sound, errors="coerce").astype("string")
+        valid = pd.DataFrame(parts).where(lambda frame: (frame >= 0) & (frame <= 2200))
+        cells = pd.to_datetime(valid, errors="coerce").astype("string")
         return parse_times(cells, table.file, None, timezone)
     name = "date" if "date" in table and "time" not in table else "time"
     table.require(name, example="time,latitude,longitude")
@@ -143,9 +143,9 @@ def _swellex_rows(values: Floats) -> np.ndarray:
 def _swellex(table: Table, timezone: str | float | None, year: int) -> Fixes:
     """Day of year, hour, minute, and degrees and minutes north and west."""
     values = np.stack([table.numbers(name, allow="anything") for name in SWELLEX], axis=1)
-    sound = _swellex_rows(values)
-    day, hour, minute, north, north_minutes, west, west_minutes = np.where(sound[:, None], values, 0).T
+    valid = _swellex_rows(values)
+    day, hour, minute, north, north_minutes, west, west_minutes = np.where(valid[:, None], values, 0).T
     elapsed = (((day - 1) * 24 + hour) * 60 + minute).astype("timedelta64[m]")
-    local = np.where(sound, np.datetime64(str(year), "ns") + elapsed, np.datetime64("NaT", "ns"))
+    local = np.where(valid, np.datetime64(str(year), "ns") + elapsed, np.datetime64("NaT", "ns"))
     time = to_utc(local, parse_zone(timezone), table.file)
     return Fixes(time, north + north_minutes / 60, -west - west_minutes / 60, np.full(len(table), OWN_SHIP))

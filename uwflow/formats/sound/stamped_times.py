@@ -40,7 +40,7 @@ class Claim(NamedTuple):
     length: int
 
 
-class Take(NamedTuple):
+class StampedGroup(NamedTuple):
     """Files that start together, by their name at `named` and in the end at `time`.
 
     Attributes:
@@ -84,7 +84,7 @@ def _without_offset(stamp: Stamp) -> int:
 def by_stamps_alone(claims: list[Claim], count: int) -> tuple[list[StartTime | None], bool]:
     """For `count` files with no time in their names. Also says if the stamps fail to put them in order."""
     times: list[StartTime | None] = [None] * count
-    together = _together(claims)
+    together = _group_by_start(claims)
     if any(
         _is_overlap(early[0].start + early[0].length - late[0].start, early[0])
         for early, late in pairwise(together)
@@ -99,7 +99,7 @@ def by_stamps_alone(claims: list[Claim], count: int) -> tuple[list[StartTime | N
     return times, len(claims) < count or any(own != every_mark for own in marks)
 
 
-def _together(claims: list[Claim]) -> list[list[Claim]]:
+def _group_by_start(claims: list[Claim]) -> list[list[Claim]]:
     """In order of time. An array's channels may be stamped one after another, as each file is made."""
     together: list[list[Claim]] = []
     for claim in sorted(claims, key=lambda claim: claim.start):
@@ -126,44 +126,48 @@ def reconcile(
     for claim in claims:
         if claim.name:
             by_name[claim.name.nanoseconds].append(claim)
-    grouped = [members for _, namesakes in sorted(by_name.items()) for members in _takes(namesakes)]
-    takes = [_take(members, has_timezone, MAX_ZONE_SHIFT) for members in grouped]
-    doubted = _doubted(takes, len({name.nanoseconds for name in names if name}))
-    believed = [take for take in takes if take.claim.place not in doubted]
-    if 2 * sum(take.is_alike for take in believed) < len(believed):
+    grouped = [members for _, namesakes in sorted(by_name.items()) for members in _split_sequence(namesakes)]
+    groups = [_weigh_stamps(members, has_timezone, MAX_ZONE_SHIFT) for members in grouped]
+    doubted = _distrusted_places(groups, len({name.nanoseconds for name in names if name}))
+    believed = [group for group in groups if group.claim.place not in doubted]
+    if 2 * sum(group.is_alike for group in believed) < len(believed):
         # Where most names are unrelated to their stamps, a difference of whole zones is chance.
-        believed = [_take(take.members, has_timezone, 0) for take in believed]
-    _report_doubt([take.claim for take in takes if take.shift and take.claim.place in doubted], report)
-    if not (has_start_time and len({take.shift for take in believed}) < 2):
+        believed = [_weigh_stamps(group.members, has_timezone, 0) for group in believed]
+    _report_doubt([group.claim for group in groups if group.shift and group.claim.place in doubted], report)
+    if not (has_start_time and len({group.shift for group in believed}) < 2):
         _report_disagreement(believed, report)
-    times = [name and _moved(name, believed) for name in names]
-    for take in believed:
-        for claim in take.members:
-            times[claim.place] = claim.name and take.time._replace(label=claim.name.label)
+    times = [name and _move_name(name, believed) for name in names]
+    for group in believed:
+        for claim in group.members:
+            times[claim.place] = claim.name and group.time._replace(label=claim.name.label)
     for claim in claims:
         if not claim.name and not doubted:
             times[claim.place] = StartTime(claim.start, claim.stamp.resolution, channel_mark(claim.file))
     # Gaps are judged to one tolerance, which must allow for the files whose times no stamp made finer.
-    if any(take.time.resolution < min(name.resolution, 1) for take in believed if (name := take.claim.name)):
+    if any(
+        group.time.resolution < min(name.resolution, 1) for group in believed if (name := group.claim.name)
+    ):
         coarsest = max(time.resolution for time in times if time)
         return [time and time._replace(resolution=coarsest) for time in times]
     return times
 
 
-def _moved(name: StartTime, takes: list[Take]) -> StartTime:
-    """By as much as the take whose name is nearest to it."""
-    if not takes or not name.has_year:
+def _move_name(name: StartTime, groups: list[StampedGroup]) -> StartTime:
+    """By as much as the group whose name is nearest to it."""
+    if not groups or not name.has_year:
         return name
-    after = bisect.bisect_left(takes, name.nanoseconds, key=lambda take: take.named)
-    nearest = min(takes[max(after - 1, 0) : after + 1], key=lambda take: abs(take.named - name.nanoseconds))
+    after = bisect.bisect_left(groups, name.nanoseconds, key=lambda group: group.named)
+    nearest = min(
+        groups[max(after - 1, 0) : after + 1], key=lambda group: abs(group.named - name.nanoseconds)
+    )
     is_its_channel = nearest.named == name.nanoseconds
     start = nearest.time.nanoseconds if is_its_channel else name.nanoseconds + nearest.shift
     return name._replace(nanoseconds=start)
 
 
-def _takes(claims: list[Claim]) -> list[list[Claim]]:
+def _split_sequence(claims: list[Claim]) -> list[list[Claim]]:
     """Files with one time in their names stay together, unless their stamps lay them end to end."""
-    together = _together(claims)
+    together = _group_by_start(claims)
     is_sequence = all(
         late[0].start - early[0].start > max(early[0].length - JITTER, JITTER)
         for early, late in pairwise(together)
@@ -172,7 +176,7 @@ def _takes(claims: list[Claim]) -> list[list[Claim]]:
     return together if is_sequence and len(marks) == 1 else [claims]
 
 
-def _take(members: list[Claim], has_timezone: bool, max_zone_shift: int) -> Take:
+def _weigh_stamps(members: list[Claim], has_timezone: bool, max_zone_shift: int) -> StampedGroup:
     name = members[0].name
     assert name is not None
     claim = min(members, key=lambda claim: (abs(claim.start - name.nanoseconds), claim.start))
@@ -183,39 +187,39 @@ def _take(members: list[Claim], has_timezone: bool, max_zone_shift: int) -> Take
         abs(difference - shift) > max(name.resolution, stamp.resolution) * SECOND
         or abs(shift) > max_zone_shift
     ):
-        return Take(members, claim, name.nanoseconds, time, difference, is_alike=False)
+        return StampedGroup(members, claim, name.nanoseconds, time, difference, is_alike=False)
     # A SoundTrap's log is often a second from its name, now one way and now the other, so it is no finer.
     is_finer = stamp.resolution < name.resolution or (name.resolution >= 1 and claim.start % SECOND > 0)
     time = time._replace(nanoseconds=claim.start - shift) if is_finer else name
     is_name_surer = name.states_zone if stamp.offset is None else has_timezone and not name.states_zone
     shift = 0 if is_name_surer else shift
     time = time._replace(nanoseconds=time.nanoseconds + shift)
-    return Take(members, claim, name.nanoseconds, time, shift, is_alike=True)
+    return StampedGroup(members, claim, name.nanoseconds, time, shift, is_alike=True)
 
 
-def _doubted(takes: list[Take], named_starts: int) -> set[int]:
-    """The places of the stamps that are not believed. `takes` are in the order of their names."""
+def _distrusted_places(groups: list[StampedGroup], named_starts: int) -> set[int]:
+    """The places of the stamps that are not believed. `groups` are in the order of their names."""
     clashing = set()
-    for early, late in pairwise(sorted(takes, key=lambda take: take.time.nanoseconds)):
+    for early, late in pairwise(sorted(groups, key=lambda group: group.time.nanoseconds)):
         by_stamp = early.time.nanoseconds + early.claim.length - late.time.nanoseconds
-        first, second = sorted((early, late), key=lambda take: take.named)
+        first, second = sorted((early, late), key=lambda group: group.named)
         if _is_overlap(by_stamp - max(first.named + first.claim.length - second.named, 0), early.claim):
             clashing |= {early.claim.place, late.claim.place}
     # Any program may write this chunk. An export comes after the recording, by a time that varies.
-    broadcast = [take for take in takes if take.claim.stamp.source == bext.SOURCE]
-    shifts = [take.shift for take in broadcast]
+    broadcast = [group for group in groups if group.claim.stamp.source == bext.SOURCE]
+    shifts = [group.shift for group in broadcast]
     is_lone = len(broadcast) == 1 < named_starts and not broadcast[0].is_alike
     is_export = bool(shifts) and max(shifts) > 0 and (is_lone or max(shifts) - min(shifts) > JITTER)
-    doubted = {take.claim.place for take in broadcast}
+    doubted = {group.claim.place for group in broadcast}
     if not is_export and doubted.isdisjoint(clashing):
         doubted = set()
     seen = set()
-    for take in takes:
+    for group in groups:
         # The first piece that was cut from a file is named for the time that its stamp shows.
-        is_original = take.is_alike and take.shift in (0, -(take.claim.stamp.offset or 0) * SECOND)
-        if take.claim.place in clashing and (take.claim.start in seen or not is_original):
-            doubted.add(take.claim.place)
-        seen.add(take.claim.start)
+        is_original = group.is_alike and group.shift in (0, -(group.claim.stamp.offset or 0) * SECOND)
+        if group.claim.place in clashing and (group.claim.start in seen or not is_original):
+            doubted.add(group.claim.place)
+        seen.add(group.claim.start)
     return doubted
 
 
@@ -228,24 +232,24 @@ def _report_doubt(claims: list[Claim], report: Callable[[str], None]) -> None:
         )
 
 
-def _report_disagreement(takes: list[Take], report: Callable[[str], None]) -> None:
-    moved = [take for take in takes if take.shift]
+def _report_disagreement(groups: list[StampedGroup], report: Callable[[str], None]) -> None:
+    moved = [group for group in groups if group.shift]
     overruled = [
-        take
-        for take in takes
-        if take.claim.stamp.offset is not None
-        and abs(take.time.nanoseconds - take.claim.start) > ZONE_STEP // 2
+        group
+        for group in groups
+        if group.claim.stamp.offset is not None
+        and abs(group.time.nanoseconds - group.claim.start) > ZONE_STEP // 2
     ]
     for some in filter(None, (moved, overruled)):
-        take, source = some[0], some[0].claim.stamp.source
-        stamped, named = (iso(np.datetime64(time, "ns")) for time in (take.claim.start, take.named))
-        is_local = take.claim.name is not None and not take.claim.name.states_zone
-        is_zone = take.is_alike and is_local and take.claim.stamp.offset is not None
+        group, source = some[0], some[0].claim.stamp.source
+        stamped, named = (iso(np.datetime64(time, "ns")) for time in (group.claim.start, group.named))
+        is_local = group.claim.name is not None and not group.claim.name.states_zone
+        is_zone = group.is_alike and is_local and group.claim.stamp.offset is not None
         outcome = (
             f"The {source} was followed. To follow the names, set {'timezone' if is_zone else 'time_format'} "
             "in the catalog entry."
             if some is moved
             else "The catalog's timezone was followed. If that is meant, set time_format too."
         )
-        files = shown_together([claim.file for take in some for claim in take.members])
+        files = shown_together([claim.file for group in some for claim in group.members])
         report(f"{files} starts at {stamped} by its {source}, but at {named} by its name. {outcome}")

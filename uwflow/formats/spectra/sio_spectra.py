@@ -29,15 +29,15 @@ def read_sio_spectra(files: list[str], frequencies: list[float] | None) -> xr.Da
     for file, part in zip(files, parts, strict=True):
         if part.shape != parts[0].shape:
             raise InputError(
-                f"{shown(file)} holds {_described(part)}, but {shown(files[0])} holds "
-                f"{_described(parts[0])}. Narrow the path to files of one sort."
+                f"{shown(file)} holds {_describe(part)}, but {shown(files[0])} holds "
+                f"{_describe(parts[0])}. Narrow the path to files of one sort."
             )
     if len(files) == 1 and len(frequencies) == len(parts[0]):
         parts = list(parts[0][:, None])
     if len(frequencies) != len(parts):
         raise InputError(
             f"frequencies lists {len(frequencies)}, but {shown_together(files)} holds "
-            f"{_described(parts[0])}. Give one frequency for each file, or for each snapshot or covariance "
+            f"{_describe(parts[0])}. Give one frequency for each file, or for each snapshot or covariance "
             "of a single file."
         )
     order = np.argsort(frequencies)
@@ -54,7 +54,7 @@ def _frequency_in_name(file: str) -> float:
     return float(match[1] or match[2])
 
 
-def _described(values: NDArray[np.complex128]) -> str:
+def _describe(values: NDArray[np.complex128]) -> str:
     sort = "snapshot" if values.ndim == 2 else "covariance"
     return f"{len(values):,} {sort}{'s' * (len(values) > 1)} of {values.shape[1]} hydrophones"
 

@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from uwflow.arrays import Floats
-from uwflow.kinds.labelled import labelled
+from uwflow.kinds.labelled import SECOND, labelled
 from uwflow.kinds.spectra import DIMS, conform_spectra
 
 # Files keep seven digits, so a true covariance is Hermitian far more closely than this.
@@ -25,7 +25,7 @@ def as_spectra(
     spectra = xr.Dataset(
         {name: labelled(DIMS[name], values, meaning, "1")},
         coords={
-            "time": np.arange(len(values)) * np.timedelta64(10**9, "ns"),
+            "time": np.arange(len(values)) * SECOND,
             "frequency": np.array(frequencies, float),
         },
     )

@@ -37,7 +37,7 @@ def named_in(headings: Sequence[str], columns: Columns) -> Found:
     return {name: known[own[0]] for name, own in keys.items() if own}
 
 
-def headed(columns: Columns, headings: Mapping[str, str]) -> Columns:
+def override_headings(columns: Columns, headings: Mapping[str, str]) -> Columns:
     """The columns, some of which have these headings and no others. Each is called by any of its names."""
     taken = list(headings.values())
     result = {

@@ -19,7 +19,7 @@ from pydantic import Field
 from uwflow.errors import InputError, suggest
 from uwflow.formats.files import read_text, shown
 from uwflow.formats.named_arrays import holds_arrays
-from uwflow.formats.tables.headings import Columns, headed, named_in
+from uwflow.formats.tables.headings import Columns, named_in, override_headings
 from uwflow.formats.tables.layout import HEAD_BYTES, MISSING, Layout, find_layout
 from uwflow.formats.tables.named_vectors import read_vectors
 from uwflow.formats.tables.parquet import is_parquet, read_parquet
@@ -171,9 +171,9 @@ def read_table(
     """
     name, own = shown(file), variables or {}
     if holds_arrays(file):
-        columns = headed(columns, {key: key for key in own})
+        columns = override_headings(columns, {key: key for key in own})
         return table_of_frame(name, read_vectors(file, columns, own), columns)
-    columns = headed(columns, own)
+    columns = override_headings(columns, own)
     if is_parquet(file):
         table = table_of_frame(name, read_parquet(file, columns), columns)
     elif layout := find_layout(text := read_text(file), columns):

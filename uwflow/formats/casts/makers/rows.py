@@ -20,7 +20,7 @@ MISSING = ("", "nan", "n/a", "null")
 
 @dataclass(frozen=True)
 class Rows:
-    """The sound rows of a file: the wanted columns as numbers, and every cell as text by column and row."""
+    """The valid rows of a file: the wanted columns as numbers, and every cell as text by column and row."""
 
     quantities: Quantities
     cells: Texts
@@ -78,10 +78,10 @@ def read_rows(
         raise text.refusal(f"its header does not name {NEEDS}. It has: {named}")
     if empty.any():
         warn(f"{text.name}:{lines[empty.argmax()]}: a value is missing. Scans left out: {empty.sum():,}.")
-    sound = ~damaged[whole]
-    quantities = {name: (np.full(sound.sum(), value), "") for name, value in constants.items()}
-    quantities |= {name: (values[name][sound], unit) for name, (_, unit) in positions.items()}
-    return Rows(quantities, cells[:, sound])
+    valid = ~damaged[whole]
+    quantities = {name: (np.full(valid.sum(), value), "") for name, value in constants.items()}
+    quantities |= {name: (values[name][valid], unit) for name, (_, unit) in positions.items()}
+    return Rows(quantities, cells[:, valid])
 
 
 def _split(lines: list[str], width: int, separator: str | None) -> tuple[NDArray[np.bool_], Texts]:
