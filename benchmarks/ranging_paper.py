@@ -43,8 +43,8 @@ class Ship:
         """The tones, their noise and their ratios. Unrelated tones each come from a range of their own."""
         shifts = np.zeros(len(self.hertz)) if related else self.generator.uniform(0, 5000, len(self.hertz))
         field = [
-            np.exp(1j * np.outer(ranges + shift, wavenumbers)) @ (weights / np.sqrt(wavenumbers))
-            for (wavenumbers, weights), shift in zip(self.modes, shifts, strict=True)
+            np.exp(1j * np.outer(ranges + shift, wavenumbers)) @ (source * receiver / np.sqrt(wavenumbers))
+            for (wavenumbers, source, receiver), shift in zip(self.modes, shifts, strict=True)
         ]
         levels = noisy_levels(field / np.sqrt(ranges), snr or self.generator.uniform(9, 24), self.generator)
         times = after(scenes.START, FRAME * np.arange(len(ranges)))

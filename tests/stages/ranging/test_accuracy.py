@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from benchmarks import ranging_scenes, ranging_sites
+from benchmarks import ranging_paper, ranging_scenes, ranging_sites
 from benchmarks.ranging_accuracy import PAPER_BETA, PAPER_RANGE
 from tests.ranging.ideal_guide import displaced, distance
 from uwflow import InputError
@@ -147,3 +147,7 @@ def test_the_simulators_snr_is_the_papers_and_its_tones_are_doppler_shifted(run)
         run("simulated_transit", site, frequencies=[150], receiver_depth=300, **course)
     with pytest.raises(InputError, match="needs a sample_rate"):
         run("simulated_transit", site, frequencies=[300], receiver_depth=100, **course)
+
+
+def test_the_benchmark_of_the_papers_method_finds_a_ships_beta():
+    assert 0.5 < ranging_paper.Ship(ranging_paper.FIRST_SEED).beta < 1.5
