@@ -108,12 +108,16 @@ def compare_transforms(title, graph, loop, deployment):
     )
 
 
-def compare_memory(deployment):
-    files = sorted(deployment.iterdir())
-    tenth = deployment.with_name("tenth")
+def first_tenth(deployment):
+    files, tenth = sorted(deployment.iterdir()), deployment.with_name("tenth")
     tenth.mkdir()
     for file in files[: len(files) // 10]:
         os.link(file, tenth / file.name)
+    return tenth
+
+
+def compare_memory(deployment):
+    files, tenth = list(deployment.iterdir()), first_tenth(deployment)
     short, long = (
         int(subprocess.check_output([sys.executable, "-c", PEAK_MEMORY, source, f"{source}_store"])) / 2**20
         for source in (tenth, deployment)

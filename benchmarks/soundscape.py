@@ -18,7 +18,7 @@ from itertools import product
 from pathlib import Path
 
 from benchmarks import processes
-from benchmarks.reading import write_deployment
+from benchmarks.reading import first_tenth, write_deployment
 
 RATE, HOURS, TURNS = 48_000, 6, 3
 PEERS = Path(__file__).with_name("soundscape_peers.py")
@@ -61,14 +61,6 @@ def compare_speed(title, sound, every_bands):
             f"    the store is {share:.2%} of the sound (target: under 5%)"
         )
     return peaks
-
-
-def first_tenth(sound):
-    files, tenth = sorted(sound.iterdir()), sound.with_name("tenth")
-    tenth.mkdir()
-    for file in files[: len(files) // 10]:
-        os.link(file, tenth / file.name)
-    return tenth
 
 
 def compare_pypam(sound):
