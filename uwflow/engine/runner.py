@@ -31,7 +31,7 @@ from uwflow.store import packs
 from uwflow.store.chunks import LARGE, in_chunks
 from uwflow.store.encoding import encode
 from uwflow.store.file_system import StoreFault
-from uwflow.store.products import open_store
+from uwflow.store.products import SCRATCH, open_store
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -104,7 +104,7 @@ def execute(
     described = records.describe_request(request, in_memory)
     with ExitStack() as cleanup:
         _forget(cleanup)
-        executor, scratch = compute.executor(cleanup, store, entry), f"scratch-{uuid.uuid4().hex}"
+        executor, scratch = compute.executor(cleanup, store, entry), f"{SCRATCH}{uuid.uuid4().hex}"
         schedule = Schedule(plan, store, executor, options, observer, scratch)
         opening = history.opening_entry(schedule, graph, out)
         try:

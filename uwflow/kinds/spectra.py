@@ -35,7 +35,7 @@ def conform_spectra(dataset: xr.Dataset) -> xr.Dataset:
     unit = str(frequency.attrs.get("units", "Hz"))
     if unit.lower() not in HERTZ or not (frequency >= 0).all() or len(np.unique(frequency)) < frequency.size:
         raise InputError(f"{source_of(dataset)}: frequencies must be in Hz, not negative, and all different.")
-    hertz = frequency.values.astype(np.float64) * HERTZ[unit.lower()]
+    hertz = frequency.values.astype(np.float64) * (1e-3 if unit == "mHz" else HERTZ[unit.lower()])
     spectra = spectra.assign_coords(frequency=("frequency", hertz, frequency.attrs | {"units": "Hz"}))
     for dim in DIMS[name]:
         if dim not in spectra.coords:

@@ -13,7 +13,7 @@ from uwflow.ranging.approach import STEADY, Approach, approach_of
 from uwflow.ranging.sources import sources_in
 from uwflow.ranging.straight import USUAL_SPEED, Belief
 from uwflow.stages.parameters import Finite, PositiveFinite
-from uwflow.stages.ranging.datasets import after_or_never, sound_of, stated
+from uwflow.stages.ranging.datasets import after_or_never, sound_of, verdict_variable
 from uwflow.stages.ranging.parameters import BetaUncertainty, MaybeBeta, Signal, Tones
 
 NO_SCALE = "Striations give no scale, and no tone's Doppler shift gives one. Give speed to get the distance."
@@ -69,7 +69,7 @@ def fitted_approach(
         variables[f"{name}_uncertainty"] = labelled(
             (), uncertainty, f"standard uncertainty of the {title}", units
         )
-    variables["verdict"] = stated((), approach.verdict, "the closest approach")
+    variables["verdict"] = verdict_variable((), approach.verdict, "the closest approach")
     lacks_scale = np.isfinite(approach.closest) and np.isnan(approach.speed[0])
     scaled = np.hypot(sound.frames - approach.closest, approach.tau[0])
     return {

@@ -127,7 +127,7 @@ def positions_of(track: xr.Dataset) -> Floats:
     return np.stack([track["east"].values, track["north"].values], axis=-1)
 
 
-def stated(dims: str | Sequence[str], verdict: str | Sequence[str], subject: str) -> xr.Variable:
+def verdict_variable(dims: str | Sequence[str], verdict: str | Sequence[str], subject: str) -> xr.Variable:
     """Verdicts as a variable. Each reason for giving no number is also a warning."""
     texts = np.array(verdict, object)
     for reason in dict.fromkeys(texts.ravel()):

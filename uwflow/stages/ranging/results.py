@@ -14,7 +14,7 @@ from uwflow.kinds.labelled import labelled, seconds
 from uwflow.ranging import geometry
 from uwflow.ranging.peaks import Estimate, hypotheses_between
 from uwflow.ranging.position import Position
-from uwflow.stages.ranging.datasets import by_tone, stated
+from uwflow.stages.ranging.datasets import by_tone, verdict_variable
 from uwflow.stages.ranging.parameters import Bounds, Step, Tones
 
 
@@ -41,7 +41,7 @@ def beta_dataset(estimate: Estimate, likelihood: xr.Dataset) -> xr.Dataset:
         {
             "beta": labelled((), estimate.value, "waveguide invariant", "1"),
             "beta_uncertainty": labelled((), estimate.uncertainty, "standard uncertainty of β", "1"),
-            "verdict": stated((), estimate.verdict, "β"),
+            "verdict": verdict_variable((), estimate.verdict, "β"),
             "likelihood": likelihood.variables["likelihood"],
         },
         {"hypothesis": labelled("hypothesis", likelihood["hypothesis"].values, "hypothesised β", "1")},
@@ -65,7 +65,7 @@ def window_variables(
     return {
         "window_start": windows.variables["window_start"],
         "window_end": windows.variables["window_end"],
-        "verdict": stated("window", [estimate.verdict for estimate in estimates], "the range"),
+        "verdict": verdict_variable("window", [estimate.verdict for estimate in estimates], "the range"),
         "likelihood": likelihood.variables["likelihood"],
         "hypothesis": labelled("hypothesis", likelihood["hypothesis"].values, hypothesis, "m"),
     }
@@ -80,32 +80,40 @@ def dead_reckoning_covariance(track: xr.Dataset, point: Floats, velocity_uncerta
     return np.asarray(np.eye(2) * (velocity_uncertainty * lapse) ** 2)
 
 
-def position_dataset(position: Position, track: xr.Dataset, receiver: tuple[float, float]) -> xr.Dataset:
-    """A position on WGS84, and what a chart of it needs in metres from the first guess."""
-    plane = geometry.Plane(*receiver)
-    variables: dict[str, xr.Variable] = {}
-    for prefix, dims, points, title in (
-        ("", (), position.point, "receiver at the start"),
-        ("mirror_", (), position.mirror, "mirror solution"),
-        ("iteration_", ("iteration",), position.iterations, "iteration"),
-    ):
-        latitude, longitude = plane.degrees(points)
-        variables |= {
-            f"{prefix}latitude": labelled(dims, latitude, f"latitude of the {title}", "degrees_north"),
-            f"{prefix}longitude": labelled(dims, longitude, f"longitude of the {title}", "degrees_east"),
-        }
-    major, minor, bearing = geometry.ellipse(position.covariance)
-    shown = track.isel(time=np.unique(np.linspace(0, track.sizes["time"] - 1, 200).astype(int)))
-    latitude, longitude = plane.degrees(np.stack([shown["ship_east"], shown["ship_north"]], axis=-1))
-    variables |= {
+def places(
+    plane: geometry.Plane, prefix: str, dims: tuple[str, ...], points: Floats, title: str
+) -> dict[str, xr.Variable]:
+    """Points of a plane as a latitude and a longitude."""
+    latitude, longitude = plane.degrees(points)
+    return {
+        f"{prefix}latitude": labelled(dims, latitude, f"latitude of the {title}", "degrees_north"),
+        f"{prefix}longitude": labelled(dims, longitude, f"longitude of the {title}", "degrees_east"),
+    }
+
+
+def error_ellipse(covariance: Floats) -> dict[str, xr.Variable]:
+    major, minor, bearing = geometry.ellipse(covariance)
+    return {
         "semi_major": labelled((), major, "semi-major axis of the 95% ellipse", "m"),
         "semi_minor": labelled((), minor, "semi-minor axis of the 95% ellipse", "m"),
         "orientation": labelled((), bearing, "bearing of the major axis", "degree"),
+    }
+
+
+def position_dataset(position: Position, track: xr.Dataset, receiver: tuple[float, float]) -> xr.Dataset:
+    """A position on WGS84, and what a chart of it needs in metres from the first guess."""
+    plane = geometry.Plane(*receiver)
+    shown = track.isel(time=np.unique(np.linspace(0, track.sizes["time"] - 1, 200).astype(int)))
+    ship = np.stack([shown["ship_east"], shown["ship_north"]], axis=-1)
+    variables = {
+        **places(plane, "", (), position.point, "receiver at the start"),
+        **places(plane, "mirror_", (), position.mirror, "mirror solution"),
+        **places(plane, "iteration_", ("iteration",), position.iterations, "iteration"),
+        **error_ellipse(position.covariance),
         "converged": labelled((), position.converged, "the iterations converged"),
-        "verdict": stated((), position.verdict, "the position"),
+        "verdict": verdict_variable((), position.verdict, "the position"),
         "ship_time": labelled("fix", shown["time"].values, "time of that position of the source"),
-        "ship_latitude": labelled("fix", latitude, "latitude of the source", "degrees_north"),
-        "ship_longitude": labelled("fix", longitude, "longitude of the source", "degrees_east"),
+        **places(plane, "ship_", ("fix",), ship, "source"),
     }
     counted = labelled("iteration", np.arange(len(position.iterations)), "iteration", "1")
     return xr.Dataset(variables, {"iteration": counted, "start": track.variables["start"]})

@@ -10,7 +10,7 @@ from uwflow.kinds.labelled import labelled
 from uwflow.ranging.site import verdicts
 from uwflow.ranging.site.pooling import Pooled, pool
 from uwflow.ranging.verdicts import DECIDED
-from uwflow.stages.ranging.datasets import stated
+from uwflow.stages.ranging.datasets import verdict_variable
 
 NUMBERS = ["beta", "beta_uncertainty", "clock_offset", "clock_offset_uncertainty"]
 
@@ -51,7 +51,7 @@ def site_beta(passages: Annotated[xr.Dataset, Kind("passages")]) -> xr.Dataset:
             "spread": labelled((), pooled.spread, "standard deviation of β between passages", "1"),
             "passages": labelled((), pooled.agrees.sum(), "passages that agree", "1"),
             "outliers": labelled((), (~pooled.agrees).sum(), "passages that were set aside", "1"),
-            "verdict": stated((), verdict, "β"),
+            "verdict": verdict_variable((), verdict, "β"),
             "likelihood": labelled("hypothesis", pooled.curve, "log-likelihood of the site's mean β", "1"),
         },
         {"hypothesis": labelled("hypothesis", pooled.hypotheses, "hypothesised β", "1")},

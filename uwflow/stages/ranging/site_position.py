@@ -18,8 +18,9 @@ from uwflow.ranging.site.consensus import Consensus, consensus
 from uwflow.ranging.site.solutions import Solution, solutions_of
 from uwflow.ranging.verdicts import DECIDED
 from uwflow.stages.parameters import PositiveFinite
-from uwflow.stages.ranging.datasets import stated
+from uwflow.stages.ranging.datasets import verdict_variable
 from uwflow.stages.ranging.parameters import BetaUncertainty, ClockError, Receiver
+from uwflow.stages.ranging.results import error_ellipse, places
 from uwflow.stages.ranging.trust import ELLIPSE
 from uwflow.stages.reductions import Over
 
@@ -76,30 +77,20 @@ def _solutions(rows: xr.Dataset, plane: geometry.Plane) -> list[Solution]:
 def _position_dataset(found: Consensus, plane: geometry.Plane) -> xr.Dataset:
     """With the tracks that agree laid end to end, and a NaN after each."""
     tracks = [part for member in found.members for part in (member.track, np.full((1, 2), np.nan))]
-    variables: dict[str, xr.Variable] = {}
-    for prefix, dims, points, title in (
-        ("", (), found.point, "receiver"),
-        ("mirror_", (), found.mirror, "mirror solution"),
-        ("iteration_", ("iteration",), np.zeros((1, 2)), "first guess"),
-        ("ship_", ("fix",), np.vstack(tracks or [np.full((1, 2), np.nan)]), "ships that agree"),
-    ):
-        latitude, longitude = plane.degrees(points)
-        variables |= {
-            f"{prefix}latitude": labelled(dims, latitude, f"latitude of the {title}", "degrees_north"),
-            f"{prefix}longitude": labelled(dims, longitude, f"longitude of the {title}", "degrees_east"),
-        }
-    major, minor, bearing = geometry.ellipse(found.covariance)
+    ships = np.vstack(tracks or [np.full((1, 2), np.nan)])
     is_resolved = found.verdict == DECIDED and bool(np.isnan(found.mirror).all())
-    variables |= {
-        "semi_major": labelled((), major, "semi-major axis of the 95% ellipse", "m"),
-        "semi_minor": labelled((), minor, "semi-minor axis of the 95% ellipse", "m"),
-        "orientation": labelled((), bearing, "bearing of the major axis", "degree"),
+    variables = {
+        **places(plane, "", (), found.point, "receiver"),
+        **places(plane, "mirror_", (), found.mirror, "mirror solution"),
+        **places(plane, "iteration_", ("iteration",), np.zeros((1, 2)), "first guess"),
+        **places(plane, "ship_", ("fix",), ships, "ships that agree"),
+        **error_ellipse(found.covariance),
         "mirror_resolved": labelled((), is_resolved, "the passages rule out a mirror solution"),
         "passages": labelled((), len(found.members), "passages that agree", "1"),
         "chance": labelled((), found.chance, "agreements as good that wrong vessels would give", "1"),
         CLOCK[0]: labelled((), found.clock[0], "seconds to add to the recording's times", "s"),
         CLOCK[1]: labelled((), found.clock[1], "standard uncertainty of the clock's offset", "s"),
-        "verdict": stated((), found.verdict, "the position"),
+        "verdict": verdict_variable((), found.verdict, "the position"),
     }
     if found.verdict == DECIDED and not is_resolved:
         warn(MIRROR_STANDS)

@@ -8,7 +8,7 @@ import xarray as xr
 from uwflow.graph.stages.decorator import stage
 from uwflow.kinds.labelled import labelled
 from uwflow.ranging import geometry, verdicts
-from uwflow.stages.ranging.datasets import stated
+from uwflow.stages.ranging.datasets import verdict_variable
 from uwflow.stages.ranging.parameters import Tones
 
 ELLIPSE = ("semi_major", "semi_minor", "orientation")
@@ -22,7 +22,7 @@ SAME_SPEED = (
 )
 
 
-def _vouched(
+def _with_verdict(
     result: xr.Dataset, tones: xr.Dataset, numbers: Sequence[str], subject: str, *comments: str
 ) -> xr.Dataset:
     """The result with its vessel and clock, and with NaN for these numbers if the track does not fit."""
@@ -36,7 +36,9 @@ def _vouched(
             }
         )
         dims, shape = (result["verdict"].dims, result["verdict"].shape) if "verdict" in result else ((), ())
-        result["verdict"] = stated(list(map(str, dims)), np.full(shape, verdict, object).tolist(), subject)
+        result["verdict"] = verdict_variable(
+            list(map(str, dims)), np.full(shape, verdict, object).tolist(), subject
+        )
     comment = " ".join([*comments, *[LEVEL_SEABED] * ("seabed" not in tones)])
     result = result.assign({**vessel_of(tones).data_vars, **clock_of(tones).data_vars})
     return result.assign_attrs({"comment": comment} if comment else {})
@@ -67,7 +69,7 @@ def trusted_beta(beta: xr.Dataset, tones: Tones) -> xr.Dataset:
         beta["beta_uncertainty"].values, beta["beta"].values * float(tones.get("beta_spread", 0))
     )
     beta = beta.assign(beta_uncertainty=beta["beta_uncertainty"].copy(data=widened))
-    return _vouched(beta, tones, ["beta", "beta_uncertainty"], "β")
+    return _with_verdict(beta, tones, ["beta", "beta_uncertainty"], "β")
 
 
 @stage(kind="ranges")
@@ -75,7 +77,7 @@ def trusted_ranges(ranges: xr.Dataset, tones: Tones) -> xr.Dataset:
     """Ranges if the track explains the sound, with what doubt in the clock or the seabed adds to them."""
     widened = np.hypot(ranges["range_uncertainty"].values, float(tones.get("range_spread", 0)))
     ranges = ranges.assign(range_uncertainty=ranges["range_uncertainty"].copy(data=widened))
-    return _vouched(ranges, tones, ["range", "range_uncertainty"], "the range")
+    return _with_verdict(ranges, tones, ["range", "range_uncertainty"], "the range")
 
 
 @stage(kind="position")
@@ -103,4 +105,4 @@ def trusted_position(position: xr.Dataset, tones: Tones) -> xr.Dataset:
             }
         )
     numbers = ["latitude", "longitude", "mirror_latitude", "mirror_longitude", "beta", *ELLIPSE]
-    return _vouched(position, tones, numbers, "the position", SAME_SPEED)
+    return _with_verdict(position, tones, numbers, "the position", SAME_SPEED)
