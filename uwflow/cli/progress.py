@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
 
+from uwflow import notices
 from uwflow.cli.printing import print_warnings
 from uwflow.engine.tally import Observer
 
@@ -49,9 +50,15 @@ def duration(seconds: float) -> str:
 class Lines(Observer):
     def __init__(self) -> None:
         self.started, self.paces = time.monotonic(), dict[str, Pace]()
+        self.said = set[str]()
 
     def warned(self, message: str) -> None:
         print_warnings([message])
+
+    def notified(self, notice: str) -> None:
+        if notice not in self.said:
+            self.said.add(notice)
+            print(notice, file=sys.stderr, flush=True)
 
     def advanced(self, node: str, done: int, total: int) -> None:
         now = time.monotonic()
@@ -104,6 +111,13 @@ class Bars(Lines):
 
 @contextmanager
 def watching() -> Iterator[Observer]:
+    # A graph's checks run in this thread, outside any task.
+    with _display() as observer, notices.sent_to(observer.notified):
+        yield observer
+
+
+@contextmanager
+def _display() -> Iterator[Observer]:
     if not sys.stderr.isatty():
         lines, ended = Lines(), threading.Event()
         threading.Thread(target=lines.print_until, args=[ended], daemon=True).start()

@@ -13,11 +13,12 @@ NEWS_SECONDS = 1.0
 
 
 class News(NamedTuple):
-    """How many of a task's calls have ended, and the new lines of each node's log."""
+    """How many of a task's calls have ended, the new lines of each node's log, and any notice."""
 
     task: str
     done: int
     logs: dict[str, str]
+    notice: str = ""
 
 
 class Monitor:
@@ -46,6 +47,9 @@ class Monitor:
             self._lines[node].append(f"[{label}] {line}\n" if label else f"{line}\n")
         if lines:
             self._report(is_urgent=self.is_watched)
+
+    def notify(self, notice: str) -> None:
+        self._send(News(self._task, self._done, {}, notice))
 
     def advance(self, done: int) -> None:
         self._done = done

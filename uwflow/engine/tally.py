@@ -19,6 +19,9 @@ class Observer:
     def warned(self, message: str) -> None:
         print(f"Warning: {message}", file=sys.stderr)
 
+    def notified(self, notice: str) -> None:
+        """A stage explains a wait. The same notice may come many times."""
+
     def advanced(self, node: str, done: int, total: int) -> None:
         """So many of the calls that a node is known to need have ended."""
 
@@ -70,6 +73,8 @@ class Tally:
             self._reports[node].log = (self._reports[node].log + text)[-LOG_CHARACTERS:]
             if self._logs:
                 self._logs.add(node, text)
+        if news.notice:
+            self._observer.notified(news.notice)
         self._advance(news.task, news.done)
 
     def ended(self, node: str, outcome: Outcome) -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
+from uwflow import notices
 from uwflow.engine import logs
 from uwflow.engine.calls.caller import Caller
 from uwflow.engine.calls.stamps import require_unchanged
@@ -58,7 +59,7 @@ class Task:
         started, outcome, caller = time.perf_counter(), self.nothing(), Caller(self.store)
         resolver = Resolver(self.known | {before.task: before.products for before in upstream})
         try:
-            with logs.heard_by(monitor.hear):
+            with logs.heard_by(monitor.hear), notices.sent_to(monitor.notify):
                 _Batch(self, caller, outcome, monitor).run(resolver)
         except (Exception, SystemExit) as error:
             outcome.add_failure(error, self.recipe.node)
