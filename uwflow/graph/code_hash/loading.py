@@ -8,6 +8,7 @@ process imported itself. Installed modules cannot be loaded twice, so an edit to
 import builtins
 import importlib
 import linecache
+import os
 import sys
 import threading
 from collections.abc import Iterator, Mapping, Sequence
@@ -101,7 +102,7 @@ class _OwnModules(abc.MetaPathFinder, abc.Loader):
         own = code.own[name]
         module.__dict__["__builtins__"] = {**vars(builtins), "__import__": _redirected(root, code.own)}
         linecache.cache[own.path] = (len(own.text), None, own.text.splitlines(True), own.path)
-        with _numba_cache(code, Path(own.path).parent / "__pycache__" / root):
+        with _numba_cache(code, Path(own.path).parent, root):
             exec(compile(own.text, own.path, "exec", dont_inherit=True), module.__dict__)
 
 
@@ -121,14 +122,18 @@ def _redirected(root: str, own: Mapping[str, Module]) -> Any:
 
 
 @contextmanager
-def _numba_cache(code: Code, folder: Path) -> Iterator[None]:
+def _numba_cache(code: Code, folder: Path, version: str) -> Iterator[None]:
     """Give each version its own kernels: numba's cache misses an edit to a callee in another file."""
     if "numba" not in code.libraries:
         yield
         return
     from numba import config
+    from numba.misc.appdirs import user_cache_dir
 
-    usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)  # type: ignore[attr-defined]
+    usual, beside = config.CACHE_DIR, folder / "__pycache__"  # type: ignore[attr-defined]
+    is_writable = os.access(beside if beside.exists() else folder, os.W_OK)
+    base = beside if is_writable else os.environ.get("NUMBA_CACHE_DIR") or user_cache_dir("uwflow", False)
+    config.CACHE_DIR = os.path.join(base, version)  # type: ignore[attr-defined]
     try:
         yield
     finally:
