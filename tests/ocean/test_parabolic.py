@@ -1,7 +1,3 @@
-import inspect
-import zlib
-from pathlib import Path
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -14,7 +10,6 @@ from uwflow.ocean.parabolic.field import STRETCH, ParabolicField
 from uwflow.ocean.parabolic.march import from_lanes, march, plain_march, to_lanes
 from uwflow.ocean.parabolic.medium import make_medium, seabed_slabs
 from uwflow.ocean.parabolic.pade import pade_terms
-from uwflow.ocean.parabolic.sampling import sample
 from uwflow.ocean.replicas import Hydrophones
 from uwflow.ocean.section import Section
 from uwflow.ocean.waveguide import ArrayField, Radials, Waveguide
@@ -102,10 +97,3 @@ def test_a_field_is_the_same_whatever_was_asked_of_it_before():
     used = field()
     for distance in 5900.0, 1700.0, 4321.0, 4330.0, 90.0, 4000.0:
         np.testing.assert_allclose(at(used, distance), at(field(), distance), rtol=1e-5)
-
-
-@pytest.mark.parametrize(("kernel", "compiled_in"), [(march, ["lanes", "medium"]), (sample, ["lanes"])])
-def test_a_kernels_file_changes_with_the_files_that_are_compiled_into_it(kernel, compiled_in):
-    file = Path(inspect.getfile(kernel.py_func))
-    texts = "".join(file.with_stem(name).read_text(encoding="utf-8") for name in compiled_in)
-    assert f"{zlib.crc32(texts.encode()):08x}" in file.read_text(encoding="utf-8")

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, replace
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from uwflow.arrays import Floats
+from uwflow.kernels import kernel
 from uwflow.matched_field.grid import AZIMUTH, DEPTH, RANGE, Grid, wrap_degrees
 
 Scores = NDArray[np.float32]
@@ -107,8 +107,9 @@ class Moves:
             best, origins = turned.max(axis=1), np.take_along_axis(origins, turned.argmax(axis=1), axis=0)
         for axis, moves in enumerate(self.scores):
             if moves.shape[1] > 1:
+                left, best = best, np.empty(best.shape, np.float32)
                 before, origins = origins, origins.copy()
-                best = _advance(best, moves, axis, self.grid.wraps, before, origins)
+                _advance(left, moves, axis, self.grid.wraps, best, before, origins)
         return best.ravel(), origins.ravel()
 
     def predict(self, scores: Scores) -> Scores:
@@ -118,19 +119,22 @@ class Moves:
             best = (best + self.turns[..., None]).max(axis=1)
         for axis, moves in enumerate(self.scores):
             if moves.shape[1] > 1:
-                best = _advance(best, moves, axis, self.grid.wraps, None, None)
+                left, best = best, np.empty(best.shape, np.float32)
+                _advance(left, moves, axis, self.grid.wraps, best, None, None)
         return best.ravel()
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel()
 def _advance(
-    scores: Scores, moves: Scores, axis: int, wraps: bool, origins: Origins | None,
+    scores: Scores, moves: Scores, axis: int, wraps: bool, best: Scores, origins: Origins | None,
     best_origins: Origins | None,
-) -> Scores:  # fmt: skip
+) -> None:  # fmt: skip
+    """Fill `best`, and `best_origins` if it is given, for the moves along one axis."""
     azimuths, ranges, depths = scores.shape
-    best = np.full(scores.shape, -np.inf, np.float32)
     for azimuth in range(azimuths):
         for range_ in range(ranges):
+            for depth in range(depths):
+                best[azimuth, range_, depth] = -np.inf
             for index in range(moves.shape[1]):
                 move, offset = moves[range_, index], index - moves.shape[1] // 2
                 from_azimuth = azimuth - offset * (axis == 0)
@@ -147,4 +151,3 @@ def _advance(
                         other = best_origins[azimuth, range_, to]
                         best_origins[azimuth, range_, to] = origin if score > rival else other
                     best[azimuth, range_, to] = score if score > rival else rival
-    return best

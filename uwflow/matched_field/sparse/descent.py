@@ -4,15 +4,16 @@ Replicas have unit norm, so a row's step is exact with L = 1. Neighbouring repli
 makes plain descent creep. Anderson extrapolation cures that (Bertrand and Massias, "Anderson acceleration of
 coordinate descent", 2021).
 
-These kernels call one another, so none has `fastmath`: with it, freshly compiled and cached code round
-differently. They are plain loops, which compile several times faster than array expressions.
-Where a kernel takes `rows`, it works on those alone, and `values` holds a row of S for each.
+Where a function takes `rows`, it works on those alone, and `values` holds a row of S for each.
 """
 
-import numba
+from typing import NamedTuple
+
 import numpy as np
+from numpy.typing import NDArray
 
 from uwflow.arrays import Complexes, Complexes64, Floats, Floats32, Integers
+from uwflow.kernels import kernel, subroutine
 
 # Sweeps between extrapolations, which is also how often the gap is measured.
 ANDERSON_DEPTH = 5
@@ -24,7 +25,7 @@ MOST_ROUNDS = 200
 MOST_EXTRAPOLATIONS = 200
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@subroutine
 def row_step(x: float, y: float, old: float, sparsity: float, persistence: float) -> tuple[float, float]:
     """Solve Eq. 11, min ½‖v − w‖² + μ‖v‖ + λ‖v − v′‖, as the weights (a, b) of v = a w + b v′.
 
@@ -57,7 +58,7 @@ def row_step(x: float, y: float, old: float, sparsity: float, persistence: float
     return kept * (1 - t), kept * t
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@subroutine
 def _conjugate(x: float, y: float, old: float, sparsity: float, persistence: float) -> float:
     """The convex conjugate of a row's penalty at u = (x, y), for ‖u‖ ≤ μ + λ.
 
@@ -72,7 +73,7 @@ def _conjugate(x: float, y: float, old: float, sparsity: float, persistence: flo
     return float(old * (along * x - np.sqrt(max(persistence**2 - along**2, 0.0)) * y) / size)
 
 
-@numba.njit(inline="always")
+@subroutine
 def _correlate(replicas: Complexes64, row: int, residual: Complexes, product: Complexes) -> None:
     for frequency in range(residual.shape[1]):
         total = 0j
@@ -81,7 +82,7 @@ def _correlate(replicas: Complexes64, row: int, residual: Complexes, product: Co
         product[frequency] = total
 
 
-@numba.njit(inline="always")
+@subroutine
 def _in_plane(vector: Complexes, previous: Complexes64, row: int) -> tuple[float, float, float]:
     """A vector's parts along and across a row of the previous S, and that row's norm."""
     square = dot = old_square = 0.0
@@ -94,19 +95,29 @@ def _in_plane(vector: Complexes, previous: Complexes64, row: int) -> tuple[float
     return along, np.sqrt(max(square - along**2, 0.0)), np.sqrt(old_square)
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+class _Problem(NamedTuple):
+    """Eq. 3's P, previous S, μ by row, λ and data."""
+
+    replicas: Complexes64
+    previous: Complexes64
+    sparsity: Floats32
+    persistence: float
+    spectra: Complexes
+
+
+@subroutine
 def _sweep(
-    replicas: Complexes64, previous: Complexes64, sparsity: Floats32, persistence: float, rows: Integers,
-    values: Complexes, residual: Complexes,
-) -> None:  # fmt: skip
-    """Minimise over each row in turn."""
-    step = np.empty(values.shape[1], np.complex128)
-    for index, row in enumerate(rows):
+    problem: _Problem, rows: Integers, values: Complexes, residual: Complexes, step: Complexes
+) -> None:
+    """Minimise over each row in turn. `step` is scratch space."""
+    replicas, previous, sparsity, persistence, _ = problem
+    for index in range(len(rows)):
+        row = rows[index]
         _correlate(replicas, row, residual, step)
         for frequency in range(len(step)):
             step[frequency] += values[index, frequency]
         x, y, old = _in_plane(step, previous, row)
-        of_step, of_old = row_step(x, y, old, float(sparsity[row]), persistence)
+        of_step, of_old = row_step(x, y, old, sparsity[row], persistence)
         for frequency in range(len(step)):
             value = of_step * step[frequency] + of_old * previous[row, frequency]
             change = value - values[index, frequency]
@@ -116,15 +127,14 @@ def _sweep(
                     residual[channel, frequency] -= replicas[row, channel, frequency] * change
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
-def _cost(
-    replicas: Complexes64, previous: Complexes64, sparsity: Floats32, persistence: float, rows: Integers,
-    values: Complexes, spectra: Complexes,
-) -> tuple[float, Complexes]:  # fmt: skip
-    """The objective, and the residual."""
-    residual, cost = spectra.copy(), 0.0
-    for index, row in enumerate(rows):
-        size = innovation = 0.0
+@subroutine
+def _cost(problem: _Problem, rows: Integers, values: Complexes, residual: Complexes) -> float:
+    """The objective. It fills `residual`."""
+    replicas, previous, sparsity, persistence, spectra = problem
+    _copy(spectra, residual)
+    cost = 0.0
+    for index in range(len(rows)):
+        row, size, innovation = rows[index], 0.0, 0.0
         for frequency in range(values.shape[1]):
             value = values[index, frequency]
             change = value - previous[row, frequency]
@@ -134,97 +144,91 @@ def _cost(
                 for channel in range(len(residual)):
                     residual[channel, frequency] -= replicas[row, channel, frequency] * value
         cost += sparsity[row] * np.sqrt(size) + persistence * np.sqrt(innovation)
-    for left in residual.ravel():
+    for left in residual.flat:
         cost += (left.real**2 + left.imag**2) / 2
-    return cost, residual
+    return cost
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@subroutine
+def _copy(source: Complexes, target: Complexes) -> None:
+    """Fill the start of `target`, whatever its shape."""
+    for index in range(source.size):
+        target.flat[index] = source.flat[index]
+
+
+@subroutine
 def _dual(
-    replicas: Complexes64, previous: Complexes64, sparsity: Floats32, persistence: float, rows: Integers,
-    residual: Complexes, spectra: Complexes,
-) -> tuple[float, Floats]:  # fmt: skip
-    """A lower bound on the objective, and each row's ‖P_gᴴR‖ / (μ_g + λ), which is a violation above 1."""
-    plane, violations = np.empty((len(rows), 3)), np.empty(len(rows))
-    product, scale, bound = np.empty(residual.shape[1], np.complex128), 1.0, 0.0
-    for index, row in enumerate(rows):
-        _correlate(replicas, row, residual, product)
-        x, y, old = _in_plane(product, previous, row)
+    problem: _Problem,
+    rows: Integers,
+    residual: Complexes,
+    violations: Floats,
+    plane: Floats,
+    product: Complexes,
+) -> float:
+    """A lower bound on the objective. The last two are scratch space.
+
+    It fills `violations` with each row's ‖P_gᴴR‖ / (μ_g + λ), which is a violation above 1.
+    """
+    replicas, previous, sparsity, persistence, spectra = problem
+    scale, bound = 1.0, 0.0
+    for index in range(len(rows)):
+        _correlate(replicas, rows[index], residual, product)
+        x, y, old = _in_plane(product, previous, rows[index])
         plane[index, 0], plane[index, 1], plane[index, 2] = x, y, old
-        violations[index] = np.sqrt(x * x + y * y) / (sparsity[row] + persistence)
+        violations[index] = np.sqrt(x * x + y * y) / (sparsity[rows[index]] + persistence)
         scale = min(scale, 1 / violations[index])
-    for channel in range(len(residual)):
-        for frequency in range(residual.shape[1]):
-            left = residual[channel, frequency]
-            bound += scale * ((spectra[channel, frequency] - scale / 2 * left) * left.conjugate()).real
-    for index, row in enumerate(rows):
+    for index in range(residual.size):
+        left = residual.flat[index]
+        bound += scale * ((spectra.flat[index] - scale / 2 * left) * left.conjugate()).real
+    for index in range(len(rows)):
         if plane[index, 2] > 0 and persistence > 0:
             x, y = scale * plane[index, 0], scale * plane[index, 1]
-            bound -= _conjugate(x, y, plane[index, 2], float(sparsity[row]), persistence)
-    return bound, violations
+            bound -= _conjugate(x, y, plane[index, 2], sparsity[rows[index]], persistence)
+    return bound
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
-def _extrapolate(history: Floats, mixed: Floats) -> None:
-    """The mixture of the last iterates whose steps most nearly cancel."""
-    system = np.zeros((ANDERSON_DEPTH, ANDERSON_DEPTH + 1))
-    for i in range(ANDERSON_DEPTH):
+@subroutine
+def _extrapolate(history: Complexes, mixed: Complexes, system: Floats) -> None:
+    """The mixture of the last iterates whose steps most nearly cancel. `system` is scratch space."""
+    depth = len(system)
+    for i in range(depth):
         for j in range(i + 1):
             total = 0.0
-            for k in range(history.shape[1]):
-                total += (history[i + 1, k] - history[i, k]) * (history[j + 1, k] - history[j, k])
+            for k in range(mixed.size):
+                step, other = history[i + 1, k] - history[i, k], history[j + 1, k] - history[j, k]
+                total = total + step.real * other.real + step.imag * other.imag
             system[i, j] = system[j, i] = total
         system[i, i] = system[i, i] * (1 + 1e-10) + 1e-100
-        system[i, ANDERSON_DEPTH] = 1
-    for i in range(ANDERSON_DEPTH):
-        for j in range(ANDERSON_DEPTH):
+        system[i, depth] = 1
+    for i in range(depth):
+        for j in range(depth):
             ratio = system[j, i] / system[i, i] if j != i else 0.0
-            for k in range(ANDERSON_DEPTH + 1):
+            for k in range(depth + 1):
                 system[j, k] -= ratio * system[i, k]
     total = 0.0
-    for i in range(ANDERSON_DEPTH):
-        total += system[i, ANDERSON_DEPTH] / system[i, i]
-    for i in range(ANDERSON_DEPTH):
-        weight = system[i, ANDERSON_DEPTH] / system[i, i] / total
-        for k in range(len(mixed)):
-            mixed[k] = (mixed[k] if i else 0.0) + weight * history[i + 1, k]
+    for i in range(depth):
+        total += system[i, depth] / system[i, i]
+    for i in range(depth):
+        weight = system[i, depth] / system[i, i] / total
+        for k in range(mixed.size):
+            mixed.flat[k] = (mixed.flat[k] if i else 0j) + weight * history[i + 1, k]
 
 
-@numba.njit(inline="always")
-def _converge(
-    replicas: Complexes64, previous: Complexes64, sparsity: Floats32, persistence: float, rows: Integers,
-    values: Complexes, spectra: Complexes, gap: float,
-) -> None:  # fmt: skip
-    """Sweep all of these rows until their own duality gap is below `gap`."""
-    trial = np.empty_like(values)
-    flat, flat_trial = values.ravel().view(np.float64), trial.ravel().view(np.float64)
-    history = np.empty((ANDERSON_DEPTH + 1, len(flat)))
-    _, residual = _cost(replicas, previous, sparsity, persistence, rows, values, spectra)
-    for _ in range(MOST_EXTRAPOLATIONS):
-        for sweep in range(ANDERSON_DEPTH + 1):
-            _sweep(replicas, previous, sparsity, persistence, rows, values, residual)
-            for index in range(len(flat)):
-                history[sweep, index] = flat[index]
-        cost, residual = _cost(replicas, previous, sparsity, persistence, rows, values, spectra)
-        if cost - _dual(replicas, previous, sparsity, persistence, rows, residual, spectra)[0] <= gap:
-            return
-        _extrapolate(history, flat_trial)
-        trial_cost, trial_residual = _cost(replicas, previous, sparsity, persistence, rows, trial, spectra)
-        if trial_cost < cost:
-            residual = trial_residual
-            for index in range(len(flat)):
-                flat[index] = flat_trial[index]
+@subroutine
+def _choose_rows(
+    previous: Complexes64, values: Complexes, violations: Floats, active: NDArray[np.bool_], rows: Integers
+) -> int:
+    """List the rows that are nonzero now or were in the previous block, and the worst violators of the rest.
 
-
-@numba.njit(cache=True, nogil=True, error_model="numpy")
-def _active_rows(previous: Complexes64, values: Complexes, violations: Floats) -> Integers:
-    """The rows that are nonzero now or were in the previous block, and the worst violators among the rest."""
-    active, count = np.zeros(len(values), np.bool_), 0
+    Returns how many of `rows` it has filled. `active` is scratch space.
+    """
+    count = 0
     for row in range(len(values)):
+        active[row] = False
         for frequency in range(values.shape[1]):
             active[row] |= values[row, frequency] != 0 or previous[row, frequency] != 0
         count += active[row]
-    for _ in range(max(ADMITTED, count)):
+    for _ in range(count if count > ADMITTED else ADMITTED):
         worst, most = -1, 1.0
         for row in range(len(values)):
             if violations[row] > most and not active[row]:
@@ -232,14 +236,29 @@ def _active_rows(previous: Complexes64, values: Complexes, violations: Floats) -
         if worst < 0:
             break
         active[worst] = True
-    rows, count = np.empty(len(values), np.int64), 0
+    count = 0
     for row in range(len(values)):
         rows[count] = row
         count += active[row]
-    return rows[:count]
+    return count
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+class _Scratch(NamedTuple):
+    """What `_descend` works in, with room for every row to be active."""
+
+    every_row: Integers
+    rows: Integers
+    active: NDArray[np.bool_]
+    violations: Floats
+    plane: Floats
+    product: Complexes
+    moved: Complexes
+    trial: Complexes
+    trial_left: Complexes
+    history: Complexes
+    system: Floats
+
+
 def descend(
     replicas: Complexes64, previous: Complexes64, sparsity: Floats32, persistence: float, values: Complexes,
     spectra: Complexes, tolerance: float,
@@ -248,21 +267,62 @@ def descend(
 
     Returns the residual, the relative gap reached, and the objective before each round on the active rows.
     """
-    costs, rounds = np.empty(MOST_ROUNDS), 0
-    every_row = np.arange(len(values))
+    count, tones = values.shape
+    scratch = _Scratch(
+        every_row=np.arange(count),
+        rows=np.empty(count, np.int64),
+        active=np.empty(count, bool),
+        violations=np.empty(count),
+        plane=np.empty((count, 3)),
+        product=np.empty(tones, complex),
+        moved=np.empty(values.shape, complex),
+        trial=np.empty(values.shape, complex),
+        trial_left=np.empty(spectra.shape, complex),
+        history=np.empty((ANDERSON_DEPTH + 1, values.size), complex),
+        system=np.empty((ANDERSON_DEPTH, ANDERSON_DEPTH + 1)),
+    )
+    problem = _Problem(replicas, previous, sparsity, persistence, spectra)
+    residual, costs = np.empty(spectra.shape, complex), np.empty(MOST_ROUNDS)
+    gap, rounds = _descend(problem, values, tolerance, residual, costs, scratch)
+    return residual, gap, costs[:rounds]
+
+
+@kernel()
+def _descend(
+    problem: _Problem,
+    values: Complexes,
+    tolerance: float,
+    residual: Complexes,
+    costs: Floats,
+    scratch: _Scratch,
+) -> tuple[float, int]:
+    """Fill `residual` and `costs`. Returns the relative gap reached, and the number of rounds."""
+    every_row, chosen, active, violations, plane, product, moved, trial, trial_left, history, system = scratch
+    rounds = 0
     while True:
-        cost, residual = _cost(replicas, previous, sparsity, persistence, every_row, values, spectra)
-        bound, violations = _dual(replicas, previous, sparsity, persistence, every_row, residual, spectra)
+        cost = _cost(problem, every_row, values, residual)
+        bound = _dual(problem, every_row, residual, violations, plane, product)
         costs[rounds], rounds = cost, rounds + 1
-        if cost - bound <= tolerance * cost or rounds == MOST_ROUNDS:
-            return residual, (cost - bound) / max(cost, 1e-300), costs[:rounds]
-        rows = _active_rows(previous, values, violations)
-        moved = np.empty((len(rows), values.shape[1]), np.complex128)
-        for index, row in enumerate(rows):
+        if cost - bound <= tolerance * cost or rounds == len(costs):
+            return (cost - bound) / max(cost, 1e-300), rounds
+        count = _choose_rows(problem.previous, values, violations, active, chosen)
+        rows, now, tried = chosen[:count], moved[:count], trial[:count]
+        for index in range(count):
             for frequency in range(values.shape[1]):
-                moved[index, frequency] = values[row, frequency]
+                now[index, frequency] = values[rows[index], frequency]
         gap = max(PROGRESS * (cost - bound), tolerance * cost / 2)
-        _converge(replicas, previous, sparsity, persistence, rows, moved, spectra, gap)
-        for index, row in enumerate(rows):
+        # Sweep the chosen rows until their own duality gap is below that.
+        for _ in range(MOST_EXTRAPOLATIONS):
+            for sweep in range(len(history)):
+                _sweep(problem, rows, now, residual, product)
+                _copy(now, history[sweep : sweep + 1])
+            cost = _cost(problem, rows, now, residual)
+            if cost - _dual(problem, rows, residual, violations, plane, product) <= gap:
+                break
+            _extrapolate(history, tried, system)
+            if _cost(problem, rows, tried, trial_left) < cost:
+                _copy(tried, now)
+                _copy(trial_left, residual)
+        for index in range(count):
             for frequency in range(values.shape[1]):
-                values[row, frequency] = moved[index, frequency]
+                values[rows[index], frequency] = now[index, frequency]

@@ -7,11 +7,11 @@ deserve an exact look.
 from dataclasses import dataclass
 from functools import cached_property
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from uwflow.arrays import Complexes64, Floats32
+from uwflow.kernels import kernel
 from uwflow.matched_field.sparse.quantised import RESIDUAL_LEVELS, Tiles, quantise, row_norms
 
 Rows = NDArray[np.int64]
@@ -51,7 +51,9 @@ class Dictionary:
 
     def norms(self, residual: Complexes64, rows: Rows) -> Floats32:
         """The exact norms of these rows of PᴴR."""
-        return np.asarray(_exact_norms(self.replicas, np.ascontiguousarray(residual, np.complex64), rows))
+        norms = np.empty(len(rows), np.float32)
+        _exact_norms(self.replicas, np.ascontiguousarray(residual, np.complex64), rows, norms)
+        return norms
 
 
 def correlate(replicas: Complexes64, residual: Complexes64) -> Complexes64:
@@ -59,15 +61,13 @@ def correlate(replicas: Complexes64, residual: Complexes64) -> Complexes64:
     return np.asarray(np.einsum("gnf,nf->gf", replicas, residual.conj()).conj())
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
-def _exact_norms(replicas: Complexes64, residual: Complexes64, rows: Rows) -> Floats32:
-    norms = np.empty(len(rows), np.float32)
-    for index, row in enumerate(rows):
-        total = 0.0
+@kernel(fastmath=True)
+def _exact_norms(replicas: Complexes64, residual: Complexes64, rows: Rows, norms: Floats32) -> None:
+    for index in range(len(rows)):
+        row, total = rows[index], 0.0
         for frequency in range(residual.shape[1]):
             product = np.complex64(0)
             for channel in range(residual.shape[0]):
                 product += replicas[row, channel, frequency].conjugate() * residual[channel, frequency]
             total += float(product.real**2 + product.imag**2)
         norms[index] = np.sqrt(total)
-    return norms

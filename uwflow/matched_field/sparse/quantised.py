@@ -15,6 +15,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from uwflow.arrays import Complexes64, Floats32
+from uwflow.kernels import kernel
 
 Tiles = NDArray[np.int8]
 
@@ -29,7 +30,11 @@ def quantise(replicas: Complexes64) -> tuple[Tiles, Floats32]:
     size, channels, tones = replicas.shape
     tiles = np.zeros((-(-size // LANES), tones, channels, LANES, 2), np.int8)
     steps = np.empty(len(tiles), np.float32)
-    _quantise(replicas.view(np.float32).reshape(-1), tiles, steps)
+    parts, rounded = replicas.view(np.float32).reshape(-1), np.empty(2 * LANES * channels * tones, np.int8)
+    # Without their signs, floats are in the same order as their bits, whose maximum is vectorised.
+    # A real part and its imaginary part move together, as 16 bits.
+    pairs = tiles.view(np.int16)[..., 0].reshape(-1)
+    _quantise(parts, parts.view(np.int32), rounded, rounded.view(np.int16), tones, channels, pairs, steps)
     return tiles, steps
 
 
@@ -39,24 +44,23 @@ def row_norms_in_numpy(tiles: Tiles, steps: Floats32, residual: Complexes64) -> 
     return np.asarray(np.linalg.norm(products, axis=2) * steps[:, None], np.float32).ravel()
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
-def _quantise(parts: Floats32, tiles: Tiles, steps: Floats32) -> None:
-    _, tones, channels, _, _ = tiles.shape
-    width = channels * tones
-    rounded = np.empty(2 * LANES * width, np.int8)
-    # A real part and its imaginary part move together.
-    pairs, tiled_pairs = rounded.view(np.int16), tiles.reshape(-1).view(np.int16)
-    for tile in range(len(tiles)):
-        held = parts[tile * len(rounded) : (tile + 1) * len(rounded)]
-        # Without their signs, floats are in the same order as their bits, whose maximum is vectorised.
-        bits, largest = held.view(np.int32), np.int32(0)
-        for index in range(len(bits)):
-            largest = max(largest, np.int32(bits[index] & 0x7FFFFFFF))
-        steps[tile] = max(float(np.int32(largest).view(np.float32)), 1e-20) / LEVELS
+@kernel()
+def _quantise(
+    parts: Floats32, bits: NDArray[np.int32], rounded: Tiles, pairs: NDArray[np.int16], tones: int,
+    channels: int, tiled_pairs: NDArray[np.int16], steps: Floats32,
+) -> None:  # fmt: skip
+    """`bits` is a view of `parts`, and `pairs` of `rounded`, which is scratch space for one tile."""
+    width, size = channels * tones, len(rounded)
+    for tile in range(len(steps)):
+        held, held_bits = parts[tile * size : (tile + 1) * size], bits[tile * size : (tile + 1) * size]
+        largest = np.int32(0)
+        for index in range(len(held_bits)):
+            largest = max(largest, np.int32(held_bits[index] & 0x7FFFFFFF))
+        steps[tile] = max(np.float64(np.int32(largest).view(np.float32)), 1e-20) / LEVELS
         scale = np.float32(1 / steps[tile])
         for index in range(len(held)):
             rounded[index] = np.int32(np.rint(held[index] * scale))
-        for index in range(len(held), len(rounded)):
+        for index in range(len(held), size):
             rounded[index] = 0
         for tone in range(tones):
             for channel in range(channels):
@@ -107,12 +111,20 @@ def _add_powers(typing: Any, powers: Any, tile: Any, weights: Any) -> Any:
     return numba.void(powers, tile, weights), build
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
 def row_norms(tiles: Tiles, steps: Floats32, residual: Complexes64) -> Floats32:
     """The norm of each row of PᴴR, with ‖R‖ scaled to RESIDUAL_LEVELS and R rounded.
 
     By Cauchy–Schwarz, the sums fit in 32 bits for any array of under 100,000 channels.
     """
+    weights, powers = np.empty((*residual.T.shape, 2, 2), np.int16), np.zeros((len(tiles), LANES), np.float32)
+    _row_norms(tiles, steps, residual, weights, powers)
+    return powers.reshape(-1)
+
+
+@kernel()
+def _row_norms(
+    tiles: Tiles, steps: Floats32, residual: Complexes64, weights: NDArray[np.int16], powers: Floats32
+) -> None:
     channels, tones = residual.shape
     total = 0.0
     for channel in range(channels):
@@ -121,19 +133,14 @@ def row_norms(tiles: Tiles, steps: Floats32, residual: Complexes64) -> Floats32:
             total += np.float64(residual[channel, tone].imag) ** 2
     step = max(np.sqrt(total), 1e-300) / RESIDUAL_LEVELS
     # (a − ib)(c + id) = (a, b)·(c, d) + i (a, b)·(d, −c)
-    weights = np.empty((tones, channels, 2, 2), np.int16)
     for tone in range(tones):
         for channel in range(channels):
             c, d = np.rint(residual[channel, tone].real / step), np.rint(residual[channel, tone].imag / step)
             weights[tone, channel, 0, 0], weights[tone, channel, 0, 1] = c, d
             weights[tone, channel, 1, 0], weights[tone, channel, 1, 1] = d, -c
-    powers = np.zeros((len(tiles), LANES), np.float32)
     for tile in range(len(tiles)):
         for tone in range(tones):
             _add_powers(powers[tile], tiles[tile, tone], weights[tone])  # type: ignore[call-arg]
-        for lane in range(LANES):
-            powers[tile, lane] *= steps[tile] * steps[tile]
-    norms = powers.reshape(-1)
-    for row in range(len(norms)):
-        norms[row] = np.sqrt(norms[row]) * np.float32(step)
-    return norms
+        row, square = powers[tile], steps[tile] * steps[tile]
+        for lane in range(len(row)):
+            row[lane] = np.sqrt(row[lane] * square) * np.float32(step)

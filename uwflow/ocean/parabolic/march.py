@@ -4,15 +4,13 @@ Where the medium changes, each node keeps its flux of energy, |u|² ∫k/ρ dz. 
 and Westwood (JASA 89, 1991), without which a slope gains or loses sound.
 """
 
-import numba
 import numpy as np
 from scipy.linalg import solve_banded
 
 from uwflow.arrays import Complexes, Complexes64, Floats, Floats32
+from uwflow.kernels import kernel, subroutine
 from uwflow.ocean.parabolic.lanes import LANES, add_product, filled, load, store
 from uwflow.ocean.parabolic.medium import ABSORBING_CELLS, Medium, assemble
-
-# numba's cache sees only this file, so it holds the checksum of lanes.py and medium.py: 9724712e
 
 # Added to every value, to keep it clear of subnormal numbers, which are slow.
 FLOOR = np.complex64(1e-20 + 1e-20j)
@@ -68,7 +66,6 @@ def from_lanes(values: Floats32) -> Complexes64:
     return np.ascontiguousarray(values.swapaxes(2, 3)).view(np.complex64).reshape(len(values), -1)
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
 def march(
     u: Floats32, medium: Medium, pade: Complexes, water_depths: Floats, profiles: Floats, table: Floats32
 ) -> None:
@@ -81,6 +78,15 @@ def march(
     cells, admittances = np.empty((nodes - 1, 6), np.complex128), np.zeros(nodes)
     pivots, weights = np.zeros((nodes, terms), np.complex128), np.zeros((terms, nodes, 4), np.complex64)
     solved = np.zeros_like(u[0])
+    _march(u, medium, pade, water_depths, profiles, table, cells, admittances, pivots, weights, solved)
+
+
+@kernel()
+def _march(
+    u: Floats32, medium: Medium, pade: Complexes, water_depths: Floats, profiles: Floats, table: Floats32,
+    cells: Complexes, admittances: Floats, pivots: Complexes, weights: Complexes64, solved: Floats32,
+) -> None:  # fmt: skip
+    terms = pade.shape[1]
     for step in range(len(water_depths)):
         is_other_water = step == 0 or profiles[step] != profiles[step - 1]
         if is_other_water or water_depths[step] != water_depths[step - 1]:
@@ -98,7 +104,7 @@ def march(
                     store(row, node, load(values, node))
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@subroutine
 def _conserve_energy(u: Floats32, cells: Complexes, admittances: Floats, first: int) -> None:
     for node in range(max(first, 1), len(cells) - len(ABSORBING_CELLS)):
         above, below = cells[node - 1], cells[node]
@@ -111,7 +117,7 @@ def _conserve_energy(u: Floats32, cells: Complexes, admittances: Floats, first: 
         admittances[node] = admittance
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@subroutine
 def _factor(cells: Complexes, b: Complexes, first: int, pivots: Complexes, weights: np.ndarray) -> None:
     """Eliminate B + bA downward. A node's weights are B's row above and at it, the coupling, and 1/pivot."""
     for node in range(max(first, 1), len(cells)):
@@ -128,7 +134,7 @@ def _factor(cells: Complexes, b: Complexes, first: int, pivots: Complexes, weigh
         weights[term, -1, 0] = cells[-1, 4]
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@subroutine
 def _apply_fraction(u: Floats32, solved: Floats32, weights: np.ndarray, ratio: complex) -> None:
     """(1 + aX) / (1 + bX) u = (a/b) u + (1 − a/b) (B + bA)⁻¹ B u, where `ratio` is a/b."""
     last, kept, changed = len(u) - 1, np.complex64(ratio), np.complex64(1 - ratio)

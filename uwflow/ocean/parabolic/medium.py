@@ -9,10 +9,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from uwflow.arrays import Complexes, Floats
+from uwflow.kernels import kernel
 from uwflow.ocean.environment import Environment, HalfSpace, Layer, with_water_depth
 from uwflow.ocean.modes import REFERENCE_DENSITY
 
@@ -107,7 +107,7 @@ def make_medium(
     )
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@kernel()
 def assemble(medium: Medium, water_depth: float, profile: float, first: int, cells: Complexes) -> None:
     """Fill `cells` from the cell `first` down. Each holds its part of A and of B, as (top, across, bottom).
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from uwflow.arrays import Floats
+from uwflow.kernels import kernel
 from uwflow.peel.geometry.planes import dot, tangent_distances
 
 # A vote is a triangle that falls to zero this many bins from its centre.
@@ -59,7 +59,7 @@ def accumulate_numpy(echoes: Echoes, normals: Floats, origin: Floats, step: floa
     return np.asarray((weights[..., None] * shares).sum(axis=1))
 
 
-@numba.njit(nogil=True, cache=True, fastmath=True)
+@kernel(fastmath=True, allocates=True)
 def _vote(normals: Floats, spheroids: Floats, votes: NDArray[np.float32]) -> None:
     count, bins = spheroids.shape[1], votes.shape[1] - 2 * SPREAD
     distances, nearest = np.empty(count), np.empty(votes.shape[1])

@@ -1,9 +1,9 @@
 """Takes predicted arrivals out of the traces, letting each amplitude stray from its prediction."""
 
-import numba
 import numpy as np
 
 from uwflow.arrays import Complexes, Floats, Integers
+from uwflow.kernels import kernel
 
 SWEEPS = 3
 
@@ -30,7 +30,6 @@ def subtract_numpy(
     return amplitudes
 
 
-@numba.njit(nogil=True, cache=True, fastmath=True)
 def subtract(
     traces: Complexes,
     rows: Integers,
@@ -46,6 +45,15 @@ def subtract(
     is Gauss-Seidel for the posterior mean. Positions are in samples, and lie before the last one.
     """
     amplitudes = np.zeros(len(rows), np.complex128)
+    _subtract(traces, rows, positions, expected, freedom, spike, fineness, amplitudes)
+    return amplitudes
+
+
+@kernel(fastmath=True)
+def _subtract(
+    traces: Complexes, rows: Integers, positions: Floats, expected: Complexes, freedom: Floats,
+    spike: Complexes, fineness: int, amplitudes: Complexes,
+) -> None:  # fmt: skip
     for sweep in range(SWEEPS + 1):
         for path in range(len(rows)):
             row, below = rows[path], int(positions[path])
@@ -60,4 +68,3 @@ def subtract(
             first = max((shift + fineness - 1) // fineness, 0)
             for sample in range(first, min((shift + len(spike) - 1) // fineness + 1, traces.shape[1])):
                 traces[row, sample] -= change * spike[sample * fineness - shift]
-    return amplitudes

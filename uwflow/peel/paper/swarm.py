@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
 
 from uwflow.arrays import Floats, Integers
+from uwflow.kernels import kernel, subroutine
 from uwflow.peel.geometry.images import virtual_receivers
 from uwflow.peel.geometry.planes import Flags, Planes, norm
 
@@ -156,12 +156,12 @@ Grid = tuple[Floats, Integers, Floats]
 Sound = tuple[Integers, Integers, float, float]
 
 
-@numba.njit(nogil=True, cache=True, inline="always")
+@subroutine
 def _sample(x: float, y: float, z: float, emission_offset: float, step: float, last: int) -> int:
     return min(max(int((np.sqrt(x * x + y * y + z * z) + emission_offset) / step + 1.5), 0), last)
 
 
-@numba.njit(nogil=True, cache=True)
+@subroutine
 def _score(
     particle: Floats,
     to_beat: int,
@@ -210,7 +210,7 @@ def _score(
     return to_beat
 
 
-@numba.njit(nogil=True, cache=True)
+@kernel(allocates=True)
 def _fly(
     positions: Floats,
     velocities: Floats,

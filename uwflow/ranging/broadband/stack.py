@@ -5,15 +5,15 @@ a slab are averaged along each such curve, and slabs are correlated in pairs ove
 As with tones, each leg of a track is compared only with itself.
 """
 
-import numba
 import numpy as np
 
 from uwflow.arrays import Floats, Floats32, Integers
+from uwflow.kernels import kernel
 from uwflow.ranging.geometry import legs
 from uwflow.ranging.tones.correlation import leg_from
 
 
-@numba.njit(nogil=True, cache=True, error_model="numpy", fastmath=True)
+@kernel(allocates=True)
 def _stacked(
     fading: Floats32,
     heard: Floats,
@@ -31,7 +31,9 @@ def _stacked(
     near, far, step = leg
     bands, rows = fading.shape[1], int(shifts[far] - shifts[near]) + 2
     resampled, covered = np.zeros((rows, bands), np.float32), np.zeros(rows, np.float32)
-    block_of = np.full(rows + slab - 1, -1)
+    block_of = np.empty(rows + slab - 1, np.int64)
+    for curve in range(len(block_of)):
+        block_of[curve] = -1
     for point in range(near, far, step):
         place, w = shifts[point] - shifts[near], (ranges[point + step] - ranges[point]) * heard[point]
         row = int(place)
@@ -46,11 +48,10 @@ def _stacked(
             upper[band] += above * sound[band]
     slabs = bands // slab
     means, weights = np.empty((slabs, len(block_of)), np.float32), np.zeros(len(block_of), np.float32)
-    total = np.empty(slabs, np.float32)
+    total = np.zeros(slabs, np.float32)
     for curve in range(len(block_of)):
         if block_of[curve] < 0:
             block_of[curve] = block_of[curve - 1]
-        total[:] = 0
         for band in range(max(slab - 1 - curve, 0), min(slab, rows + slab - 1 - curve)):
             row = curve + band - (slab - 1)
             weights[curve] += covered[row]
@@ -58,11 +59,11 @@ def _stacked(
                 total[index] += resampled[row, index * slab + band]
         scale = 1 / max(weights[curve], np.float32(1e-9))
         for index in range(slabs):
-            means[index, curve] = total[index] * scale
-    return means, weights / np.float32(slab), block_of
+            means[index, curve], total[index] = total[index] * scale, 0
+        weights[curve] /= np.float32(slab)
+    return means, weights, block_of
 
 
-@numba.njit(nogil=True, cache=True, error_model="numpy", fastmath=True)
 def slab_sums(
     fading: Floats32,
     heard: Floats,
@@ -88,18 +89,28 @@ def slab_sums(
         blocks: The block to which each point belongs, counted from 0.
     """
     sums = np.zeros((len(pairs), blocks.max() + 1, 4))
+    _add_slab_sums(fading, heard, ranges, shifts, slab, pairs, most, blocks, sums)
+    return sums
+
+
+@kernel(fastmath=True, allocates=True)
+def _add_slab_sums(
+    fading: Floats32, heard: Floats, ranges: Floats, shifts: Floats, slab: int, pairs: Integers, most: Floats,
+    blocks: Integers, sums: Floats,
+) -> None:  # fmt: skip
     first = 0
     while first < len(ranges) - 1:
         near, far, step = leg_from(ranges, first)
         first = max(near, far)
         means, weights, block_of = _stacked(fading, heard, ranges, shifts, slab, blocks, (near, far, step))
-        edges = np.concatenate(
-            (np.zeros(1, np.int64), np.flatnonzero(np.diff(block_of)) + 1, np.full(1, len(weights)))
-        )
+        edges, count = np.empty(len(weights) + 1, np.int64), 0
+        for curve in range(len(weights) + 1):
+            if curve == 0 or curve == len(weights) or block_of[curve] != block_of[curve - 1]:
+                edges[count], count = curve, count + 1
         for pair in range(len(pairs)):
-            low, high = pairs[pair]
+            low, high = pairs[pair, 0], pairs[pair, 1]
             apart, cap = (high - low) * slab, np.float32(most[pair])
-            for edge in range(len(edges) - 1):
+            for edge in range(count - 1):
                 begin, end = edges[edge], min(edges[edge + 1], len(weights) - apart)
                 if begin >= end:
                     break
@@ -111,7 +122,6 @@ def slab_sums(
                     total, xx, yy, xy = total + w, xx + w * x * x, yy + w * y * y, xy + w * x * y
                 for term, value in enumerate((total, xx, yy, xy)):
                     sums[pair, block_of[begin], term] += value
-    return sums
 
 
 def slab_sums_numpy(

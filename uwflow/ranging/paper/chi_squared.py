@@ -9,11 +9,11 @@ which is greatest where a Σ b² = Σ b z I₁(a b z) / I₀(a b z) (Eq. 16).
 
 from collections.abc import Iterable
 
-import numba
 import numpy as np
 from scipy.special import i0e, i1e
 
 from uwflow.arrays import Floats
+from uwflow.kernels import kernel, subroutine
 from uwflow.ranging.geometry import longest_leg
 
 # Newton's method stops at a step this small against the amplitude. The likelihood's error is its square.
@@ -27,14 +27,14 @@ _X = KNEE * np.arange(CELLS + 2) / np.maximum(CELLS - np.arange(CELLS + 2), 1e-9
 _RATIO, _LOG_SCALED = i1e(_X) / i0e(_X), np.log(i0e(_X) * np.sqrt(1 + _X))
 
 
-@numba.njit(nogil=True, cache=True, error_model="numpy", inline="always")
+@subroutine
 def _look_up(table: Floats, x: float) -> float:
     place = CELLS * x / (x + KNEE)
     cell = int(place)
     return table[cell] + (place - cell) * (table[cell + 1] - table[cell])  # type: ignore[no-any-return]
 
 
-@numba.njit(nogil=True, cache=True, error_model="numpy", inline="always")
+@subroutine
 def _fitted(weighted: Floats, energy: float) -> float:
     """The part of log ℓ that depends on a, at its greatest. `weighted` is b z, and `energy` Σ b²."""
     amplitude, power = 0.0, 0.0
@@ -60,7 +60,7 @@ def _fitted(weighted: Floats, energy: float) -> float:
     return total
 
 
-@numba.njit(nogil=True, cache=True, error_model="numpy")
+@kernel(allocates=True)
 def striation_sum(
     weighted: Floats, unstriated: Floats, energy: float, ranges: Floats, stretches: Floats
 ) -> tuple[float, int]:

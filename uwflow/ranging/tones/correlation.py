@@ -5,14 +5,14 @@ the range that it shares, so no striation needs to cross every tone. Range is no
 approach, so each leg of a track is compared only with itself.
 """
 
-import numba
 import numpy as np
 
 from uwflow.arrays import Floats, Integers
+from uwflow.kernels import kernel, subroutine
 from uwflow.ranging.geometry import legs
 
 
-@numba.njit(nogil=True, cache=True)
+@subroutine
 def leg_from(ranges: Floats, first: int) -> tuple[int, int, int]:
     """The nearest and the farthest point of the leg that starts at `first`, and the step between them."""
     opening, last = ranges[first + 1] > ranges[first], first + 1
@@ -21,7 +21,6 @@ def leg_from(ranges: Floats, first: int) -> tuple[int, int, int]:
     return (first, last, 1) if opening else (last, first, -1)
 
 
-@numba.njit(nogil=True, cache=True, error_model="numpy")
 def pair_sums(
     fading: Floats, ranges: Floats, pairs: Integers, stretches: Floats, nearest: Floats, blocks: Integers
 ) -> Floats:
@@ -39,6 +38,15 @@ def pair_sums(
         blocks: The block to which each point belongs, counted from 0.
     """
     sums = np.zeros((len(pairs), blocks.max() + 1, 4))
+    _add_pair_sums(fading, ranges, pairs, stretches, nearest, blocks, sums)
+    return sums
+
+
+@kernel()
+def _add_pair_sums(
+    fading: Floats, ranges: Floats, pairs: Integers, stretches: Floats, nearest: Floats, blocks: Integers,
+    sums: Floats,
+) -> None:  # fmt: skip
     first = 0
     while first < len(ranges) - 1:
         near, far, step = leg_from(ranges, first)
@@ -59,7 +67,6 @@ def pair_sums(
                     sums[pair, block, 1] += w * x * x
                     sums[pair, block, 2] += w * y * y
                     sums[pair, block, 3] += w * x * y
-    return sums
 
 
 def pair_sums_numpy(
