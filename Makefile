@@ -2,8 +2,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+OLDEST_PYTHON ?= 3.11
+NEWEST_PYTHON ?= 3.13
 
-.PHONY: demo test lint bench reference
+.PHONY: demo test lint versions bench reference
 
 demo: $(VENV)/.has-demo
 	$(BIN)/uwflow demo
@@ -16,6 +18,10 @@ lint: $(VENV)/.has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The wheel, with the lowest libraries that are allowed and with the newest. Each Python may be a path.
+versions:
+	PYTHON=$(PYTHON) .ci/versions $(OLDEST_PYTHON) $(NEWEST_PYTHON)
 
 reference: $(VENV)/.has-demo
 	$(BIN)/python docs/make_reference.py
