@@ -13,6 +13,8 @@ from benchmarks.ram_scenes import BLOCK, REFERENCE_SPEED, Sea
 from benchmarks.tow_scenes import array_of
 
 SITES = 20
+# The targets: the share of sources that are found, and of 95% intervals that hold the truth.
+LEAST_FOUND, LEAST_HELD = 0.9, 0.85
 ELBA_FILES = {"spectra": "covariance.in", "array": "array.csv", "environment": "site.env"}
 ELBA_BOUNDS = {
     "water_depth": [124, 133],
@@ -112,9 +114,12 @@ def main() -> None:
                 f"intervals that miss: {missed}; {estimate['verdict']}",
                 flush=True,
             )
-    print(f"source within 3% and 2 m: {sum(found)} of {len(found)} (target: 9 in 10)")
-    print(f"intervals that hold the truth: {np.mean([list(row.values()) for row in held]):.0%} (target: 85%)")
+    share_held = np.mean([list(row.values()) for row in held])
+    print(f"source within 3% and 2 m: {sum(found)} of {len(found)} (target: {LEAST_FOUND:.0%})")
+    print(f"intervals that hold the truth: {share_held:.0%} (target: {LEAST_HELD:.0%})")
     print("  " + ", ".join(f"{name} {np.mean([row[name] for row in held]):.0%}" for name in held[0]))
+    if np.mean(found) < LEAST_FOUND or share_held < LEAST_HELD:
+        sys.exit("A target was missed.")
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ import sys
 from typing import NamedTuple
 
 import pytest
+from dask.system import CPU_COUNT
 from hypothesis import HealthCheck, settings
 
 from tests.study import ROOT, Study
@@ -15,6 +16,16 @@ settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """One more than the cores, so that they are busy while a test waits for a server or a timeout."""
+    return CPU_COUNT + 1
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: not item.get_closest_marker("early"))
 
 
 @pytest.fixture(scope="session")

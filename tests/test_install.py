@@ -12,6 +12,7 @@ import zipfile
 import pytest
 
 from tests.study import ROOT
+from uwflow.version import __version__
 
 SHIPPED = (
     "uwflow",
@@ -45,21 +46,30 @@ def project(tmp_path):
     return folder
 
 
-@pytest.mark.parametrize("route", ["wheel", "git"])
-def test_the_demo_runs_from_an_install(project, tmp_path, route):
-    """The new environment borrows this one's libraries, so that the test needs no network."""
-    target = f"git+{project.as_uri()}"
-    if route == "wheel":
-        call(sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, project)
-        (target,) = tmp_path.glob("*.whl")
-        assert not [name for name in zipfile.ZipFile(target).namelist() if not name.startswith("uwflow")]
-    home = tmp_path / "environment"
+def install(target, home):
+    """Where it went. The new environment borrows this one's libraries, so that the test needs no network."""
     venv.create(home, symlinks=True)
     packages = next(home.glob("lib/python*/site-packages"))
     (packages / "libraries.pth").write_text(sysconfig.get_path("purelib"))
-    offline = ["--no-index", "--no-deps", "--no-build-isolation", "--ignore-installed"]
+    offline = ["--no-index", "--no-deps", "--no-build-isolation", "--ignore-installed", "--no-compile"]
     call(home / "bin/python", "-m", "pip", "install", *offline, target)
+    return packages
+
+
+def contents(folder):
+    return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+@pytest.mark.early
+def test_the_demo_runs_from_the_wheel_and_git_installs_the_same(project, tmp_path):
+    call(sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, project)
+    (wheel,) = tmp_path.glob("*.whl")
+    assert not [name for name in zipfile.ZipFile(wheel).namelist() if not name.startswith("uwflow")]
+    home, other = tmp_path / "from_wheel", tmp_path / "from_git"
+    packages, from_git = install(wheel, home), install(f"git+{project.as_uri()}", other)
     shutil.rmtree(project)
+    assert contents(packages / "uwflow") == contents(from_git / "uwflow")
+    assert call(other / "bin/uwflow", "--version") == f"uwflow {__version__}\n"
 
     elsewhere = tmp_path / "elsewhere"
     elsewhere.mkdir()

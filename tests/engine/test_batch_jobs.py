@@ -27,6 +27,7 @@ def slurm(monkeypatch):
         servers.check_loopback()
 
 
+@pytest.mark.early
 def test_a_sweep_longer_than_its_jobs_wall_time_finishes_with_the_right_values(trouble, slurm):
     """A minute is Slurm's shortest wall-time. In the first two jobs the sweep would take 150 s."""
     trouble.graph("""

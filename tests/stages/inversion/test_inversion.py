@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 import uwflow
-from benchmarks.inversion_sites import ELBA_BOUNDS, ELBA_FILES, invert
+from benchmarks.inversion_sites import ELBA_BOUNDS, ELBA_FILES, LEAST_HELD, invert
 from benchmarks.ram_scenes import Sea, tow
 from benchmarks.tow_scenes import Trials, array_of, shelf
 from uwflow.errors import InputError, UwflowWarning
@@ -69,10 +69,11 @@ def test_the_measured_tilt_of_the_swellex96_array_is_found(trials, shared_data):
 
 
 @pytest.mark.filterwarnings("ignore:.*cannot be trusted")
-def test_at_ten_sites_with_seven_unknowns_the_source_is_found_and_the_intervals_hold(trials):
-    found, held, _ = zip(*(invert(seed, trials.store) for seed in range(10)), strict=True)
-    assert sum(found) >= 9
-    assert np.mean([list(row.values()) for row in held]) >= 0.85
+def test_at_two_sites_with_seven_unknowns_the_source_is_found_and_the_intervals_hold(trials):
+    """They are the first of the benchmark's twenty, which it holds to the same targets."""
+    found, held, _ = zip(*(invert(seed, trials.store) for seed in range(2)), strict=True)
+    assert all(found)
+    assert np.mean([list(row.values()) for row in held]) >= LEAST_HELD
 
 
 def test_a_slope_is_found_and_its_environment_feeds_a_tracker(study):
