@@ -93,8 +93,7 @@ def test_on_a_gentle_slope_adiabatic_modes_give_pyrams_field(trials):
     assert difference(found["adiabatic"], expected) < 0.05 < 0.5 < difference(found["modes"], expected)
 
 
-@pytest.mark.parametrize(("model", "tolerance"), [("auto", 0.02), ("adiabatic", 0.08)])
-def test_profiles_at_several_ranges_give_pyrams_field(trials, tmp_path, model, tolerance):
+def test_profiles_at_several_ranges_give_pyrams_field(trials, tmp_path):
     (tmp_path / "front.yaml").write_text(
         "water:\n  depth: 100\n  profiles:\n"
         "    - {range: 0, sound_speed: {0: 1520, 30: 1500, 100: 1495}}\n"
@@ -103,11 +102,12 @@ def test_profiles_at_several_ranges_give_pyrams_field(trials, tmp_path, model, t
     )
     sea = Sea(((0, 100),), ((0, 1520, 1488), (30, 1500, 1489), (100, 1495, 1490)), front=6000)
     ranges, depths = np.arange(1000, 8001, 1000.0), np.arange(5, 96, 5.0)
-    found = field_of(
-        trials, None, tmp_path / "front.yaml", ranges=[*ranges], depths=[*depths], propagation=model
-    )
     expected = sea.field(80, 40, ranges, depths, 20, 0.02)
-    assert difference(found["pressure"].values[0, :, 2:], expected[:, 2:]) < tolerance
+    for model, tolerance in ("auto", 0.02), ("adiabatic", 0.08):
+        found = field_of(
+            trials, None, tmp_path / "front.yaml", ranges=[*ranges], depths=[*depths], propagation=model
+        )
+        assert difference(found["pressure"].values[0, :, 2:], expected[:, 2:]) < tolerance, model
 
 
 def test_a_chart_a_table_and_a_slope_of_the_same_seabed_give_one_field(trials):
