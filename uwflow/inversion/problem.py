@@ -5,6 +5,7 @@ unknown level. With both at their best, the log likelihood is −N log(1 − B),
 (Gerstoft and Mecklenbräuker, JASA 104, 1998). The `misfit` is the mean of log(1 − B).
 """
 
+import pickle
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
@@ -123,25 +124,14 @@ class Problem:
         return reshaped(self.hydrophones, self.grid.azimuths[0], **of_part(values, "array"))
 
     def replicas(self, values: dict[str, float]) -> Replicas:
-        of_site = of_part(values, "seabed") | of_part(values, "water")
-        (waveguide, solved), hydrophones = self._solved(tuple(of_site.items())), self.array(values)
-        tones: list[Modes | ArrayField | None] = list(solved)
-        if waveguide.model != "modes":
+        waveguide, hydrophones = replace(self.waveguide, environment=self.site(values)), self.array(values)
+        tones: list[Modes | ArrayField | None]
+        if waveguide.model == "modes":
+            tones = list(_modes_of(pickle.dumps(waveguide.environment), tuple(self.frequencies.tolist())))
+        else:
             field = partial(ArrayField, waveguide, hydrophones=hydrophones, deepest=self.grid.depths[-1])
             tones = [_unless_cut_off(field, frequency) for frequency in self.frequencies]
         return Replicas(tones, hydrophones, self.frequencies, self.motion)
-
-    @cached_property
-    def _solved(self) -> Callable[[tuple[tuple[str, float], ...]], tuple[Waveguide, list[Modes | None]]]:
-        """A trial site's waveguide and modes. They are kept while only the array changes."""
-
-        @lru_cache(2)
-        def solve(values: tuple[tuple[str, float], ...]) -> tuple[Waveguide, list[Modes | None]]:
-            waveguide = replace(self.waveguide, environment=self.site(dict(values)))
-            level = self.frequencies.tolist() if waveguide.model == "modes" else []
-            return waveguide, [_unless_cut_off(partial(solve_modes, waveguide.environment), f) for f in level]
-
-        return solve
 
     def locate(self, model: Replicas) -> Floats:
         """Each block's best position between grid points, for a source that is still."""
@@ -168,6 +158,13 @@ class Problem:
     def match(self, found: Complexes64) -> float:
         """The mean of B."""
         return float((np.abs((found.conj() * self.spectra).sum(axis=-2)) ** 2)[self.heard].mean())
+
+
+@lru_cache(2)
+def _modes_of(pickled_site: bytes, frequencies: tuple[float, ...]) -> list[Modes | None]:
+    """Kept while only the array changes. Each trial builds its site anew, so its content is the key."""
+    solve = partial(solve_modes, pickle.loads(pickled_site))
+    return [_unless_cut_off(solve, frequency) for frequency in frequencies]
 
 
 def _unless_cut_off(solve: Callable[[float], Solved], frequency: float) -> Solved | None:

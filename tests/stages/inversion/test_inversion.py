@@ -147,6 +147,17 @@ def test_what_modes_lack_near_a_source_is_found_and_dies_away():
     assert far < near / 3
 
 
+def test_trials_that_change_only_the_array_share_their_modes():
+    def modes(**values):
+        waveguide = Waveguide(to_environment(shelf()), None, 4000, 60)
+        grid, hydrophones = Grid(np.zeros(1), np.ones(1), np.ones(1)), Hydrophones.vertical(HYDROPHONES)
+        problem = Problem(np.ones((1, 9, 1)), np.array([60.0]), waveguide, hydrophones, grid, None, {})
+        return problem.replicas(values).tones[0]
+
+    assert modes(tilt=1) is modes(tilt=2)
+    assert modes(tilt=2, water_depth=111).water_depth == 111
+
+
 def noise_like(spectra):
     noise = np.random.default_rng(5).normal(size=(*spectra["spectrum"].shape, 2)) @ [1, 1j]
     return spectra.copy(data={"spectrum": noise})
