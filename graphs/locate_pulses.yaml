@@ -37,4 +37,4 @@ nodes:
     inputs: [delays, array: hydrophones, recording]
     expose: [sound_speed, region, depth, receiver_uncertainty, region_holds]
 
-outputs: [trajectory]
+outputs: [trajectory, hydrophones]

@@ -1,7 +1,8 @@
 """Labels and time axes that all figures share."""
 
+import datetime
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -10,7 +11,11 @@ from numpy.typing import NDArray
 from uwflow.kinds.labelled import seconds
 from uwflow.report.text import brief, caption_of, text_of
 
-_UNITS = {"days": 86400, "hours": 3600, "minutes": 60, "seconds": 1}
+if TYPE_CHECKING:
+    from matplotlib.axis import Axis
+
+DAY = 86400
+_UNITS = {"hours": 3600, "minutes": 60, "seconds": 1}
 
 
 def literal(text: object) -> str:
@@ -30,26 +35,64 @@ def origin_of(times: NDArray[Any]) -> Any:
 
 @dataclass(frozen=True)
 class TimeAxis:
-    """Times as numbers from an origin, in a unit that suits their span."""
+    """Times as numbers from an origin. Real times have a unit that suits their span, and others are seconds.
+
+    Over more than a day the numbers are Matplotlib's dates, and `last` is the latest time.
+    """
 
     origin: Any
     unit: str
+    last: Any = None
 
     @classmethod
     def of(cls, times: NDArray[Any]) -> "TimeAxis":
         known = times[np.isfinite(times)]
         origin = origin_of(known if known.size else np.zeros(1, times.dtype))
-        span = seconds(known, origin).max(initial=0) if times.dtype.kind in "mM" else 0
+        span = seconds(known, origin).max(initial=0) if times.dtype.kind == "M" else 0
+        if span > DAY:
+            return cls(origin, "days", known.max())
         return cls(origin, next((unit for unit, length in _UNITS.items() if span >= 5 * length), "seconds"))
 
     def __call__(self, times: NDArray[Any]) -> NDArray[np.float64]:
-        return seconds(times, self.origin) / _UNITS[self.unit]
+        from matplotlib.dates import get_epoch
+
+        return seconds(times, self.origin if self.last is None else np.datetime64(get_epoch())) / self.seconds
+
+    @property
+    def seconds(self) -> int:
+        """In one unit of the axis."""
+        return _UNITS.get(self.unit, DAY)
+
+    @property
+    def has_seconds(self) -> bool:
+        """Whole numbers only count blocks."""
+        return self.origin.dtype.kind in "Mmf"
+
+    def length(self, duration: float | None) -> float | None:
+        """Seconds, in the axis's unit."""
+        return duration / self.seconds if duration and self.has_seconds else None
 
     @property
     def title(self) -> str:
+        if self.last is not None:
+            return f"{self.origin.astype('datetime64[D]')} to {self.last.astype('datetime64[D]')}, UTC"
         if self.origin.dtype.kind == "M":
             return f"{self.unit} after {text_of(self.origin)}"
-        return {"m": f"time ({self.unit})", "f": "time (s)"}.get(self.origin.dtype.kind, "block")
+        return "time (s)" if self.has_seconds else "block"
+
+    def label(self, axis: "Axis", title: str | None = None, ticks: int = 9) -> None:
+        """Give the axis its title, and up to so many dates if it is long."""
+        from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+        axis.set_label_text(self.title if title is None else title)
+        if self.last is not None:
+            dates = AutoDateLocator(datetime.UTC, minticks=2 + (ticks > 6), maxticks=ticks)
+            forms = ["%Y", "%b %Y", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"]
+            starts = ["%Y", "%b %Y", "%d %b", "%d %b", "%H:%M", "%H:%M"]
+            axis.set_major_locator(dates)
+            axis.set_major_formatter(
+                ConciseDateFormatter(dates, datetime.UTC, forms, zero_formats=starts, show_offset=False)
+            )
 
 
 def edges_of(centres: NDArray[Any]) -> NDArray[Any]:
@@ -72,9 +115,11 @@ def spread(count: int, most: int) -> NDArray[np.int64]:
 
 
 def extremes(x: NDArray[Any], y: NDArray[Any], most: int) -> tuple[NDArray[Any], NDArray[Any]]:
-    """A long curve as the least and greatest values of `most` stretches. No spike is lost."""
+    """A long curve as the least and greatest values of `most` stretches. No spike or hole is lost."""
     if len(x) <= 2 * most:
         return x, y
     starts = np.arange(most) * len(x) // most
-    pairs = np.stack([np.fmin.reduceat(y, starts), np.fmax.reduceat(y, starts)], axis=1)
-    return np.repeat(x[starts], 2), pairs.reshape(2 * most, *y.shape[1:])
+    points = [np.fmin.reduceat(y, starts), np.fmax.reduceat(y, starts)]
+    if np.isnan(y).any():
+        points.append(np.maximum.reduceat(y, starts))
+    return np.repeat(x[starts], len(points)), np.stack(points, axis=1).reshape(-1, *y.shape[1:])

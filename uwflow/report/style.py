@@ -1,6 +1,7 @@
 """The look that all figures share. Matplotlib is imported only when one is drawn."""
 
 import functools
+import textwrap
 import threading
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
@@ -64,6 +65,13 @@ def styled(draw: Callable[Arguments, Drawn]) -> Callable[Arguments, Drawn]:
             return draw(*datasets, **options)
 
     return in_style
+
+
+def add_note(figure: "Figure", note: str) -> None:
+    """A line over the figure, above any that it has already."""
+    if note:
+        lines = [textwrap.fill(note, 135), figure.get_suptitle()]
+        figure.suptitle("\n".join(filter(None, lines)), fontsize=10)
 
 
 def new_figure(height: float, width: float = WIDTH) -> "Figure":

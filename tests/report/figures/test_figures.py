@@ -28,8 +28,8 @@ def brightest(panel):
 
 def test_a_track_lies_over_its_maps_and_the_truth_with_depth_downward():
     (figure,) = draw("track", dive())
-    ranges, depths, _ = figure.axes
-    assert (ranges.get_ylabel(), depths.get_ylabel()) == ("range (m)", "depth (m)")
+    _, _, ranges, depths, _ = figure.axes
+    assert [panel.get_ylabel() for panel in figure.axes[:2]] == ["range (m)", "depth (m)"]
     assert depths.get_xlabel() == "seconds after 2020-01-01 00:00:00 UTC"
     assert (ranges.yaxis_inverted(), depths.yaxis_inverted()) == (False, True)
     for panel, expected in ((ranges, RANGES[2:11]), (depths, DEPTHS[:9])):
@@ -38,9 +38,30 @@ def test_a_track_lies_over_its_maps_and_the_truth_with_depth_downward():
         assert brightest(panel).tolist() == expected.tolist()
 
 
+def test_each_source_is_seen_at_its_own_scale_with_its_uncertainty_before_the_whole_grid():
+    maps, track, _ = dive().values()
+    track = xr.concat([track / 100 + 500, track / 100 + 1500], "source").assign_coords(source=[0, 1])
+    track["range_uncertainty"] = xr.full_like(track["range"], 2)
+    near, _, far, _, whole, *_ = track_over_time(track, maps).axes
+    for panel, start in (near, 500), (far, 1500):
+        low, high = panel.get_ylim()
+        assert start - 5 < low < start + 3 - 2 and start + 11 + 2 < high < start + 20
+        assert [np.ptp(bar[:, 1]) for bar in panel.collections[0].get_segments()] == [4] * 9
+    assert whole.get_ylim() == (50, 2050)
+
+
+def test_a_source_that_is_not_trusted_is_crossed_and_named_so():
+    maps, track, _ = dive().values()
+    track = xr.concat([track] * 2, "source").assign(verdict=("source", ["trusted", "It matches poorly."]))
+    figure = track_over_time(track, maps)
+    assert [line.get_marker() for line in figure.axes[4].lines] == ["o", "x"]
+    for legend in figure.legends[0], map_at(maps, track).axes[0].get_legend():
+        assert [text.get_text() for text in legend.texts] == ["source 0", "source 1, not trusted"]
+
+
 def test_a_gap_in_the_maps_is_left_blank():
     maps = dive()["maps"].isel(time=[0, 1, 2, 7, 8])
-    assert brightest(track_over_time(None, maps).axes[1]).tolist() == [10, 20, 30, None, 80, 90]
+    assert brightest(track_over_time(None, maps).axes[1]).tolist() == [10, 20, 30, *[None] * 4, 80, 90]
 
 
 def test_a_long_record_is_read_in_part_and_still_drawn_to_its_end(monkeypatch):
@@ -49,7 +70,7 @@ def test_a_long_record_is_read_in_part_and_still_drawn_to_its_end(monkeypatch):
     panel = track_over_time(None, dive(3000)["maps"]).axes[1]
     assert panel.get_xlim()[1] == pytest.approx(3000 / 360, rel=0.02)
     assert brightest(panel).count() == 50
-    assert brightest(panel)[-1] == 100
+    assert panel.collections[0].get_array()[-1, -1] == 1
 
 
 def test_a_true_bearing_is_broken_where_it_passes_north():
@@ -175,6 +196,6 @@ def test_an_unknown_output_is_refused_by_name():
 
 
 def test_a_figure_function_must_return_figures(monkeypatch):
-    monkeypatch.setitem(choice.FIGURES, "track", "uwflow.report.tables:numbers_of")
+    monkeypatch.setitem(choice.FIGURES, "track", "uwflow.report.tables:needs_no_figure")
     with pytest.raises(TypeError, match="must return a Matplotlib figure"):
         draw("track", {"track": labelled(xr.Dataset({"value": 1}), "track")})

@@ -5,10 +5,11 @@ import pytest
 import xarray as xr
 
 from tests.report.scenes import START, labelled
+from uwflow.report.answers.generic import single_values
 from uwflow.report.figures import generic
 from uwflow.report.figures.generic import overview
 from uwflow.report.page.images import image_of
-from uwflow.report.tables import needs_no_figure, numbers_of, table_of
+from uwflow.report.tables import needs_no_figure, table_of
 from uwflow.report.text import units_of
 
 
@@ -50,6 +51,26 @@ def test_parameters_swept_together_name_their_points():
     assert table_of(dataset).rows == [["1", "x", "0"], ["2", "y", "1"]]
 
 
+def test_cases_with_names_go_by_them():
+    dataset = sweep(row=["calm", "rough"]).assign_coords(wind=("row", [1, 20]), rain=("row", [0, 5]))
+    (panel,) = overview(dataset)[0].axes
+    assert [panel.get_xlabel(), *(tick.get_text() for tick in panel.get_xticklabels())] == [
+        "row",
+        "calm",
+        "rough",
+    ]
+
+
+@pytest.mark.parametrize("count", [7, 7000])
+def test_a_sweeps_line_stops_at_a_missing_point_and_its_axis_still_has_the_last(count):
+    dataset = sweep(snr=np.arange(count))
+    dataset["error"][[3, -1]] = np.nan
+    (panel,) = overview(dataset)[0].axes
+    x, y = panel.lines[0].get_data()
+    assert not (np.isfinite(np.diff(y)) & (x[:-1] < 3) & (x[1:] > 3)).any()
+    assert panel.get_xlim()[1] > count - 1
+
+
 def test_the_truth_is_drawn_over_a_curve_of_its_name_on_the_same_clock():
     found = xr.Dataset({"speed": ("time", [1.0, 2])}, {"time": START + np.array([10, 20], "m8[s]")})
     truth = xr.Dataset({"speed": ("time", [0.0, 3])}, {"time": START + np.array([0, 30], "m8[s]")})
@@ -88,10 +109,10 @@ def test_single_values_are_the_answer_with_the_digits_that_they_need():
             "at": START,
         }
     )
-    assert numbers_of(position) == [
-        ("latitude", "40.123457", "degrees north"),
-        ("range", "123457", "m"),
-        ("at", "2020-01-01 00:00:00 UTC", ""),
+    assert single_values(position) == [
+        ("latitude", "40.123457 degrees north"),
+        ("range", "123,457 m"),
+        ("at", "2020-01-01 00:00:00 UTC"),
     ]
     assert needs_no_figure(position)
 

@@ -2,6 +2,7 @@
 
 The kinds' own are in `sound`, `spectrograms`, `soundscape`, `waveguide`, `maps`, `tracks`, `inversion`,
 `ranging` and `peel`. `pictures` reads large maps for `maps` and `tracks`, and `pings` draws pings for `peel`.
+`gaps` finds where nothing was recorded, for all that have a time axis.
 """
 
 from uwflow.report.figures.choice import draw

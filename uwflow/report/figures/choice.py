@@ -17,9 +17,9 @@ from matplotlib.figure import Figure
 from uwflow.errors import InputError, suggest
 from uwflow.graph.stages import registry
 from uwflow.report.axes import literal, spread
-from uwflow.report.figures.generic import MOST_VALUES, overview
-from uwflow.report.style import styled
-from uwflow.report.tables import labels_along, swept_dims
+from uwflow.report.figures.generic import MOST_VALUES, labels_of, overview
+from uwflow.report.style import add_note, styled
+from uwflow.report.tables import swept_dims
 from uwflow.report.text import text_of
 
 FIGURES = {
@@ -78,11 +78,11 @@ def draw(name: str, outputs: Outputs) -> list[Figure]:
     shape = [dataset.sizes[dim] for dim in swept]
     for number in spread(math.prod(shape), POINTS_DRAWN):
         point = dict(zip(swept, map(int, np.unravel_index(number, shape)), strict=True))
-        labels = [
-            coordinate[index] for dim, index in point.items() for coordinate in labels_along(dataset, dim)
-        ]
+        labels = [coordinate[index] for dim, index in point.items() for coordinate in labels_of(dataset, dim)]
         for figure in draw(name, {key: _at(output, point) for key, output in outputs.items()}):
-            figure.suptitle(literal(", ".join(f"{label.name} = {text_of(label.values)}" for label in labels)))
+            add_note(
+                figure, literal(", ".join(f"{label.name} = {text_of(label.values)}" for label in labels))
+            )
             figures.append(figure)
     return figures
 

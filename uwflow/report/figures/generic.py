@@ -14,8 +14,9 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from uwflow.report.axes import TimeAxis, edges_of, extremes, is_geometric, literal, spread, title_of
-from uwflow.report.figures.samples import against_parameters
-from uwflow.report.style import COLOURS, TRUTH, new_figure, styled
+from uwflow.report.figures.gaps import block_of, columns_of, curve, usual_step
+from uwflow.report.figures.samples import against_parameters, parameters_of
+from uwflow.report.style import COLOURS, QUIET, TRUTH, add_note, new_figure, styled
 from uwflow.report.tables import labels_along, swept_dims
 from uwflow.report.text import brief, text_of
 
@@ -30,15 +31,28 @@ OBJECTS_SAMPLED, LARGEST = 1000, 1e300
 
 @dataclass(frozen=True)
 class _Scale:
-    """Where the points of a dimension go on an axis. `names` is set where they are words, not numbers."""
+    """Where the points of a dimension go on an axis. `names` is set where they are words, not numbers.
+
+    Times have a `clock`, and `block` is the length of each on it, if that is known.
+    """
 
     positions: NDArray[Any]
     title: str
     names: list[str] | None = None
+    clock: TimeAxis | None = None
+    block: float | None = None
+
+    def order(self) -> NDArray[np.int64]:
+        """The points that have a place, from the first to the last."""
+        return np.argsort(self.positions, kind="stable")[: np.isfinite(self.positions).sum()]
 
     def label(self, axis: Axis) -> None:
-        axis.set_label_text(self.title)
-        if self.names:
+        across = axis.axes.get_gridspec().ncols  # type: ignore[union-attr]
+        title = textwrap.fill(self.title, 100 // across if isinstance(axis, XAxis) else TITLE_LETTERS)
+        axis.set_label_text(title)
+        if self.clock and self.clock.has_seconds:
+            self.clock.label(axis, title, ticks=2 + 8 // across)
+        elif self.names:
             named = spread(len(self.names), NAMED_POINTS)
             names = [self.names[index] for index in named]
             axis.set_ticks(named, names)
@@ -55,11 +69,17 @@ def overview(dataset: xr.Dataset, truth: xr.Dataset | None = None) -> list[Figur
     Up to three dimensions are shown, the longest and the swept ones first. Others stay at their first label.
     The results of a search or a sample are drawn against its parameters instead.
     """
+    if (
+        "depth" in dataset.coords
+        and dataset["depth"].ndim == 1
+        and dataset["depth"].dims[0] not in dataset.coords
+    ):
+        dataset = dataset.swap_dims({dataset["depth"].dims[0]: "depth"})
     swept, sampled = swept_dims(dataset), against_parameters(dataset)
     variables = [
         variable
         for name, variable in dataset.data_vars.items()
-        if variable.size > 1 and name not in sampled and _is_numeric(variable)
+        if variable.size > 1 and name not in sampled and name != "mmsi" and _is_numeric(variable)
     ]
     if swept:
         # What is one number a point comes first, since that is what a sweep is usually for.
@@ -131,6 +151,8 @@ def _fill(
     panel: Axes, values: xr.DataArray, dataset: xr.Dataset, truth: xr.Dataset | None, *, legend: bool
 ) -> None:
     numbers, title = _numbers(values)
+    if np.isnan(numbers).all():
+        panel.text(0.5, 0.5, "no values", color=QUIET, ha="center", transform=panel.transAxes)
     scales = [_scale(dataset, dim, size) for dim, size in values.sizes.items()]
     if values.ndim == 2 and values.shape[1] > MOST_CURVES:
         across, up = (1, 0) if values.dims[0] == "depth" or values.dims[1] == "time" else (0, 1)
@@ -144,7 +166,8 @@ def _fill(
         lines, names = [*lines, *panel.plot(*known[:: -1 if is_profile else 1], **TRUTH)], [*names, "truth"]
     panel.yaxis.set_inverted(is_profile or values.name == "depth")
     if names and legend:
-        panel.legend(lines[-len(names) :], names, title=scales[1].title if values.ndim == 2 else None)
+        heading = textwrap.fill(scales[1].title, 24) if values.ndim == 2 else None
+        panel.legend(lines[-len(names) :], names, title=heading)
 
 
 def _numbers(values: xr.DataArray) -> tuple[NDArray[np.float64], str]:
@@ -158,33 +181,57 @@ def _numbers(values: xr.DataArray) -> tuple[NDArray[np.float64], str]:
     return np.where(np.isfinite(numbers), numbers, np.nan).astype(float), textwrap.fill(title, TITLE_LETTERS)
 
 
+def labels_of(dataset: xr.Dataset, dim: Hashable) -> list[xr.DataArray]:
+    """What a figure calls the points of a dimension. Named cases go by name, and a search's by number."""
+    is_named = dim in swept_dims(dataset) and all(isinstance(name, str) for name in dataset[dim].values)
+    is_sampled = any(dim in parameter.dims for parameter in parameters_of(dataset))
+    return [dataset[dim]] if is_named or is_sampled else labels_along(dataset, dim)
+
+
 def _names(dataset: xr.Dataset, dim: Hashable, size: int | None = None) -> list[str]:
-    columns = [label.values[:size] for label in labels_along(dataset, dim)]
+    columns = [label.values[:size] for label in labels_of(dataset, dim)]
     return [literal(brief(", ".join(map(text_of, row)), 28)) for row in zip(*columns, strict=True)]
 
 
 def _scale(dataset: xr.Dataset, dim: Hashable, size: int) -> _Scale:
     if dim not in dataset.coords:
         return _Scale(np.arange(size), literal(dim))
-    labels = labels_along(dataset, dim)
+    labels = labels_of(dataset, dim)
     values, title = labels[0].values[:size], ", ".join(map(title_of, labels))
+    if len(labels) > 1 and len(title) > 2 * TITLE_LETTERS:
+        title = literal(", ".join(str(label.name) for label in labels))
     if len(labels) == 1 and values.dtype.kind in "mM":
         clock = TimeAxis.of(values)
-        return _Scale(clock(values), clock.title if dim == "time" or values.dtype.kind == "M" else title)
+        title = clock.title if dim == "time" or values.dtype.kind == "M" else f"{title} (s)"
+        return _Scale(clock(values), title, clock=clock, block=clock.length(block_of(dataset, dim)))
     if len(labels) == 1 and values.dtype.kind in "iuf" and np.isfinite(values).all():
-        return _Scale(values, title)
+        is_time = dim == "time" and dim not in swept_dims(dataset) and not is_geometric(values)
+        return _Scale(values, title, clock=TimeAxis.of(np.zeros(1, int)) if is_time else None)
     return _Scale(np.arange(size), title, _names(dataset, dim, size))
 
 
 def _curves(panel: Axes, numbers: NDArray[Any], along: _Scale, title: str, *, is_profile: bool) -> list[Any]:
-    order = np.argsort(along.positions, kind="stable")
-    curve = extremes(along.positions[order], numbers[order], PIXELS)
-    marker = "o" if len(order) <= MARKED_POINTS or along.names else None
-    # A value between two NaNs has no line to it, as where sweep points have their own times.
-    marker = marker or ("." if np.isnan(numbers).any() else None)
-    line = "none" if along.names else "-"
-    lines = panel.plot(*curve[:: -1 if is_profile else 1], marker=marker, markersize=4.5, linestyle=line)
-    if is_geometric(along.positions) and not is_profile:
+    order = along.order()
+    if along.clock:
+        points = curve(along.positions[order].astype(float), numbers[order], along.block, PIXELS)
+    else:
+        points = extremes(along.positions[order], numbers[order], PIXELS)
+    marker, size = "o" if len(order) <= MARKED_POINTS or along.names else None, 4.5
+    # A value between two NaNs has no line to it, as in a short burst.
+    if not marker and np.isnan(points[1]).any():
+        marker, size = ".", 3
+    # Two times alone cannot tell a step from a gap.
+    is_apart = along.names or (along.clock and not along.block and len(order) == 2)
+    lines = panel.plot(
+        *points[:: -1 if is_profile else 1],
+        marker=marker,
+        markersize=size,
+        linestyle="none" if is_apart else "-",
+    )
+    if len(order) and not is_profile:
+        # Points with no value keep their place on the axis, so that they are seen to be missing.
+        panel.update_datalim([(along.positions[end], 0) for end in order[[0, -1]]], updatey=False)
+    if is_geometric(along.positions) and not (is_profile or along.clock):
         panel.set_xscale("log")
         known = numbers[np.isfinite(numbers)]
         if known.size and 0 < 100 * known.min() <= known.max():
@@ -204,16 +251,24 @@ def _true_curve(values: xr.DataArray, truth: xr.Dataset | None) -> tuple[NDArray
         return None
     at = true[dim].values
     if own.dtype.kind in "mM" and at.dtype.kind == own.dtype.kind:
-        return extremes(TimeAxis.of(own)(at), true.values, PIXELS)
+        return curve(TimeAxis.of(own)(at), true.values, pixels=PIXELS)
     return extremes(at, true.values, PIXELS) if {own.dtype.kind, at.dtype.kind} <= set("iuf") else None
 
 
 def _heat_map(panel: Axes, numbers: NDArray[Any], across: _Scale, up: _Scale, title: str) -> None:
-    edges = []
+    edges, note = [], ""
     for axis, scale, set_scale in ((1, across, panel.set_xscale), (0, up, panel.set_yscale)):
-        order = np.argsort(scale.positions, kind="stable")
+        order = scale.order()
         centres, starts = scale.positions[order].astype(float), spread(len(order) + 1, MOST_CELLS + 1)
         numbers = numbers.take(order, axis)
+        if scale.clock and len(order):
+            pixels = MOST_CELLS // panel.get_gridspec().ncols  # type: ignore[union-attr]
+            columns = columns_of(scale.clock, centres, usual_step(centres, scale.block), pixels)
+            numbers = columns.means(numbers.swapaxes(axis, -1)).swapaxes(axis, -1)
+            edges.append(columns.edges)
+            (panel.set_xlim if axis else panel.set_ylim)(columns.limits)
+            note = columns.note.replace("of sound", "with values")
+            continue
         sums, counts = (
             np.add.reduceat(terms, starts[:-1], axis, float)
             for terms in (np.nan_to_num(numbers), np.isfinite(numbers))
@@ -225,6 +280,9 @@ def _heat_map(panel: Axes, numbers: NDArray[Any], across: _Scale, up: _Scale, ti
             (np.exp(edges_of(np.log(centres))) if is_geometric(centres) else edges_of(centres))[starts]
         )
     mesh = panel.pcolormesh(*edges, numbers)
+    figure: Any = panel.figure
+    if note[:20] not in figure.get_suptitle():
+        add_note(figure, note)
     across.label(panel.xaxis)
     up.label(panel.yaxis)
     panel.figure.colorbar(mesh, ax=panel, label=title, pad=0.015)

@@ -99,13 +99,21 @@ class _Section:
             for _, across, down in self.true:
                 panel.plot(across, down, **TRUTH, alpha=0.5)
             for number, (_, across, down) in enumerate(self.found):
-                panel.plot(across, down, markersize=2, alpha=0.45, **marks(number, 1) | _UNNAMED)
+                panel.plot(
+                    across,
+                    down,
+                    markersize=2,
+                    alpha=0.45,
+                    **marks(number, len(self.found), self._exact) | _UNNAMED,
+                )
         if self.names == ["range", "depth"] and (seabed := self._seabed()) is not None:
             panel.plot(self.projection.ticks[0], seabed, **SEABED, label="seabed")
             floor = max(self.edges[1][-1], seabed.max())
             panel.fill_between(self.projection.ticks[0], seabed, floor, **SEABED, alpha=0.25)
         for number in range(len(self.found)):
-            panel.plot([], [], markersize=6, **marks(number, len(self.found)) | _RING)
+            panel.plot(
+                [], [], markersize=6, **marks(number, len(self.found), self._exact) | _RING | {"marker": "o"}
+            )
         if self.true:
             panel.plot([], [], "+", color=INK, markersize=6, label="truth")
         titles = [*(COORDINATES[name] for name in self.names), self.title]

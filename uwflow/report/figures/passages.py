@@ -9,6 +9,7 @@ from uwflow.ranging.geometry import Plane
 from uwflow.ranging.verdicts import DECIDED
 from uwflow.report.axes import TimeAxis
 from uwflow.report.figures.ranging import INTERVAL
+from uwflow.report.figures.tracks import add_legend
 from uwflow.report.style import COLOURS, INK, QUIET, new_figure, styled
 
 
@@ -26,12 +27,15 @@ def passage_panels(
         times, distances = clock(passages["closest_time"].values), passages["distance"].values
         panel.plot(times[decided], distances[decided], "o", color=COLOURS[1], label="decided")
         panel.plot(times[~decided], distances[~decided], "x", color=QUIET, label="not decided")
-        panel.set(xlabel=clock.title, ylabel="closest distance (m)", ylim=(0, None))
-        panel.legend(loc="best")
+        panel.set(ylabel="closest distance (m)", ylim=(0, None))
+        clock.label(panel.xaxis, ticks=6)
+        add_legend(panel)
     if has_result and "latitude" in passages:
         _solutions(next(panels), passages.isel(passage=decided), position)
     elif has_result and is_timed:
-        _betas(next(panels), passages.isel(passage=decided), clock, beta)
+        beside = next(panels)
+        beside.sharex(panel)
+        _betas(beside, passages.isel(passage=decided), clock, beta)
     for panel in panels:
         panel.text(0.5, 0.5, "No passage to show", color=QUIET, ha="center", transform=panel.transAxes)
         panel.set_axis_off()
@@ -45,8 +49,9 @@ def _betas(panel: Axes, passages: xr.Dataset, clock: TimeAxis, site: xr.Dataset 
         half = INTERVAL * float(site["beta_uncertainty"])
         panel.axhspan(value - half, value + half, color=COLOURS[0], alpha=0.15, linewidth=0)
         panel.axhline(value, color=COLOURS[0], label=f"site, {value:.3f} ± {half:.3f} (95%)")
-    panel.set(xlabel=clock.title, ylabel="β")
-    panel.legend(loc="best")
+    panel.set(ylabel="β")
+    clock.label(panel.xaxis, ticks=6)
+    add_legend(panel)
 
 
 def _solutions(panel: Axes, passages: xr.Dataset, site: xr.Dataset | None) -> None:
@@ -59,13 +64,16 @@ def _solutions(panel: Axes, passages: xr.Dataset, site: xr.Dataset | None) -> No
     )
     pairs[~np.isfinite(pairs)] = np.nan
     agrees = passages["agrees"].values
-    for rows, colour, label in ((~agrees, QUIET, "does not agree"), (agrees, COLOURS[1], "agrees")):
+    for rows, colour, label in (
+        (~agrees, QUIET, "pair that disagrees"),
+        (agrees, COLOURS[1], "pair that agrees"),
+    ):
         if rows.any():
             lines = panel.plot(*pairs[:, rows].transpose(2, 0, 1), "o-", color=colour, markersize=4, lw=0.5)
-            lines[0].set_label(f"solution and its mirror: {label}")
+            lines[0].set_label(label)
     if is_placed:
         panel.plot(0, 0, "+", color=INK, markersize=14, label="position")
     whence = "the position" if is_placed else "the first solution"
     panel.set(xlabel=f"east of {whence} (m)", ylabel=f"north of {whence} (m)")
     panel.set_aspect("equal", adjustable="datalim")
-    panel.legend(loc="best")
+    add_legend(panel)

@@ -126,6 +126,11 @@ def _views(parts: Mapping[str, xr.Dataset], middle: Floats, radius: float) -> Fi
             lines = list(_wall_lines(truth, view, middle, reach).values())
             panel.add_collection(LineCollection(lines, colors=TRUE, linewidths=0.8))
             _draw_truth(panel, truth, view)
+        if track is None and truth is None and not panel.collections:
+            panel.text(
+                0.5, 0.5, "No wall is seen edge on", color=QUIET, ha="center", transform=panel.transAxes
+            )
+            panel.set(xticks=[], yticks=[])
         panel.autoscale_view()
         panel.set(title=title, xlabel=xlabel, ylabel=ylabel, aspect="equal", adjustable="datalim")
     marks = {
@@ -199,6 +204,7 @@ def accumulator_slices(
                     markerfacecolor="none",
                     label=name,
                     clip_on=False,
+                    in_layout=False,
                 )
         panel.set(title=title, xlabel="azimuth of the normal, from +x (degrees)", ylabel=label)
         panel.yaxis.set_inverted(up == "polar")

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from uwflow.report.style import SHADING
 
-SHADES = ListedColormap(colormaps[SHADING](np.linspace(0, 0.7, 32)))
-"""Without the darkest, on which the truth's line would be lost."""
+SHADES = ListedColormap(colormaps[SHADING](np.linspace(0.06, 0.7, 32)))
+"""Without the darkest, on which the truth would be lost, or the lightest, which would pass for a gap."""
 COORDINATES = {"range": "range (m)", "depth": "depth (m)", "azimuth": "azimuth (degrees)"}
 VALUES_AT_ONCE = 2**22
 MOST_VALUES = 2**27

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from uwflow.arrays import Floats
 from uwflow.kinds.array import AXES, points_of
 from uwflow.peel.verdicts import TRUSTED
-from uwflow.report.axes import spread
+from uwflow.report.axes import TimeAxis, spread
 from uwflow.report.style import COLOURS, new_figure, styled
 from uwflow.report.verdicts import Verdict, verdicts_of
 
@@ -101,12 +101,19 @@ def draw_pings(panel: Axes, trajectory: xr.Dataset, view: Floats) -> None:
         panel.plot(*seen[located][0], "o", color=FOUND, markersize=5, label="first ping", zorder=3)
 
 
-def _times(trajectory: xr.Dataset) -> tuple[Floats, str]:
-    """A lost ping with no time of its own is put between its neighbours."""
+def _times(trajectory: xr.Dataset) -> tuple[Floats, str, TimeAxis]:
+    """Each ping's emission, in UTC if that is known. One with no time is put between its neighbours."""
     order = np.arange(trajectory["x"].size, dtype=float)
-    if "emitted" not in trajectory or not (known := np.isfinite(trajectory["emitted"].values)).any():
-        return order, "ping"
-    return np.interp(order, order[known], trajectory["emitted"].values[known]), "emitted (s)"
+    clock, title = TimeAxis.of(order), "emitted (s)"
+    times = trajectory["emitted"].values if "emitted" in trajectory else order * np.nan
+    if {"time", "arrived"} <= set(trajectory.variables) and trajectory["time"].dtype.kind == "M":
+        dated = TimeAxis.of(trajectory["time"].values)
+        emitted = dated(trajectory["time"].values) + (times - trajectory["arrived"].values) / dated.seconds
+        if np.isfinite(emitted).any():
+            clock, times, title = dated, emitted, f"emitted, {dated.title}"
+    if not (known := np.isfinite(times)).any():
+        return order, "ping", clock
+    return np.interp(order, order[known], times[known]), title, clock
 
 
 @styled
@@ -115,7 +122,7 @@ def pings_over_time(trajectory: xr.Dataset) -> Figure:
     columns = [{axis: f"{axis} (m)" for axis in AXES}] + [BEARINGS] * all(
         name in trajectory for name in BEARINGS
     )
-    (times, xlabel), groups = _times(trajectory), _groups(trajectory)
+    (times, xlabel, clock), groups = _times(trajectory), _groups(trajectory)
     figure = new_figure(height=5 + 0.25 * len(groups))
     panels = figure.subplots(3, len(columns), sharex=True, squeeze=False)
     for column, labels in zip(panels.T, columns, strict=True):
@@ -127,7 +134,7 @@ def pings_over_time(trajectory: xr.Dataset) -> Figure:
             )
             _draw_history(panel, times, values, bars, groups)
             panel.set_ylabel(label)
-        column[-1].set_xlabel(xlabel)
+        clock.label(column[-1].xaxis, xlabel, ticks=6)
     notes = ["Bars: ± the uncertainty."] * ("uncertainty" in trajectory)
     notes += ["Along the foot: lost pings."] * bool(trajectory["x"].isnull().any())
     panels[0, 0].set_title(" ".join(notes))

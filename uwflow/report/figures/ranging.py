@@ -9,8 +9,10 @@ from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 
 from uwflow.arrays import Floats
 from uwflow.ranging.geometry import Plane, longest_leg
-from uwflow.report.axes import TimeAxis, title_of
-from uwflow.report.style import COLOURS, INK, QUIET, SHADING, TRUTH, new_figure, styled
+from uwflow.report.axes import TimeAxis, edges_of, title_of
+from uwflow.report.figures.gaps import GAP, block_columns, block_of, curve, usual_step
+from uwflow.report.figures.tracks import add_legend
+from uwflow.report.style import COLOURS, INK, QUIET, SHADING, TRUTH, add_note, new_figure, styled
 
 STRIATIONS = 9
 """Curves drawn over the tones."""
@@ -44,15 +46,29 @@ def striation_picture(striations: xr.Dataset) -> Figure:
         frames = frames[longest_leg(ranges[frames])]
         across = ranges[frames]
     else:
-        frames, across = np.arange(len(times)), clock(times)
+        frames = np.arange(len(times))
     levels = striations["level"].transpose("frequency", "time").values[:, frames]
-    columns = np.linspace(across[0], across[-1], COLUMNS)
-    picture = np.array([np.interp(columns, across, level) for level in levels])
+    if has_range:
+        edges = np.linspace(across[0], across[-1], COLUMNS + 1)
+        columns = (edges[1:] + edges[:-1]) / 2
+        picture = np.array([np.interp(columns, across, level) for level in levels])
+        step = usual_step(clock(times), clock.length(block_of(striations)))
+        is_gap = np.abs(np.diff(clock(times)[frames])) > GAP * step
+        picture[:, is_gap[np.searchsorted(across, columns).clip(1, len(is_gap)) - 1]] = np.nan
+        panel.set(xlabel=title_of(striations["range"]), xlim=edges[[0, -1]])
+    else:
+        blocks = block_columns(striations, clock, COLUMNS)
+        edges, picture = blocks.edges, blocks.means(levels)
+        panel.set_xlim(blocks.limits)
+        clock.label(panel.xaxis)
+        add_note(figure, blocks.note)
     reach = min(np.diff(hertz).min(initial=np.inf) * 0.45, hertz[-1] / 25)
-    low, high = np.percentile(picture, [10, 99.5])
+    low, high = np.nanpercentile(picture, [10, 99.5])
+    limits = panel.get_xlim()
     for tone, row in zip(hertz, picture, strict=True):
-        extent = (across[0], across[-1], tone - reach, tone + reach)
-        image = panel.imshow(row[None], SHADING, extent=extent, aspect="auto", vmin=low, vmax=high)
+        image = panel.pcolorfast(
+            edges, [tone - reach, tone + reach], row[None], cmap=SHADING, vmin=low, vmax=high
+        )
     band = np.linspace(hertz[0] - reach, hertz[-1] + reach)
     if has_range and np.isfinite(beta := float(striations["beta"])):
         stretch = (band / hertz[0]) ** (1 / beta)
@@ -60,41 +76,35 @@ def striation_picture(striations: xr.Dataset) -> Figure:
             np.outer(stretch, _fades(columns, picture[0])), band, color=COLOURS[0], linewidth=0.9
         )
         panel.legend(lines[:1], [f"striations, β = {beta:.3f}"], loc="upper left")
-    panel.set(xlim=across[[0, -1]], ylim=band[[0, -1]])
-    panel.set_xlabel(title_of(striations["range"]) if has_range else clock.title)
+    panel.set(xlim=limits, ylim=band[[0, -1]])
     figure.colorbar(image, label=title_of(striations["level"]), aspect=30, pad=0.015)
     return figure
 
 
 def _broadband_picture(striations: xr.Dataset) -> Figure:
     figure, clock = new_figure(height=4.2), TimeAxis.of(striations["time"].values)
-    panel, levels = figure.add_subplot(xlabel=clock.title, ylabel="frequency (Hz)"), striations["band_level"]
-    shown = (
-        levels.transpose("band", "time")
-        .coarsen(time=-(-levels.sizes["time"] // COLUMNS), boundary="trim")
-        .mean()
-    )
+    panel, levels = figure.add_subplot(ylabel="frequency (Hz)"), striations["band_level"]
+    columns, bands = block_columns(striations, clock, COLUMNS), striations["band"].values
+    shown = columns.means(levels.transpose("band", "time").values)
     low, high = np.nanpercentile(shown, [2, 99])
-    bands = striations["band"].values
-    mesh = panel.pcolormesh(
-        clock(shown["time"].values), bands, shown, cmap=SHADING, vmin=low, vmax=high, rasterized=True
-    )
+    mesh = panel.pcolorfast(columns.edges, edges_of(bands), shown, cmap=SHADING, vmin=low, vmax=high)
+    clock.label(panel.xaxis)
+    add_note(figure, columns.note)
     ranges, beta = striations["range"].values, float(striations["beta"])
     if np.isfinite(ranges * beta).any():
         rise = (ranges / max(np.nanmin(ranges), np.nanmax(ranges) / 50)) ** beta
         lowest = np.geomspace(bands[0], bands[-1], STRIATIONS // 2 + 2)[:-1]
-        lines = panel.plot(
-            clock(striations["time"].values), np.outer(rise, lowest), color=COLOURS[0], linewidth=0.9
-        )
+        times, block = clock(striations["time"].values), clock.length(block_of(striations))
+        lines = panel.plot(*curve(times, np.outer(rise, lowest), block), color=COLOURS[0], linewidth=0.9)
         panel.legend(lines[:1], [f"striations, β = {beta:.3f}"], loc="upper left")
-    panel.set(ylim=bands[[0, -1]])
+    panel.set(xlim=columns.limits, ylim=bands[[0, -1]])
     figure.colorbar(mesh, label=title_of(levels), aspect=30, pad=0.015)
     return figure
 
 
 def _fades(ranges: Floats, level: Floats) -> Floats:
     """The deepest fade in each of a few stretches of range, from which the eye can follow a striation."""
-    smooth = np.convolve(level - level.mean(), np.hanning(COLUMNS // 60), "same")
+    smooth = np.convolve(np.nan_to_num(level - np.nanmean(level)), np.hanning(COLUMNS // 60), "same")
     return np.array(
         [ranges[part[smooth[part].argmin()]] for part in np.array_split(range(COLUMNS), STRIATIONS)]
     )
@@ -110,8 +120,9 @@ def vessel_scores(vessels: xr.Dataset) -> list[Figure]:
     for flag, colour, label in ((False, QUIET, "not heard"), (True, COLOURS[0], "heard")):
         some = vessels.isel(mmsi=vessels["heard"].values == flag)
         passes.plot(clock(some["closest_time"].values), some["distance"], "o", color=colour, label=label)
-    passes.set(xlabel=f"closest approach, {clock.title}", ylabel="closest distance (m)", ylim=(0, None))
-    passes.legend(loc="best")
+    passes.set(ylabel="closest distance (m)", ylim=(0, None))
+    clock.label(passes.xaxis, f"closest approach,\n{clock.title}", ticks=6)
+    add_legend(passes)
     best = vessels.isel(mmsi=slice(MOST_VESSELS))
     colours = [COLOURS[0] if flag == 1 else QUIET for flag in best["heard"].values]
     scores.barh([str(mmsi) for mmsi in best["mmsi"].values], best["score"].fillna(0), color=colours)
@@ -148,16 +159,22 @@ def range_history(ranges: xr.Dataset, truth: xr.Dataset | None = None) -> Figure
     if len(times) == ranges.sizes.get("window"):
         panel.errorbar(times, values, reach, fmt="o", markersize=4, linewidth=0.8, label="estimate, 95%")
     else:
-        panel.fill_between(times, values - reach, values + reach, alpha=0.2, linewidth=0)
-        panel.plot(times, values, label="estimate, 95%")
+        along, lines = curve(times, np.column_stack([values, values - reach, values + reach]))
+        panel.fill_between(along, lines[:, 1], lines[:, 2], alpha=0.2, linewidth=0)
+        panel.plot(along, lines[:, 0], label="estimate, 95%")
     if truth is not None and "range" in truth and truth["time"].dtype.kind == clock.origin.dtype.kind:
         when = clock(truth["time"].values)
         first, last = np.searchsorted(when, times[[0, -1]])
         shown = slice(max(first - 1, 0), last + 1)
-        panel.plot(when[shown], truth["range"].values[shown], label="truth", **TRUTH)
+        panel.plot(*curve(when[shown], truth["range"].values[shown]), label="truth", **TRUTH)
     if np.isnan(values).all():
         _say_undecided(panel)
-    panel.set(xlabel=clock.title, ylabel="range (m)", ylim=(0, None))
+        panel.update_datalim(np.column_stack([times, 0 * times]), updatey=False)
+        panel.autoscale_view()
+        if truth is None:
+            panel.set_yticks([])
+    panel.set(ylabel="range (m)", ylim=(0, None))
+    clock.label(panel.xaxis, ticks=6)
     panel.legend(loc="best")
     if "likelihood" in ranges:
         _window_likelihoods(panels[1], ranges, clock)
@@ -172,9 +189,13 @@ def _window_likelihoods(panel: Axes, ranges: xr.Dataset, clock: TimeAxis) -> Non
     else:
         floor = curves.fillna(0).median("hypothesis")
         scaled = (curves - floor) / np.maximum(curves.fillna(-np.inf).max("hypothesis") - floor, 1e-9)
-        starts = clock(ranges["window_start"].values)
-        mesh = panel.pcolormesh(starts, hypotheses, scaled.T, cmap=SHADING, vmin=0, vmax=1, shading="nearest")
-        panel.set(xlabel=f"window's start, {clock.title}", ylabel=title_of(hypotheses), yscale="log")
+        columns = block_columns(ranges, clock, COLUMNS // 3, "window_start")
+        rows = np.exp(edges_of(np.log(hypotheses.values)))
+        mesh = panel.pcolormesh(
+            columns.edges, rows, columns.means(scaled.values.T), cmap=SHADING, vmin=0, vmax=1
+        )
+        panel.set(ylabel=title_of(hypotheses), yscale="log")
+        clock.label(panel.xaxis, f"window's start,\n{clock.title}", ticks=5)
         panel.figure.colorbar(mesh, ax=panel, label="likelihood, relative to the window's peak", aspect=30)
     axis = panel.xaxis if len(curves) == 1 else panel.yaxis
     axis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter=ScalarFormatter())
@@ -213,10 +234,12 @@ def ship_chart(position: xr.Dataset, truth: xr.Dataset | None = None) -> Figure:
         panel.set(xlabel="east of the first guess (m)", ylabel="north of the first guess (m)", aspect="equal")
     everything = np.vstack([track, steps, mirror])
     low, high = np.nanmin(everything, axis=0), np.nanmax(everything, axis=0)
-    views = [((low + high) / 2, 0.55 * (high - low).max())]
+    views = [((low + high) / 2, 0.55 * (high - low).max() or 1000)]
     if decided:
         missed = 0 if true is None else np.hypot(*(true - point))
         views.append((point, 1.4 * max(float(position["semi_major"]), missed, 50)))
+    else:
+        panels[0].set_title("No position was decided")
     if "likelihood" in position:
         _shade(panels[0], position["likelihood"])
     for panel, ((east, north), reach) in zip(panels, views, strict=True):

@@ -7,15 +7,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from uwflow.arrays import Floats, Integers
-from uwflow.kinds.labelled import seconds
 from uwflow.kinds.levels import DIMS, decibels, energy_of, interval_of, slabs_of
 from uwflow.report.axes import TimeAxis, literal, title_of
-from uwflow.report.style import COLOURS, INK, QUIET, new_figure, styled
+from uwflow.report.figures.gaps import columns_of, duration_text
+from uwflow.report.style import COLOURS, INK, QUIET, add_note, new_figure, styled
 
 MOST_PANELS = 4
 COLUMNS = 800
-# With this many duty cycles each would be a hairline, so a column then holds whole cycles.
-FEWEST_CYCLES = 48
 
 
 @styled
@@ -23,14 +21,10 @@ def level_panels(levels: xr.Dataset) -> Figure:
     """The first channels on the real clock, where gaps are blank, over the share that was recorded."""
     shown = levels.isel(channel=slice(MOST_PANELS))
     times, interval = shown["time"].values, interval_of(levels)
-    # Each column holds the same whole number of intervals, so that a full one looks full.
-    numbers = np.rint(seconds(times, times[0]) / interval).astype(np.int64)
-    bursts = numbers[np.append(True, np.diff(numbers) > 1)]
-    cycle = int(np.median(np.diff(bursts))) if len(bursts) >= FEWEST_CYCLES else 1
-    each = (int(numbers[-1]) // (COLUMNS * cycle) + 1) * cycle
-    column_of = numbers // each
-    borders = times[0] + (np.arange(column_of[-1] + 2) * each * interval * 1e9).astype("timedelta64[ns]")
-    clock, pixels = TimeAxis.of(borders), np.ma.masked_invalid(_column_levels(shown, column_of))
+    clock = TimeAxis.of(np.append(times, times[-1] + np.timedelta64(round(interval * 1e9) - 1, "ns")))
+    length, recorded = interval / clock.seconds, shown["recorded"].values
+    columns = columns_of(clock, clock(times) + length / 2, length, COLUMNS, interval * np.nansum(recorded))
+    pixels = np.ma.masked_invalid(_column_levels(shown, columns.of_block))
     low, high = np.percentile(pixels.compressed(), [1, 99.9]) if pixels.count() else (0, 1)
     hertz = np.append(shown["lower_frequency"].values, shown["upper_frequency"].values[-1])
 
@@ -38,15 +32,25 @@ def level_panels(levels: xr.Dataset) -> Figure:
     figure = new_figure(height=2.1 + 1.9 * count)
     *panels, strip = figure.subplots(count + 1, sharex=True, height_ratios=[4] * count + [1])
     for index, panel in enumerate(panels):
-        mesh = panel.pcolorfast(clock(borders), np.log10(hertz), pixels[:, index].T, vmin=low, vmax=high)
+        mesh = panel.pcolorfast(columns.edges, np.log10(hertz), pixels[:, index].T, vmin=low, vmax=high)
         decades = np.arange(np.ceil(np.log10(hertz[0])), np.log10(hertz[-1]))
         panel.set_yticks(decades, [f"{10**decade:g}" for decade in decades])
         panel.set_ylabel("frequency (Hz)")
         panel.set_title(_channel_title(levels, index), fontsize=9)
-    recorded = np.bincount(column_of, shown["recorded"].values) / each
-    strip.stairs(100 * recorded, clock(borders), fill=True, color=QUIET)
-    strip.set(xlabel=clock.title, ylabel="recorded (%)", ylim=(0, None))
-    strip.set_title(f"a column is {each * interval:,g} s", fontsize=9)
+    widths = np.diff(columns.edges) / length
+    strip.stairs(
+        100 * np.bincount(columns.of_block, recorded) / widths, columns.edges, fill=True, color=QUIET
+    )
+    strip.set(ylabel="recorded (%)", xlim=columns.limits, ylim=(0, None))
+    clock.label(strip.xaxis)
+    usual = float(np.median(widths[np.unique(columns.of_block)]))
+    strip.set_title(f"a column is {'about ' * (usual > 1.01)}{duration_text(usual * interval)}", fontsize=9)
+    if np.median(recorded) < 0.95 and usual < 1.01:
+        add_note(
+            figure,
+            f"Each level is drawn across its whole {duration_text(interval)}, of which only part has sound.",
+        )
+    add_note(figure, columns.note)
     figure.colorbar(mesh, ax=panels, label=title_of(levels["level"]), aspect=15 * count, pad=0.015)
     return figure
 

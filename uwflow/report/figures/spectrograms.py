@@ -6,8 +6,10 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from uwflow.arrays import Floats
 from uwflow.report.axes import TimeAxis, literal, title_of
-from uwflow.report.style import COLOURS, new_figure, styled
+from uwflow.report.figures.gaps import Columns, columns_of, parameter_of, usual_step
+from uwflow.report.style import COLOURS, add_note, new_figure, styled
 
 MOST_PANELS = 4
 MOST_CURVES = 24
@@ -22,37 +24,47 @@ def spectrogram_panels(spectrogram: xr.Dataset) -> Figure:
     """The first channels in decibels, on the real clock, so that gaps show. A pixel is a mean of power."""
     power = spectrogram["power"].transpose("time", "channel", "frequency")[:, :MOST_PANELS]
     clock = TimeAxis.of(power["time"].values)
-    times, hertz = clock(power["time"].values), power["frequency"].values
-    hop = float(np.median(np.diff(times))) if len(times) > 1 else 1.0
-    span = times[0] - hop / 2, times[-1] + hop / 2
-    columns = int(np.clip(round((span[1] - span[0]) / hop), 1, COLUMNS))
-    column_of = ((times - span[0]) / (span[1] - span[0]) * columns).astype(int)
+    columns, hertz = _columns(spectrogram, clock), power["frequency"].values
     calibrated = power.attrs.get("units") == "Pa2 Hz-1"
     with np.errstate(divide="ignore", invalid="ignore"):
-        levels = np.ma.masked_invalid(10 * np.log10(_pixels(power.variable, column_of)) + 120 * calibrated)
+        levels = np.ma.masked_invalid(
+            10 * np.log10(_pixels(power.variable, columns.of_block)) + 120 * calibrated
+        )
     low, high = np.percentile(levels.compressed(), [2, 99.9]) if levels.count() else (0, 1)
 
     figure = new_figure(height=1.4 + 1.8 * power.sizes["channel"])
     panels = figure.subplots(power.sizes["channel"], sharex=True, squeeze=False)[:, 0]
     for index, panel in enumerate(panels):
-        extent = (*span, hertz[0], hertz[-1])
-        image = panel.imshow(
-            levels[:, index].T,
-            origin="lower",
-            aspect="auto",
-            extent=extent,
-            vmin=low,
-            vmax=high,
-            interpolation="nearest",
-        )
+        rows = np.linspace(hertz[0], hertz[-1], levels.shape[2] + 1)
+        image = panel.pcolorfast(columns.edges, rows, levels[:, index].T, vmin=low, vmax=high)
+        panel.set_xlim(columns.limits)
         panel.set_ylabel(title_of(power["frequency"]))
         panel.set_title(f"channel {power['channel'].values[index]}", fontsize=9)
     if spectrogram.sizes["channel"] > MOST_PANELS:
-        figure.suptitle(f"The first {MOST_PANELS} of {spectrogram.sizes['channel']} channels", fontsize=10)
-    panels[-1].set_xlabel(clock.title)
+        add_note(figure, f"The first {MOST_PANELS} of {spectrogram.sizes['channel']} channels")
+    add_note(figure, columns.note)
+    clock.label(panels[-1].xaxis)
     reference = "1 µPa²" if calibrated else "full scale"
     figure.colorbar(image, ax=panels, label=f"dB re {reference}/Hz", aspect=40, pad=0.015)
     return figure
+
+
+def _columns(spectrogram: xr.Dataset, clock: TimeAxis) -> Columns:
+    """A block lasts one over the step in frequency. An average is as wide as the blocks that it holds."""
+    times, hertz = clock(spectrogram["time"].values), spectrogram["frequency"].values
+    block = clock.length(1 / np.abs(np.diff(hertz)).min() if len(hertz) > 1 else None)
+    overlap = parameter_of(spectrogram, "overlap")
+    lengths: Floats | float
+    if block and "all_blocks" in spectrogram:
+        counts = spectrogram["all_blocks"].max("channel").fillna(1).values
+        # With no record of the overlap, the closest averages bound it.
+        closest = (2 * np.diff(times) / (counts[1:] + counts[:-1])).min(initial=block)
+        lengths = block + (counts - 1) * (closest if overlap is None else block * (1 - overlap))
+    elif block and overlap is not None:
+        lengths = block
+    else:
+        lengths = usual_step(times)
+    return columns_of(clock, times, lengths, COLUMNS)
 
 
 def _pixels(power: xr.Variable, column_of: NDArray[np.int64]) -> NDArray[np.float64]:
