@@ -33,6 +33,13 @@ def origin_of(times: NDArray[Any]) -> Any:
     return times.min().astype("datetime64[s]") if times.dtype.kind == "M" else np.zeros((), times.dtype)
 
 
+def _dates() -> Any:
+    """Matplotlib's module, which is imported only when a figure is drawn."""
+    import matplotlib.dates
+
+    return matplotlib.dates
+
+
 @dataclass(frozen=True)
 class TimeAxis:
     """Times as numbers from an origin. Real times have a unit that suits their span, and others are seconds.
@@ -54,9 +61,8 @@ class TimeAxis:
         return cls(origin, next((unit for unit, length in _UNITS.items() if span >= 5 * length), "seconds"))
 
     def __call__(self, times: NDArray[Any]) -> NDArray[np.float64]:
-        from matplotlib.dates import get_epoch
-
-        return seconds(times, self.origin if self.last is None else np.datetime64(get_epoch())) / self.seconds
+        origin = self.origin if self.last is None else np.datetime64(_dates().get_epoch())
+        return seconds(times, origin) / self.seconds
 
     @property
     def seconds(self) -> int:
@@ -82,16 +88,16 @@ class TimeAxis:
 
     def label(self, axis: "Axis", title: str | None = None, ticks: int = 9) -> None:
         """Give the axis its title, and up to so many dates if it is long."""
-        from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
-
         axis.set_label_text(self.title if title is None else title)
         if self.last is not None:
-            dates = AutoDateLocator(datetime.UTC, minticks=2 + (ticks > 6), maxticks=ticks)
+            dates = _dates().AutoDateLocator(datetime.UTC, minticks=2 + (ticks > 6), maxticks=ticks)
             forms = ["%Y", "%b %Y", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"]
             starts = ["%Y", "%b %Y", "%d %b", "%d %b", "%H:%M", "%H:%M"]
             axis.set_major_locator(dates)
             axis.set_major_formatter(
-                ConciseDateFormatter(dates, datetime.UTC, forms, zero_formats=starts, show_offset=False)
+                _dates().ConciseDateFormatter(
+                    dates, datetime.UTC, forms, zero_formats=starts, show_offset=False
+                )
             )
 
 

@@ -45,7 +45,8 @@ def test_each_source_is_seen_at_its_own_scale_with_its_uncertainty_before_the_wh
     near, _, far, _, whole, *_ = track_over_time(track, maps).axes
     for panel, start in (near, 500), (far, 1500):
         low, high = panel.get_ylim()
-        assert start - 5 < low < start + 3 - 2 and start + 11 + 2 < high < start + 20
+        assert start - 5 < low < start + 3 - 2
+        assert start + 11 + 2 < high < start + 20
         assert [np.ptp(bar[:, 1]) for bar in panel.collections[0].get_segments()] == [4] * 9
     assert whole.get_ylim() == (50, 2050)
 

@@ -113,6 +113,12 @@ def test_a_single_minute_is_a_minute_wide_and_needs_no_note(picture, start):
     assert not figure.get_suptitle()
 
 
+def test_a_break_that_is_shorter_than_an_average_is_blank_too():
+    figure = long_term(np.array([0, 70]))
+    assert painted(figure, [29, 35, 41]).tolist() == [True, False, True]
+    assert figure.get_suptitle() == "2 min of sound in 2.17 min (92%). Gaps are blank."
+
+
 def test_gaps_that_are_narrower_than_a_pixel_are_owned_up_to():
     columns = columns_of(TimeAxis.of(np.zeros(1)), np.arange(5000) * 600.0, 60.0, 800)
     assert "(10%)" in columns.note

@@ -51,6 +51,19 @@ def test_parameters_swept_together_name_their_points():
     assert table_of(dataset).rows == [["1", "x", "0"], ["2", "y", "1"]]
 
 
+def test_a_searchs_winner_alone_is_drawn_between_its_bounds():
+    gain = (), 30.0, {"sampled_range": [1, 1000], "sampled_scale": "log"}
+    (figure,) = overview(xr.Dataset({"gain": gain, "error": 0.5}))
+    (panel,) = figure.axes
+    assert (panel.get_xlim(), panel.get_xscale(), panel.lines[0].get_xdata()) == ((1, 1000), "log", [30])
+
+
+def test_numbered_points_are_a_profile_only_if_their_depths_rise():
+    for depths, label in ([0, 10, 10, 50], "depth"), ([0, 10, 0, 10], "speed"):
+        dataset = xr.Dataset({"speed": ("point", [4, 3, 2, 1])}, {"depth": ("point", depths)})
+        assert overview(dataset)[0].axes[0].get_ylabel() == label
+
+
 def test_cases_with_names_go_by_them():
     dataset = sweep(row=["calm", "rough"]).assign_coords(wind=("row", [1, 20]), rain=("row", [0, 5]))
     (panel,) = overview(dataset)[0].axes

@@ -44,8 +44,7 @@ def block_of(dataset: xr.Dataset, dim: Any = "time") -> float | None:
     if "averaging_time" in dataset.variables and dataset["averaging_time"].size == 1:
         return float(dataset["averaging_time"].item())
     name = _SET_BY.get(str(dataset[dim].attrs.get("long_name")))
-    length = parameter_of(dataset, name) if name else None
-    return length and length * (parameter_of(dataset, "snapshots") or 1)
+    return parameter_of(dataset, name) if name else None
 
 
 def usual_step(times: Floats, longest: float | None = None) -> float:
@@ -116,18 +115,24 @@ class Columns:
 
 
 def columns_of(
-    clock: TimeAxis, middles: Floats, lengths: Floats | float, pixels: int, recorded: float | None = None
+    clock: TimeAxis,
+    middles: Floats,
+    lengths: Floats | float,
+    pixels: int,
+    recorded: float | None = None,
+    *,
+    slack: float = GAP - 1,
 ) -> Columns:
     """Blocks at their true widths, as far as `pixels` allow. Overlapping ones meet half way.
 
     `middles` rise, and they and `lengths` are in the axis's unit. `recorded` is the seconds of sound, if the
-    blocks are not full of it.
+    blocks are not full of it. A break of less than `slack` blocks is taken for jitter.
     """
     lengths = np.broadcast_to(lengths, middles.shape)
     starts, stops = middles - lengths / 2, middles + lengths / 2
     span = stops.max() - starts.min()
     pixel = span / pixels
-    is_gap = starts[1:] - stops[:-1] > (GAP - 1) * np.minimum(lengths[1:], lengths[:-1])
+    is_gap = starts[1:] - stops[:-1] > slack * np.minimum(lengths[1:], lengths[:-1])
     firsts = np.flatnonzero(np.append(True, is_gap))
     lows, highs = np.minimum.reduceat(starts, firsts), np.maximum.reduceat(stops, firsts)
     sound = float(np.sum(highs - lows)) * clock.seconds if recorded is None else recorded
@@ -155,7 +160,7 @@ def columns_of(
 
     runs = np.flatnonzero(np.append(True, is_shown))
     edges, of_block = [lows[0]], np.zeros(len(middles), np.int64)
-    blank = max(float(np.median(lengths)), pixel)
+    blank = max(min(np.median(lengths), np.median(np.diff(middles)) if len(middles) > 1 else span), pixel)
     for first, last in zip(runs, [*runs[1:], len(firsts)], strict=True):
         if first:
             edges += [

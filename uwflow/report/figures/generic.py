@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from uwflow.report.axes import TimeAxis, edges_of, extremes, is_geometric, literal, spread, title_of
 from uwflow.report.figures.gaps import block_of, columns_of, curve, usual_step
-from uwflow.report.figures.samples import against_parameters, parameters_of
+from uwflow.report.figures.samples import against_parameters, parameters_of, searched_in, within_bounds
 from uwflow.report.style import COLOURS, QUIET, TRUTH, add_note, new_figure, styled
 from uwflow.report.tables import labels_along, swept_dims
 from uwflow.report.text import brief, text_of
@@ -26,6 +26,8 @@ MOST_VALUES = 2**21
 MOST_CELLS = 600
 """Along one side of a heat map. Beyond that, a cell is the mean of what it covers."""
 MARKED_POINTS, NAMED_POINTS, PIXELS, TITLE_LETTERS = 40, 12, 1500, 32
+SKEW = 30
+"""Positive values that reach so many times their median, as powers do, get logarithmic colours."""
 OBJECTS_SAMPLED, LARGEST = 1000, 1e300
 
 
@@ -69,12 +71,9 @@ def overview(dataset: xr.Dataset, truth: xr.Dataset | None = None) -> list[Figur
     Up to three dimensions are shown, the longest and the swept ones first. Others stay at their first label.
     The results of a search or a sample are drawn against its parameters instead.
     """
-    if (
-        "depth" in dataset.coords
-        and dataset["depth"].ndim == 1
-        and dataset["depth"].dims[0] not in dataset.coords
-    ):
-        dataset = dataset.swap_dims({dataset["depth"].dims[0]: "depth"})
+    if winners := within_bounds(dataset):
+        return [winners, *overview(dataset.drop_vars(searched_in(dataset)), truth)]
+    dataset = _along_depth(dataset)
     swept, sampled = swept_dims(dataset), against_parameters(dataset)
     variables = [
         variable
@@ -108,6 +107,15 @@ def overview(dataset: xr.Dataset, truth: xr.Dataset | None = None) -> list[Figur
             if panel.get_legend():
                 explained.add(values.dims[1:])
     return [*sampled.values(), figure]
+
+
+def _along_depth(dataset: xr.Dataset) -> xr.Dataset:
+    """A profile whose points are only numbered is drawn against their depths."""
+    depth = dataset.get("depth")
+    if depth is None or depth.ndim != 1 or depth.dims[0] in {"depth", *dataset.coords}:
+        return dataset
+    is_profile = "depth" in dataset.coords and depth.dtype.kind in "iuf" and (np.diff(depth) >= 0).all()
+    return dataset.swap_dims({depth.dims[0]: "depth"}) if is_profile and np.ptp(depth.values) else dataset
 
 
 def _is_numeric(variable: xr.DataArray) -> bool:
@@ -153,6 +161,7 @@ def _fill(
     numbers, title = _numbers(values)
     if np.isnan(numbers).all():
         panel.text(0.5, 0.5, "no values", color=QUIET, ha="center", transform=panel.transAxes)
+        panel.tick_params(left=False, labelleft=False)
     scales = [_scale(dataset, dim, size) for dim, size in values.sizes.items()]
     if values.ndim == 2 and values.shape[1] > MOST_CURVES:
         across, up = (1, 0) if values.dims[0] == "depth" or values.dims[1] == "time" else (0, 1)
@@ -279,7 +288,9 @@ def _heat_map(panel: Axes, numbers: NDArray[Any], across: _Scale, up: _Scale, ti
         edges.append(
             (np.exp(edges_of(np.log(centres))) if is_geometric(centres) else edges_of(centres))[starts]
         )
-    mesh = panel.pcolormesh(*edges, numbers)
+    known = numbers[np.isfinite(numbers)]
+    is_skewed = known.size and known.min() > 0 and known.max() > SKEW * np.median(known)
+    mesh = panel.pcolormesh(*edges, numbers, norm="log" if is_skewed else "linear")
     figure: Any = panel.figure
     if note[:20] not in figure.get_suptitle():
         add_note(figure, note)

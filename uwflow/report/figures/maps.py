@@ -111,9 +111,7 @@ class _Section:
             floor = max(self.edges[1][-1], seabed.max())
             panel.fill_between(self.projection.ticks[0], seabed, floor, **SEABED, alpha=0.25)
         for number in range(len(self.found)):
-            panel.plot(
-                [], [], markersize=6, **marks(number, len(self.found), self._exact) | _RING | {"marker": "o"}
-            )
+            panel.plot([], [], markersize=6, **marks(number, len(self.found), self._exact) | _RING | _ROUND)
         if self.true:
             panel.plot([], [], "+", color=INK, markersize=6, label="truth")
         titles = [*(COORDINATES[name] for name in self.names), self.title]
@@ -134,6 +132,7 @@ class _Section:
 
 
 _UNNAMED: dict[str, Any] = {"label": None}
+_ROUND: dict[str, Any] = {"marker": "o"}
 _RING: dict[str, Any] = {"markerfacecolor": "none", "markeredgewidth": 1.5}
 
 

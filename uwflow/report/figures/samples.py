@@ -49,6 +49,30 @@ def against_parameters(dataset: xr.Dataset) -> dict[Any, Figure]:
     return {result.name: _figure(result, parameters, search) for result in results[:MOST_RESULTS]}
 
 
+def searched_in(dataset: xr.Dataset) -> list[Any]:
+    """The winning parameters that `best` kept of a search or a sample, where there is one winner."""
+    return [
+        name
+        for name, value in dataset.data_vars.items()
+        if "sampled_range" in value.attrs and value.size == 1
+    ]
+
+
+def within_bounds(dataset: xr.Dataset) -> Figure | None:
+    """Each winning parameter between its bounds. One at an edge may have a better one beyond it."""
+    if not (names := searched_in(dataset)[:MOST_PARAMETERS]):
+        return None
+    figure = new_figure(height=0.4 + 0.8 * len(names))
+    for panel, name in zip(figure.subplots(len(names), squeeze=False)[:, 0], names, strict=True):
+        winner = dataset[name]
+        panel.plot(winner.item(), 0, "v", color=COLOURS[0], markersize=10, clip_on=False)
+        panel.set(xscale=winner.attrs.get("sampled_scale", "linear"), ylim=(-0.3, 1), yticks=[])
+        panel.set_xlim(*winner.attrs["sampled_range"])
+        panel.set_title(f"{title_of(winner)}: best at {winner.item():.5g}, between the bounds that were set")
+        panel.spines["left"].set_visible(False)
+    return figure
+
+
 def _figure(result: xr.DataArray, parameters: list[xr.DataArray], search: xr.DataArray | None) -> Figure:
     is_score = search is not None and result.name == search.attrs["search_by"]
     count = len(parameters) + is_score

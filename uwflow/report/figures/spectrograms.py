@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from uwflow.arrays import Floats
 from uwflow.report.axes import TimeAxis, literal, title_of
-from uwflow.report.figures.gaps import Columns, columns_of, parameter_of, usual_step
+from uwflow.report.figures.gaps import GAP, Columns, columns_of, parameter_of, usual_step
 from uwflow.report.style import COLOURS, add_note, new_figure, styled
 
 MOST_PANELS = 4
@@ -64,7 +64,8 @@ def _columns(spectrogram: xr.Dataset, clock: TimeAxis) -> Columns:
         lengths = block
     else:
         lengths = usual_step(times)
-    return columns_of(clock, times, lengths, COLUMNS)
+    is_exact = block and overlap is not None
+    return columns_of(clock, times, lengths, COLUMNS, slack=1e-3 if is_exact else GAP - 1)
 
 
 def _pixels(power: xr.Variable, column_of: NDArray[np.int64]) -> NDArray[np.float64]:

@@ -187,7 +187,11 @@ def _draw_sources(
         panel.plot(*curve(times, depths, clock.length(block_of(track))), **SEABED, label="seabed")
     for number, (times, mirrors) in chosen("mirror_azimuth") if name == "azimuth" else []:
         if np.isfinite(mirrors).any():
-            hollow = {"markerfacecolor": "none", "markeredgewidth": 0.8, "label": "mirror image"}
+            hollow: dict[str, Any] = {
+                "markerfacecolor": "none",
+                "markeredgewidth": 0.8,
+                "label": "mirror image",
+            }
             panel.plot(times, mirrors, markersize=4, **marks(number, 1) | hollow)
 
 
@@ -198,8 +202,8 @@ def _look_closely(
 
     def known(variable: str) -> NDArray[Any]:
         found = [path[0] for number, path in enumerate(paths(track, variable)) if number in shown]
-        values = np.ravel(found).astype(float)
-        return values[np.isfinite(values)]
+        values: NDArray[Any] = np.ravel(found).astype(float)
+        return np.asarray(values[np.isfinite(values)])
 
     values, deviations = known(name), known(f"{name}_uncertainty")
     if with_truth:
