@@ -64,13 +64,15 @@ def table_of(dataset: xr.Dataset) -> Table | None:
 
 
 def labels_along(dataset: xr.Dataset, dim: object) -> list[xr.DataArray]:
-    """What names the points of a dimension: its coordinate, its levels, or the parameters swept along it."""
+    """What names the points of a dimension: its coordinate, its levels, or an unnamed sweep's parameters."""
     if isinstance(index := dataset.indexes.get(dim), pd.MultiIndex):
         return [dataset[level] for level in index.names[:4]]
+    if dim not in swept_dims(dataset) or all(isinstance(name, str) for name in dataset[dim].values):
+        return [dataset[dim]]
     together = [
         coordinate for name, coordinate in dataset.coords.items() if coordinate.dims == (dim,) and name != dim
     ]
-    return together[:4] if together and dim in swept_dims(dataset) else [dataset[dim]]
+    return together[:4] or [dataset[dim]]
 
 
 def swept_dims(dataset: xr.Dataset) -> list[str]:
@@ -79,6 +81,8 @@ def swept_dims(dataset: xr.Dataset) -> list[str]:
 
 def needs_no_figure(dataset: xr.Dataset) -> bool:
     """Whether a picture would add nothing to the numbers and the table."""
+    if any("sampled_range" in variable.attrs for variable in dataset.data_vars.values()):
+        return False  # A search's winner is drawn between its bounds.
     largest = max((variable.size for variable in dataset.data_vars.values()), default=0)
     return largest <= 1 or (
         largest <= ROWS_WITHOUT_A_FIGURE and not swept_dims(dataset) and table_of(dataset) is not None

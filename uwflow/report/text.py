@@ -22,10 +22,16 @@ def brief(value: Any, most: int = 200) -> str:
     return text if len(text) <= most else f"{text[: most * 2 // 3]} … {text[-(most // 4) :]}"
 
 
+def is_spread(values: xr.DataArray) -> bool:
+    """Whether `std` made it. By the CF conventions, it then still has the name of what it measures."""
+    return str(values.attrs.get("cell_methods", "")).endswith("standard_deviation")
+
+
 def name_of(values: xr.DataArray, most: int = 120) -> str:
     """The `long_name`, unless it is too long for its place."""
     name = str(values.attrs.get("long_name", values.name))
-    return brief(name if len(name) <= most else str(values.name), most)
+    name = name if len(name) <= most else str(values.name)
+    return "standard deviation of " * is_spread(values) + brief(name, most)
 
 
 def units_of(values: xr.DataArray) -> str:

@@ -60,7 +60,7 @@ def test_the_page_says_which_pings_and_walls_are_doubted_and_why():
     page = page_of(trajectory=track, boundaries=walls("trusted", "It has no echoes."))
     assert f"<td>5 of 10</td><td>{BEARING_ONLY} <small>ping 5 to 9</small>" in page
     assert "It has no echoes. <small>boundary 1</small>" in page
-    assert "<b>direct paths</b>" in page
+    assert "<td>direct paths</td>" in page
     assert LIMIT in page
 
 

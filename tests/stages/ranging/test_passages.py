@@ -79,7 +79,7 @@ def metres_off(position, prefix=""):
 def test_each_approach_during_the_recording_is_a_row_of_the_csv(surveyed):
     table = pd.read_csv(surveyed.out / "passages.csv", parse_dates=["closest_time"])
     assert table["mmsi"].tolist() == [FERRY, TRADER, FERRY, SILENT, DURING_DEAD, FERRY]
-    elapsed = (table["closest_time"] - START).dt.total_seconds()
+    elapsed = (table["closest_time"] - pd.Timestamp(START, tz="UTC")).dt.total_seconds()
     assert elapsed.tolist() == pytest.approx([450, 1350, 2250, 3150, 4050, 5850], abs=10)
     assert table["distance"].tolist() == pytest.approx([1200, 1200, 1200, 2000, 1200, 1200], abs=10)
     assert table["speed"].tolist() == pytest.approx([7, 7, 7, 5, 7, 7], abs=0.1)

@@ -41,7 +41,7 @@ SUPPORTING = (
     *("occlusion", "occluder", "spectrogram", "percentiles", "ship"),
 )
 """Kinds that show how an answer came about. They are described only if the run has nothing else."""
-MOST_ANSWERS, MOST_DOUBTS, MOST_SWEPT_ROWS = 12, 3, 12
+MOST_ANSWERS, MOST_DOUBTS, MOST_POINTS = 12, 3, 12
 
 
 def answers_of(outputs: Mapping[str, xr.Dataset]) -> list[Answer]:
@@ -107,7 +107,7 @@ def _at_each_point(summarise: Callable[[xr.Dataset], Answer], dataset: xr.Datase
     """A swept output: the facts of each point under its labels, if the points are few."""
     dims = swept_dims(dataset)
     shape = [dataset.sizes[dim] for dim in dims]
-    if math.prod(shape) > MOST_SWEPT_ROWS:
+    if math.prod(shape) > MOST_POINTS:
         return generic.extents(dataset)
     whole, named = Answer(), with_short_verdicts(dataset)
     for index in np.ndindex(*shape):

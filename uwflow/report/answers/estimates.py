@@ -9,7 +9,7 @@ from uwflow.ranging.verdicts import DECIDED
 from uwflow.report.answers.answer import Answer, Facts
 from uwflow.report.answers.generic import MOST_ROWS, between, table
 from uwflow.report.answers.rounding import UNKNOWN, counted, measured, number, plus_minus, span_of, value_of
-from uwflow.report.text import name_of, text_of, units_of
+from uwflow.report.text import brief, name_of, text_of, units_of
 
 GIVEN_MODEL = "The uncertainties leave out errors in the environment and the array, which `inversion` fits."
 GIVEN_ARRAY = "It rests on the sound speed and the hydrophones' positions that you gave."
@@ -138,8 +138,9 @@ def passages(passages: xr.Dataset) -> Answer:
 def trajectory(trajectory: xr.Dataset) -> Answer:
     good = trajectory.isel(ping=(trajectory["verdict"] == TRUSTED).values)
     facts = [("rests on", measured(trajectory, "rung"))] if "rung" in trajectory else []
+    limit = brief(str(trajectory["limit"].values), 600) if "limit" in trajectory else ""
     if not good.sizes["ping"]:
-        return Answer([*facts, *_bearings(trajectory)])
+        return Answer([*facts, *_bearings(trajectory)], assumptions=[limit])
     usual, worst = (float(np.quantile(good["uncertainty"], share)) for share in (0.5, 1))
     sent = f"sent {between(good['emitted'].values, 's')} into the recording"
     facts.append(("trusted", f"{counted(good.sizes['ping'], 'ping')}, {sent}"))
@@ -147,7 +148,7 @@ def trajectory(trajectory: xr.Dataset) -> Answer:
         median = f"median {number(float(good[name].median()), usual)} m; " * (good.sizes["ping"] > 1)
         facts.append((name, median + between(good[name].values, "m", usual)))
     spread = f"{number(usual, usual)} m in the median, and at most {number(worst, usual)} m"
-    return Answer([*facts, ("uncertainty", spread)], assumptions=[GIVEN_ARRAY])
+    return Answer([*facts, ("uncertainty", spread)], assumptions=[limit, GIVEN_ARRAY])
 
 
 def _bearings(trajectory: xr.Dataset) -> Facts:

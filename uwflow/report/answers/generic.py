@@ -11,7 +11,9 @@ from uwflow.report.tables import labels_along, swept_dims
 from uwflow.report.text import brief, caption_of, name_of, units_of
 from uwflow.report.verdicts import verdicts_of, with_short_verdicts
 
-MOST_FACTS, MOST_ROWS, MOST_COLUMNS, MOST_EXTENTS = 16, 30, 8, 4
+MOST_FACTS, MOST_ROWS, MOST_COLUMNS, MOST_EXTENTS = 16, 16, 8, 4
+MOST_SWEPT_ROWS = 30
+"""The table of a sweep is usually what the run was for."""
 MOST_VALUES = 2**21
 """Of a variable whose extent is worth reading."""
 
@@ -37,12 +39,7 @@ def single_values(dataset: xr.Dataset, most: int = MOST_FACTS) -> Facts:
 
 
 def labels_of(dataset: xr.Dataset, dims: list[str]) -> list[xr.DataArray]:
-    """What names the points. A sweep's cases go by their names, if they have any."""
-    return [
-        label
-        for dim in dims
-        for label in ([dataset[dim]] if dataset[dim].dtype.kind in "UT" else labels_along(dataset, dim))
-    ]
+    return [label for dim in dims for label in labels_along(dataset, dim)]
 
 
 def table(
@@ -74,7 +71,11 @@ def small(dataset: xr.Dataset) -> Answer | None:
     ]
     if not names:
         return Answer(single_values(dataset)) if dataset.data_vars else None
-    if not 0 < math.prod(dataset.sizes[dim] for dim in dims) <= MOST_ROWS:
+    if (
+        not 0
+        < math.prod(dataset.sizes[dim] for dim in dims)
+        <= (MOST_SWEPT_ROWS if swept_dims(dataset) else MOST_ROWS)
+    ):
         return None
     taken, own = (
         {*dims, *(label.name for label in labels_of(dataset, dims))},

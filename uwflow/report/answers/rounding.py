@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from uwflow.report.text import text_of, units_of
+from uwflow.report.text import is_spread, text_of, units_of
 
 SIGNIFICANT = 4
 """Digits of a value that has no uncertainty."""
@@ -85,7 +85,11 @@ def companions_of(dataset: xr.Dataset, name: str) -> list[str]:
         other in dataset and dataset[other].dims == variable.dims and dataset[other].dtype.kind in "fiu"
         for other in names
     )
-    return names if fit and variable.dtype.kind in ("f" if is_interval else "fiuMm") else []
+    return (
+        names
+        if fit and not is_spread(variable) and variable.dtype.kind in ("f" if is_interval else "fiuMm")
+        else []
+    )
 
 
 def span_of(times: Any) -> str:

@@ -191,10 +191,9 @@ def _numbers(values: xr.DataArray) -> tuple[NDArray[np.float64], str]:
 
 
 def labels_of(dataset: xr.Dataset, dim: Hashable) -> list[xr.DataArray]:
-    """What a figure calls the points of a dimension. Named cases go by name, and a search's by number."""
-    is_named = dim in swept_dims(dataset) and all(isinstance(name, str) for name in dataset[dim].values)
+    """What a figure calls the points of a dimension. A search's go by number."""
     is_sampled = any(dim in parameter.dims for parameter in parameters_of(dataset))
-    return [dataset[dim]] if is_named or is_sampled else labels_along(dataset, dim)
+    return [dataset[dim]] if is_sampled else labels_along(dataset, dim)
 
 
 def _names(dataset: xr.Dataset, dim: Hashable, size: int | None = None) -> list[str]:
