@@ -59,7 +59,7 @@ def test_a_list_of_events_is_a_csv_in_utc_and_a_short_one_is_printed(run, count)
     answer = run(xr.Dataset({"level": level}, {"time": ("event", times)})).answer
     table = pd.read_csv("out/result.csv")
     assert list(pd.to_datetime(table["time"])) == list(pd.DatetimeIndex(times, tz="UTC"))
-    assert {0: "event 0", 2: "2024-05-01 12:00:01.500 UTC  91", 500: "90 to 589 dB"}[count] in answer
+    assert {0: "rows  none", 2: "2024-05-01 12:00:01.500 UTC  91", 500: "90 to 589 dB"}[count] in answer
     assert len(answer.splitlines()) < 6
 
 

@@ -126,7 +126,7 @@ def test_a_users_text_is_shown_as_text(visit, study, command):
         page = visit(study.folder / "out/report.html")
         assert page.locator("#user, i").count() == 0
         assert (page.title(), page.locator("img").count()) == ("<b id=user>", 1)
-        for place in (".lead", ".answer", "section thead", "section tbody", ".warnings"):
+        for place in (".lead", ".answer", "section thead", "section .values tbody", ".warnings"):
             assert MARKUP in page.locator(place).first.inner_text()
 
 

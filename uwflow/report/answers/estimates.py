@@ -30,6 +30,8 @@ def track(track: xr.Dataset) -> Answer:
             facts.append((title, "in no block"))
             continue
         blocks = f"in {heard.sizes['time']:,} of {counted(track.sizes['time'], 'block')}"
+        if "uwflow_swept" in track.attrs:  # Its times include those of the sweep's other points.
+            blocks = f"in {counted(heard.sizes['time'], 'block')}"
         facts.append((title, f"{blocks}, {span_of(heard['time'].values)}"))
         names = [name for name in ("range", "depth", "azimuth") if name in heard]
         indent = "  " * bool(sources[1:])

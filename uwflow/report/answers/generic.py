@@ -92,6 +92,8 @@ def small(dataset: xr.Dataset) -> Answer | None:
 def extents(dataset: xr.Dataset) -> Answer:
     """The size of a dataset, and the least and greatest of its first few variables."""
     sizes = ", ".join(f"{dim} {size:,}" for dim, size in dataset.sizes.items())
+    if dataset.data_vars and not any(variable.size for variable in dataset.data_vars.values()):
+        return Answer([("rows", "none")])
     facts = [("size", brief(sizes) or "empty"), *single_values(dataset)[:MOST_EXTENTS]]
     names = [name for name in shown_in(dataset) if 1 < dataset[name].size <= MOST_VALUES]
     for name in [
