@@ -25,6 +25,13 @@ def joined(parts):
     return clock.join([part.drop_dims("sample") for part in parts], "sample", sizes)
 
 
+def test_a_piece_is_sliced_at_its_gaps_and_counts_from_its_own_start():
+    whole = with_gaps([100, 100, 100])
+    assert clock.segment_slices(whole) == [slice(0, 100), slice(100, 200), slice(200, 300)]
+    assert clock.segment_slices(clock.cut(whole, "sample", 70, 130)) == [slice(0, 30), slice(30, 60)]
+    assert clock.segment_slices(clock.cut(whole, "sample", 100, 200)) == [slice(0, 100)]
+
+
 def test_a_sample_after_a_gap_takes_its_time_from_its_own_segment():
     times = clock.sample_times(with_gaps([100, 100], rate=50), [0, 50, 100, 150])
     assert ((times - NOON) / SECOND).tolist() == [0, 1, 600, 601]

@@ -95,7 +95,10 @@ def duration(samples: ArrayLike, sample_rate: float) -> Times:
 
 
 def sample_times(recording: xr.Dataset, samples: ArrayLike) -> Times:
-    """The time of each of these samples, which may be fractional."""
+    """The time of each of these samples: UTC as `datetime64`, or `timedelta64` on a relative clock.
+
+    `samples` are positions in `recording`, which may be one piece of a longer one. They may be fractional.
+    """
     firsts = recording.variables["segment_sample"].values
     segment = np.maximum(np.searchsorted(firsts, samples, side="right") - 1, 0)
     elapsed = duration(np.asarray(samples) - firsts[segment], rate_of(recording))
@@ -106,6 +109,12 @@ def segment_bounds(recording: xr.Dataset) -> tuple[Integers, Integers]:
     """Each segment's first sample, which may be negative, and the sample after its last."""
     firsts = recording.variables["segment_sample"].values
     return firsts, np.append(firsts[1:], recording.sizes["sample"])
+
+
+def segment_slices(recording: xr.Dataset) -> list[slice]:
+    """The samples of each stretch of sound that has no gap, in a recording or in one piece of it."""
+    firsts, stops = segment_bounds(recording)
+    return [slice(max(int(first), 0), int(stop)) for first, stop in zip(firsts, stops, strict=True)]
 
 
 def segment_periods(recording: xr.Dataset) -> tuple[Times, Times]:
