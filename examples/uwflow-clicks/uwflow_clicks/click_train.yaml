@@ -1,13 +1,9 @@
 version: 1
 description: The intervals in a train of clicks.
-inputs:
-  clicks: clicks
-params:
-  longest: {default: 2, description: A longer interval is a pause, units: s}
+inputs: [clicks]
 nodes:
   intervals:
     stage: click_intervals
-    inputs: {clicks: clicks}
-    params: {longest: $longest}
-outputs:
-  intervals: intervals
+    inputs: [clicks]
+    expose: [longest]
+outputs: [intervals]

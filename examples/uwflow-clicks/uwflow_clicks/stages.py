@@ -6,14 +6,14 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
-from uwflow import InputError, Kind, stage
+from uwflow import InputError, Kind, Units, stage
 
 
 @stage(kind="intervals")
 def click_intervals(
     clicks: Annotated[xr.Dataset, Kind("clicks")],
     *,
-    longest: Annotated[float, Field(gt=0, description="A longer interval is a pause, s")] = 2.0,
+    longest: Annotated[float, Field(gt=0, description="A longer interval is a pause"), Units("s")] = 2.0,
 ) -> xr.Dataset:
     """The interval before each click, and their median."""
     onsets = clicks["onset"].values
