@@ -1,7 +1,8 @@
-"""Writes reference.md from the code. Run it with `make reference`."""
+"""Writes reference.md and python.md from the code. Run it with `make reference`."""
 
 import inspect
 import json
+import runpy
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -162,3 +163,4 @@ def table(heads: str, rows: Iterable[list[str]]) -> str:
 
 if __name__ == "__main__":
     Path(__file__).with_name("reference.md").write_text(reference(), encoding="utf-8")
+    runpy.run_path(str(Path(__file__).with_name("make_python_api.py")), run_name="__main__")

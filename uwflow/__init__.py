@@ -1,6 +1,6 @@
 """Dataflow graphs for underwater acoustics.
 
-`docs/python.md` lists the public API: the names here, and a few in other modules.
+`docs/python.md` describes the public API: the names here, and a few in other modules.
 """
 
 from typing import TYPE_CHECKING, Any

@@ -56,12 +56,13 @@ class Run(Execution):
     """A finished run.
 
     Attributes:
-        outputs: Each output's dataset: in memory if it is small, and otherwise in Dask chunks.
+        outputs: Each output's dataset, by name. One of over 32 MB is Dask-backed, and reads from the store.
+            A split output is `outputs["levels.north"]`, or by label `outputs["levels", "north"]`.
         record: What `run.json` holds.
-        status: "ok", or "failed" after `keep_going`.
+        status: "ok", or "failed" if `keep_going` passed over a failure.
         nodes: Each node's entry in the record, with its `status` and `seconds`.
         out: The output folder, if there is one.
-        error: Why the run failed or stopped, if it did.
+        error: The `StageError` that `keep_going` held back, or `None`.
     """
 
     _again: Callable[[str], Execution]
@@ -248,7 +249,10 @@ def check(
     nodes: Sequence[str] = (),
     split: Sequence[str] = (),
 ) -> dict[str, Any]:
-    """Validate a run without computing. Gives its record, where a `stale` node has `reasons`."""
+    """Validate a run, and find what it would compute, without computing it. The arguments are `run`'s.
+
+    It returns the run's record. Under `nodes`, each one whose `status` is "stale" has its `reasons`.
+    """
     return preview(_request(graph, inputs, params, sweep, nodes, split), catalog, store, None)
 
 

@@ -1,9 +1,9 @@
-"""docs/python.md is the public API: all on it exists, and the manual and the example use nothing else."""
+"""The public API exists, its page is current, and the manual and the example use nothing else."""
 
 import ast
 import dataclasses
-import inspect
 import re
+import runpy
 from importlib import import_module
 
 import pytest
@@ -14,48 +14,23 @@ from tests.docs.pages import PAGES, blocks_of
 from tests.study import ROOT
 
 ENTRY_POINT_GROUPS = {"uwflow.stages", "uwflow.graphs", "uwflow.kinds", "uwflow.figures"}
-
-
-def rows_under(heading):
-    """For each row of a section's table, what its cells have in backticks."""
-    section = (ROOT / "docs/python.md").read_text(encoding="utf-8").split(f"## {heading}\n")[1].split("##")[0]
-    rows = [line.split("|")[1:-1] for line in section.splitlines() if line.startswith("| `")]
-    return [[re.findall("`(.*?)`", cell) for cell in row] for row in rows]
-
-
-def names_in(entries):
-    return [entry.partition("(")[0] for entry in entries]
-
-
-TOP_LEVEL = [entry for entries, _ in rows_under("The package") for entry in entries]
-PUBLIC = {"uwflow": names_in(TOP_LEVEL)} | {
-    module: names for (module,), names, _ in rows_under("Other modules")
-}
-OLDER = {old: new for (old,), (new,) in rows_under("Older import paths")}
+API = runpy.run_path(str(ROOT / "docs/make_python_api.py"))
+PUBLIC, OLDER = {module: names.split() for module, names in API["PUBLIC"].items()}, API["OLDER"]
 PATHS = {f"{module}.{name}" for module, names in PUBLIC.items() for name in names}
 
 
-def test_the_package_exports_just_what_is_listed():
-    assert sorted(uwflow.__all__) == sorted(PUBLIC["uwflow"])
+def test_the_page_has_every_public_name_with_its_present_arguments():
+    assert (ROOT / "docs/python.md").read_text(encoding="utf-8") == API["page"](), "Run `make reference`."
+
+
+def test_names_that_are_imported_on_first_use_can_be_completed():
     assert set(uwflow.__all__) <= set(dir(uwflow))
 
 
-@pytest.mark.parametrize("module", PUBLIC)
-def test_every_listed_name_can_be_imported(module):
-    assert [name for name in PUBLIC[module] if not hasattr(import_module(module), name)] == []
-
-
-@pytest.mark.parametrize("call", [entry for entry in TOP_LEVEL if "(" in entry])
-def test_a_function_takes_the_listed_arguments(call):
-    name = call.partition("(")[0]
-    arguments = inspect.signature(getattr(uwflow, name)).parameters.values()
-    bare = [inspect.Parameter(argument.name, argument.kind) for argument in arguments]
-    assert f"{name}{inspect.Signature(bare)}" == call
-
-
-def test_a_run_has_the_listed_attributes():
+def test_a_run_has_the_attributes_that_its_docstring_lists():
     known = {*dir(uwflow.Run), *(field.name for field in dataclasses.fields(uwflow.Run))}
-    assert {name for entries, _ in rows_under("A run") for name in names_in(entries)} <= known
+    listed = set(re.findall(r"^- `(\w+)`", API["prose"](uwflow.Run.__doc__), re.MULTILINE))
+    assert {"outputs", "status", "error", "nodes", "record", "out"} <= listed <= known
 
 
 @pytest.mark.parametrize(("old", "new"), OLDER.items())

@@ -38,8 +38,8 @@ class Pieces:
         size: Exactly this many labels a piece; the last may have fewer.
         at_most: Up to this many labels a piece, ending wherever the input's own pieces or files end,
             so that appended data leaves old pieces as they were. The result must not depend on the cuts.
-        split: `split(dataset, edges, *, ...)` gives each piece's `(start, stop)`. `edges` are the
-            positions where the input's pieces or files end. It gets the stage's parameters that it names.
+        split: A function that returns each piece's `(start, stop)`. It gets the dataset, the positions
+            where the input's pieces or files end, and any of the stage's parameters that it names.
         inputs: The arguments to cut. By default, all that have `dim`. The others are passed whole
             and read-only, as the same arrays for every piece.
         into: The dimension along which results are joined, if it is not `dim`. Variables that lack it
@@ -68,7 +68,7 @@ class Pieces:
 
 @dataclass(frozen=True)
 class Map(Pieces):
-    """Independent pieces.
+    """Cut a stage's inputs along `dim` into independent pieces, which may run side by side.
 
     Attributes:
         overlap: A piece also gets this many labels on each side. What its result has at those labels is
@@ -81,9 +81,10 @@ class Map(Pieces):
 
 
 def without_overlap(piece: "xr.Dataset", dim: str) -> slice:
-    """The positions along `dim` that are a piece's own. Ask it in the stage's own thread.
+    """The positions along `dim` that belong to this piece, and not to the overlap with its neighbours.
 
-    `piece` is what the stage was given, or anything as long. In a call by hand, all are its own.
+    `piece` is what the stage was given, or anything as long. Call this from the thread that runs the stage.
+    When you call a stage by hand there are no neighbours, so the slice covers everything.
     """
     size, before, after = OVERLAP.get() or (piece.sizes[dim], 0, 0)
     if piece.sizes[dim] != size:
@@ -95,15 +96,16 @@ def without_overlap(piece: "xr.Dataset", dim: str) -> slice:
 
 @dataclass(frozen=True)
 class Scan(Pieces):
-    """Pieces in order. The stage takes `state` after its inputs and returns `(result, state)`.
+    """Cut a stage's inputs as `Map` does, but run the pieces in order and carry a state between them.
 
-    The state is a dataset, and `None` for the first piece. It is stored with each piece, so keep it small.
+    The stage takes `state` after its inputs and returns `(result, state)`. The state is a dataset, and
+    `None` for the first piece. It is stored with each piece, so keep it small.
     """
 
 
 @dataclass(frozen=True)
 class Reduce:
-    """Collapses the dimensions that its node names with `over:`, given as the parameter `over`."""
+    """Collapse the dimensions that a node names with `over:`. The stage gets their names as `over`."""
 
 
 Pattern = Map | Scan | Reduce | None
