@@ -119,8 +119,6 @@ def entry(name: str, value: Any) -> Iterator[str]:
         yield f"```py\n{signature(name, value)}\n```"
     assert value.__doc__, f"{name} is public, and needs a docstring."
     yield prose(value.__doc__)
-    if value is uwflow.Map:  # `Scan` refers to it for the fields that they share.
-        yield prose(value.__base__.__doc__)
     for member in MEMBERS.get(name, ()):
         yield from entry(f"{name}.{member}", getattr(value, member))
 

@@ -8,7 +8,7 @@ inputs:
   first_walls: {kind: boundaries, optional: true, description: Walls that are roughly known}
 
 params:
-  method: {default: default, description: default or paper}
+  method: {default: default, description: "Method: default or paper"}
 
 nodes:
   ladder:

@@ -6,9 +6,6 @@ inputs:
   ship: {kind: ship, description: "An AIS feed, or one vessel's track"}
   bathymetry: {kind: bathymetry, optional: true, description: "A chart; by default the seabed is level"}
 
-params:
-  clock_error: {default: 0, description: "How far off the recorder's clock may be, as a standard uncertainty", units: s}
-
 checks:
   - stage: vessels_can_be_matched
     inputs: [ship, recording, bathymetry]

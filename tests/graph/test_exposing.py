@@ -4,6 +4,9 @@ import pytest
 
 import uwflow
 from tests.study import computed
+from uwflow.graph.files.library import Library
+from uwflow.graph.files.wiring import unused_parameters
+from uwflow.graph.stages import registry
 
 AMPLIFIER = """
     from typing import Annotated
@@ -111,6 +114,7 @@ def test_repeats_start_from_an_exposed_seed(study):
         ('a: {stage: "toys:ramp", expose: [count: a.b]}', 'the name "a.b" may hold only'),
         ('a: {stage: "toys:ramp", expose: [3]}', "3 should be a name"),
         ("a: {graph: study.yaml, expose: [count]}", "includes itself"),
+        ('a: {stage: "toys:ramp", expose: [count: 3]}', "A default goes under"),
         (
             'a: {stage: "mine:offset", inputs: [data], expose: [by]}',
             'study.yaml:2: the required parameter "by"',
@@ -157,3 +161,26 @@ def test_a_run_is_reproduced_from_its_record_and_the_next_follows_a_new_default(
     assert json.loads(command("reproduce", "out", "--json").out)["agrees"]
     louder.edit("mine.py", "= 20.0", "= 40.0")
     assert levels(louder.run(params={"count": 2})) == [0, 100]
+
+
+def test_a_value_that_reaches_no_node_gets_a_warning(louder):
+    louder.graph("    params: {decibles: 0}" + LOUDER, "misspelt.yaml")
+    with pytest.warns(uwflow.UwflowWarning, match='no node uses the parameter "decibles".*mean "decibels"'):
+        louder.run("misspelt.yaml")
+    louder.graph("include: study.yaml\nnodes: {data: {params: {count: 1}}}\noutputs: [louder]", "one.yaml")
+    assert not louder.run("one.yaml").record["warnings"]
+    with pytest.warns(uwflow.UwflowWarning, match='-p count: no node uses the parameter "count"'):
+        louder.run("one.yaml", params={"count": 3})
+
+
+@pytest.mark.parametrize("name", registry.graphs())
+def test_a_bundled_graph_uses_and_describes_each_of_its_parameters(name):
+    graph = Library().graph(name)
+    assert unused_parameters(graph) == []
+    assert [key for key, spec in graph.params.items() if not spec.description] == []
+
+
+def test_an_input_that_is_only_named_has_that_kind_or_any(study):
+    study.graph("inputs: [array, wind, sound: recording]\nnodes: {}\noutputs: [wind]")
+    kinds = {name: spec.kind for name, spec in Library().graph("study.yaml").inputs.items()}
+    assert kinds == {"array": "array", "wind": "any", "sound": "recording"}

@@ -98,6 +98,8 @@ def sample_times(recording: xr.Dataset, samples: ArrayLike) -> Times:
     """The time of each of these samples: UTC as `datetime64`, or `timedelta64` on a relative clock.
 
     `samples` are positions in `recording`, which may be one piece of a longer one. They may be fractional.
+    The sample after a segment's last is the next segment's first, so time an event's end by its last sample.
+    One beyond the recording gets the time that it would have if there were no further gap.
     """
     firsts = recording.variables["segment_sample"].values
     segment = np.maximum(np.searchsorted(firsts, samples, side="right") - 1, 0)

@@ -40,7 +40,7 @@ def units_of(values: xr.DataArray) -> str:
 
 def printed_units(units: str) -> str:
     """CF units as they are printed: `m s-1` is m/s, and `1` is nothing."""
-    units = re.sub(r"^(\w+) ([A-Za-z]+)-1$", r"\1/\2", brief(units, 40))
+    units = re.sub(r"^(\w+) ([A-Za-z]+)-1$", r"\1/\2", brief(units, 40)).replace("uPa", "µPa")
     units = re.sub(r"(?<=[A-Za-z])-?\d(?![\w.])", lambda power: power[0].translate(_RAISED), units)
     return {"1": "", "degree": "degrees"}.get(units, units.replace("degrees_", "degrees "))
 

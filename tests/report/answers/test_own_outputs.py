@@ -1,6 +1,7 @@
 """What a run says of a user's own outputs."""
 
 import json
+import re
 import subprocess
 import sys
 
@@ -89,3 +90,26 @@ def test_a_rerun_keeps_the_answer_until_an_output_changes_and_keeps_no_fault(run
         broken.setattr(recorded, "answers_of", lambda _: 1 / 0)
         assert "2.487" in run(SPEED).answer
     assert "3.100" in run(SPEED.assign(speed=3.1)).answer
+
+
+def test_a_swept_detector_is_not_said_to_find_what_only_pads_its_table(study):
+    study.write(
+        "finder.py",
+        """
+        import numpy as np, xarray as xr, uwflow
+
+        @uwflow.stage
+        def find(*, least: int = 0, count: int = 3):
+            times = np.arange(least, count)
+            return xr.Dataset({"level": ("time", times + 0.5)}, {"time": times})
+        """,
+    )
+    study.graph('nodes: {found: {stage: "finder:find", expose: [least, count]}}\noutputs: [found]')
+    rows = [line.split() for line in study.run(sweep={"least": [1, 2]}).answer.splitlines()[2:]]
+    assert rows == [["1", "1", "1.5"], ["1", "2", "2.5"], ["2", "2", "2.5"]]
+    answer = study.run(params={"count": 50}, sweep={"least": [0, 20]}).answer
+    assert re.search(r"least = 0 +50 rows\n +least = 20 +30 rows", answer)
+
+
+def test_a_single_row_keeps_its_date(run):
+    assert "2024-05-01 12:00:00 UTC" in run(xr.Dataset({"calls": ("day", [4])}, {"day": [NOON]})).answer

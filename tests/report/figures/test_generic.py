@@ -145,3 +145,12 @@ def test_a_short_further_dimension_becomes_columns():
 )
 def test_cf_units_are_printed_as_people_write_them(units, shown):
     assert units_of(xr.DataArray(0, attrs={"units": units})) == shown
+
+
+def test_events_are_dots_and_an_uncertainty_is_drawn_on_its_value():
+    times = np.datetime64("2024-05-01") + np.array([0, 7, 9, 100, 131, 400, 1000], "m8[s]")
+    events = xr.Dataset({"level": ("time", np.arange(7.0)), "level_uncertainty": ("time", np.full(7, 0.5))})
+    (figure,) = overview(events.assign_coords(time=times))
+    (panel,) = figure.axes
+    assert panel.lines[0].get_linestyle() == "None"
+    assert panel.collections[0].get_segments()[2][:, 1].tolist() == [1.5, 2.5]

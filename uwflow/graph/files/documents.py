@@ -18,6 +18,7 @@ from pydantic import (
 from uwflow.errors import InputError, suggest
 from uwflow.graph.files import yaml_file
 from uwflow.graph.files.yaml_file import Located
+from uwflow.graph.stages import registry
 
 FORMAT_VERSION = 1
 
@@ -57,6 +58,23 @@ def _by_name(value: object) -> object:
                 raise ValueError(f'"{name}" is listed twice. Keep one, or write `other_name: {target}`')
             named[name] = target
     return named
+
+
+def _graphs_name(name: object) -> object:
+    if not isinstance(name, str):
+        raise ValueError(
+            f"{name!r} should be the graph's name for it. A default goes under the graph's `params`"
+        )
+    return name
+
+
+def _with_kinds(inputs: object) -> object:
+    """A name alone is an input of the kind of that name, if there is one, and otherwise of any."""
+    if not isinstance(inputs, list | str):
+        return inputs
+    kinds = registry.kind_names()
+    items = [inputs] if isinstance(inputs, str) else inputs
+    return [{item: "any"} if isinstance(item, str) and item not in kinds else item for item in items]
 
 
 Text = Annotated[str, BeforeValidator(lambda value: "" if value is None else str(value))]
@@ -163,7 +181,7 @@ class NodeSpec(Part):
     inputs: Names[Any] = {}
     if_available: Names[str] = {}
     params: Section[Any] = {}
-    expose: Names[str] = {}
+    expose: Names[Annotated[str, BeforeValidator(_graphs_name)]] = {}
     sweep: Section[Any] = {}
     over: Annotated[list[str], BeforeValidator(_listed)] = []
     store: bool = True
@@ -265,7 +283,7 @@ class Document(Part):
 
 class GraphFile(Document):
     include: str | None = None
-    inputs: Names[InputSpec] = {}
+    inputs: Annotated[Names[InputSpec], BeforeValidator(_with_kinds)] = {}
     params: Section[ParamSpec] = {}
     checks: list[NodeSpec] = []
     nodes: Section[NodeSpec] = {}
@@ -316,6 +334,10 @@ class GraphFile(Document):
         sections["params"] |= {name: spec for name, spec in base.params.items() if self._inherits(name)}
         whole = self.added_to(base, nodes=nodes, checks=base.checks + self.checks, **sections)
         return whole._with_distinct_names()
+
+    def declares(self, name: str) -> bool:
+        """Whether a parameter is under this file's own `params`."""
+        return name in (self._source.get("params") or ())
 
     def _inherits(self, name: str) -> bool:
         return name in self.params and self.params[name].is_inherited

@@ -59,6 +59,21 @@ def check_wiring(graph: GraphFile) -> None:
             )
 
 
+def unused_parameters(graph: GraphFile) -> list[str]:
+    """Those that no node, check, sweep or other parameter refers to."""
+    nodes = [node.model_dump(exclude={"description"}) for node in (*graph.nodes.values(), *graph.checks)]
+    used = set(_parameters_in([nodes, graph.sweep, [spec.default for spec in graph.params.values()]]))
+    return [name for name in graph.params if name not in used]
+
+
+def _parameters_in(value: Any) -> Iterator[str]:
+    if name := parameter_named(value):
+        yield name
+    elif isinstance(value, list | dict):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _parameters_in(item)
+
+
 def _check_aliases(graph: GraphFile) -> None:
     for name, targets in graph.aliases.items():
         subject = f'{graph.where("aliases", name)}: the alias "{name}"'

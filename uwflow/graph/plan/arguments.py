@@ -6,6 +6,7 @@ from typing import Any
 
 from uwflow.errors import InputError, suggest
 from uwflow.graph.files.documents import NodeSpec
+from uwflow.graph.files.wiring import directive
 from uwflow.graph.plan.bindings import Bindings, fixed
 from uwflow.graph.plan.builder import PlanBuilder
 from uwflow.graph.plan.nodes import Proposed, Ref, Value, is_known
@@ -59,6 +60,8 @@ class NodeArguments:
                 remedy = (
                     f"Give it with -i {target}=SOURCE" if isinstance(target, str) else "Add it to `inputs`"
                 )
+                if directive(target, "if_available"):
+                    remedy = "Give what it needs with -i, or annotate the stage's argument with `| None`"
                 raise InputError(f"{subject} is missing. {remedy}.")
         return inputs
 

@@ -76,6 +76,7 @@ class Scope:
         self._add_own_sweeps()
         self.bindings.follow(graph.aliases)
         self._check_names()
+        self.values.warn_of_unused()
 
     def _add_own_sweeps(self) -> None:
         """The file's sweeps, but for those over a name that the caller has set. A seed only seeds repeats."""

@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-from uwflow.errors import InputError
+from uwflow.errors import InputError, suggest, warn
 from uwflow.graph.files.documents import GraphFile, NodeSpec
-from uwflow.graph.files.wiring import directive, parameter_named
+from uwflow.graph.files.wiring import directive, parameter_named, unused_parameters
 from uwflow.graph.plan.bindings import BoundValue, Unbound
 from uwflow.graph.plan.nodes import Computed, Swept, Value
 from uwflow.graph.plan.sweeps import label_coordinate, swept_names
@@ -51,6 +51,17 @@ class Values:
     def _is_left(self, name: str) -> bool:
         spec = self.graph.params[name]
         return spec.is_inherited and not spec.required and name not in self.given
+
+    def warn_of_unused(self) -> None:
+        """A value that reaches no node is usually a misspelt name, or one that an includer has fixed."""
+        unused = unused_parameters(self.graph)
+        for name in unused:
+            if name in self.given or self.graph.declares(name):
+                others = [other for other in self.graph.params if other not in unused]
+                warn(
+                    f'{self.where(name)}: no node uses the parameter "{name}", so it has no effect. '
+                    f"{suggest(name, others) if others else ''}".rstrip()
+                )
 
     def where(self, name: str) -> str:
         """Where a parameter got its value."""

@@ -65,7 +65,8 @@ def call_stage(
     for name, dataset in datasets.items():
         if into not in dataset.sizes:
             raise TypeError(
-                f'the result of each piece must have the dimension "{into}", along which they are joined'
+                f'the result of each piece must have the dimension "{into}", along which they are joined. '
+                "The pattern's `into` names another"
             )
         if any(overlap) and getattr(pattern, "trim", False):
             datasets[name] = trim(dataset, stage.kind_of(name), piece, pattern, overlap)

@@ -31,22 +31,7 @@ class Units:
 
 @dataclass(frozen=True)
 class Pieces:
-    """How inputs are cut along `dim`. The stage gets slices, which keep that dimension.
-
-    Attributes:
-        dim: The dimension to cut.
-        size: Exactly this many labels a piece; the last may have fewer.
-        at_most: Up to this many labels a piece, ending wherever the input's own pieces or files end,
-            so that appended data leaves old pieces as they were. The result must not depend on the cuts.
-        split: A function that returns each piece's `(start, stop)`. It gets the dataset, the positions
-            where the input's pieces or files end, and any of the stage's parameters that it names.
-        inputs: The arguments to cut. By default, all that have `dim`. The others are passed whole
-            and read-only, as the same arrays for every piece.
-        into: The dimension along which results are joined, if it is not `dim`. Variables that lack it
-            must be the same in every piece.
-        streams: The stage reads its slice part by part, as in `variable[start:stop].values`. So what lies in
-            files is neither loaded nor put in Dask chunks, and each part is read when it is asked for.
-    """
+    """How the inputs of a `Map` or a `Scan` are cut. `Map` describes the attributes."""
 
     dim: str
     size: int = 1
@@ -70,7 +55,21 @@ class Pieces:
 class Map(Pieces):
     """Cut a stage's inputs along `dim` into independent pieces, which may run side by side.
 
+    The stage gets slices, which keep that dimension.
+
     Attributes:
+        dim: The dimension to cut.
+        size: Exactly this many labels a piece; the last may have fewer.
+        at_most: Up to this many labels a piece, ending wherever the input's own pieces or files end,
+            so that appended data leaves old pieces as they were. The result must not depend on the cuts.
+        split: A function that returns each piece's `(start, stop)`. It gets the dataset, the positions
+            where the input's pieces or files end, and any of the stage's parameters that it names.
+        inputs: The arguments to cut. By default, all that have `dim`. The others are passed whole
+            and read-only, as the same arrays for every piece.
+        into: The dimension along which results are joined, if it is not `dim`. Variables that lack it
+            must be the same in every piece.
+        streams: The stage reads its slice part by part, as in `variable[start:stop].values`. So what lies in
+            files is neither loaded nor put in Dask chunks, and each part is read when it is asked for.
         overlap: A piece also gets this many labels on each side. What its result has at those labels is
             left out, so a result that thins its input, or lists events, needs a coordinate named like `dim`.
         trim: With `False` nothing is left out, and the stage keeps to `without_overlap` itself.

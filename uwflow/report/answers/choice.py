@@ -41,13 +41,16 @@ SUPPORTING = (
     *("occlusion", "occluder", "spectrogram", "percentiles", "ship"),
 )
 """Kinds that show how an answer came about. They are described only if the run has nothing else."""
-MOST_ANSWERS, MOST_DOUBTS, MOST_POINTS = 12, 3, 12
+MOST_ANSWERS, MOST_DOUBTS, MOST_POINTS, MOST_LOOKED_AT = 12, 3, 12, 24
 
 
 def answers_of(outputs: Mapping[str, xr.Dataset]) -> list[Answer]:
     """The estimates, and then the small outputs. Large ones count if there is none."""
-    whole = [name for name in outputs if "." not in name and name != "truth"]
-    names = (whole or list(outputs))[: 2 * MOST_ANSWERS]
+    whole = [name for name in outputs if "." not in name and name != "truth"][:MOST_LOOKED_AT]
+    parts = [name for name in outputs if "." in name][:MOST_LOOKED_AT]
+    # The parts of a split output are many, and a whole one usually sums them up.
+    parts = [name for name in parts if not whole or outputs[name].attrs.get("uwflow_kind") in ESTIMATES]
+    names = [*whole, *parts] or list(outputs)
     kinds = {name: outputs[name].attrs.get("uwflow_kind") for name in names}
     has_estimate = bool(ESTIMATES.keys() & set(kinds.values()))
     if "scatter" in kinds.values():  # It sums up the study's other outputs.

@@ -168,7 +168,8 @@ def boundaries(walls: xr.Dataset) -> Answer:
         return Answer([("walls", f"{count:,}")])
     heads, *rows = table(walls, ["distance"], ["boundary"])
     normals = [
-        f"({', '.join(f'{round(part, 3) + 0.0:+.3f}' for part in normal)}) ± {max(error, 0.01):.2f}°"
+        f"({', '.join(f'{round(part, 3) + 0.0:+.3f}' for part in normal)})"
+        + f" ± {error:.2f}°" * bool(error >= 0.005)
         for normal, error in zip(
             walls["normal"].transpose("boundary", "axis").values,
             walls["angle_uncertainty"].values,

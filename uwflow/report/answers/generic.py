@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from uwflow.report.answers.answer import Answer, Facts
-from uwflow.report.answers.rounding import companions_of, measured, number, span_of, value_of
+from uwflow.report.answers.rounding import companions_of, counted, measured, number, span_of, value_of
 from uwflow.report.tables import labels_along, swept_dims
 from uwflow.report.text import brief, caption_of, name_of, units_of
 from uwflow.report.verdicts import verdicts_of, with_short_verdicts
@@ -30,10 +30,15 @@ def is_judged(dataset: xr.Dataset) -> bool:
     return dataset["verdict"].size <= MOST_VALUES and bool(verdicts_of(dataset))
 
 
+def _is_single(label: xr.DataArray) -> bool:
+    """Whether it says where single values hold. The number of an only source or channel says nothing."""
+    return not label.dims or (label.size == 1 and label.dtype.kind not in "iu")
+
+
 def single_values(dataset: xr.Dataset, most: int = MOST_FACTS) -> Facts:
     """Each variable that is one value, and the labels that say where it holds."""
     names = [name for name in shown_in(dataset) if dataset[name].size == 1]
-    names += [str(name) for name, label in dataset.coords.items() if names and not label.dims]
+    names += [str(name) for name, label in dataset.coords.items() if names and _is_single(label)]
     facts = [(name_of(dataset[name], 48), measured(dataset, name)) for name in names[:most]]
     return facts + [("and", f"{len(names) - most:,} more values")] * (len(names) > most)
 
@@ -51,10 +56,14 @@ def table(
     is_marked = with_verdicts and "verdict" in dataset and "verdict" not in shown_in(dataset)
     is_marked = is_marked and set(dataset["verdict"].dims) <= set(dims)
     dataset = with_short_verdicts(dataset) if is_marked else dataset
+    # A sweep joins its points' results, and pads each with the labels that only the others have.
+    is_padded = bool(swept_dims(dataset)) and not set(dims) <= set(swept_dims(dataset))
     rows = [heads + ["verdict"] * is_marked]
     for index in np.ndindex(*(dataset.sizes[dim] for dim in dims)):
         at = dict(zip(dims, index, strict=True))
         point = dataset.isel(at)
+        if is_padded and all(point[name].isnull().all() for name in names):
+            continue
         cells = [value_of(label.values[at[str(label.dims[0])]]) for label in labels]
         cells += [measured(point, name, with_units=False) for name in [*names, *["verdict"] * is_marked]]
         rows.append([brief(cell, 60) for cell in cells])
@@ -95,7 +104,9 @@ def extents(dataset: xr.Dataset) -> Answer:
     if dataset.data_vars and not any(variable.size for variable in dataset.data_vars.values()):
         return Answer([("rows", "none")])
     facts = [("size", brief(sizes) or "empty"), *single_values(dataset)[:MOST_EXTENTS]]
-    names = [name for name in shown_in(dataset) if 1 < dataset[name].size <= MOST_VALUES]
+    times = [str(name) for name, label in dataset.coords.items() if label.dtype.kind == "M"]
+    names = [name for name in (*times[:1], *shown_in(dataset)) if 1 < dataset[name].size <= MOST_VALUES]
+    facts += _counts(dataset)
     for name in [
         name
         for name in names
@@ -110,6 +121,21 @@ def extents(dataset: xr.Dataset) -> Answer:
                 )
             )
     return Answer(facts)
+
+
+def _counts(dataset: xr.Dataset) -> Facts:
+    """For a sweep of a list, such as a detector's events, the length that it has at each point."""
+    swept, first = swept_dims(dataset), next(iter(dataset.data_vars.values()), None)
+    if first is None or len(swept) != 1 or first.ndim != 2 or swept[0] not in first.dims:
+        return []
+    if dataset.sizes[swept[0]] > MOST_ROWS or first.size > MOST_VALUES:
+        return []
+    counts = first.count([dim for dim in first.dims if dim not in swept])
+    labels = map(value_of, dataset[swept[0]].values)
+    return [
+        (f"{swept[0]} = {label}", counted(int(count), "row"))
+        for label, count in zip(labels, counts.values, strict=True)
+    ]
 
 
 def between(values: np.ndarray, units: str, uncertainty: float = math.nan) -> str:

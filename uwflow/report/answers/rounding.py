@@ -103,5 +103,5 @@ def span_of(times: Any) -> str:
     return f"{first.removesuffix(' UTC')} to {last[11:] if is_one_day else last}"
 
 
-def counted(count: int, noun: str, plural: str = "") -> str:
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+def counted(count: int, noun: str) -> str:
+    return f"{f'{count:,}' if count else 'no'} {noun}{'s' * (count != 1)}"

@@ -14,7 +14,7 @@ from uwflow.report.answers.rounding import counted, number, span_of
 from uwflow.report.text import brief, text_of, units_of
 
 MOST_CHANNELS = 4
-UNCALIBRATED = "none, so values are relative to full scale. A catalog entry can give `sensitivity`"
+UNCALIBRATED = "none, so values are relative to full scale. A catalog entry can give a sensitivity"
 
 
 def duration(seconds: float) -> str:

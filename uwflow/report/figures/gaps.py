@@ -47,13 +47,22 @@ def block_of(dataset: xr.Dataset, dim: Any = "time") -> float | None:
     return parameter_of(dataset, name) if name else None
 
 
+def is_even(times: Floats) -> bool:
+    """Whether rising times keep a beat, gaps apart, as blocks do and detected events do not."""
+    steps = np.diff(times)
+    if not (steps := steps[steps > 0]).size:
+        return True
+    step = np.quantile(steps, 0.25, method="lower")
+    return bool(np.mean(np.abs(steps - step) < step / 4) >= 0.4)
+
+
 def usual_step(times: Floats, longest: float | None = None) -> float:
     """Between neighbours within a burst, which is no longer than a block. Uneven times get more room."""
     steps = np.diff(times)
     if not (steps := steps[steps > 0]).size:
         return longest or 1.0
     step = float(np.quantile(steps, 0.25, method="lower"))
-    if np.mean(np.abs(steps - step) < step / 4) < 0.4:
+    if not is_even(times):
         step = 2 * float(np.quantile(steps, 0.5, method="lower"))
     return min(step, longest or np.inf)
 

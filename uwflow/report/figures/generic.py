@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from uwflow.report.axes import TimeAxis, edges_of, extremes, is_geometric, literal, spread, title_of
-from uwflow.report.figures.gaps import block_of, columns_of, curve, usual_step
+from uwflow.report.figures.gaps import block_of, columns_of, curve, is_even, usual_step
 from uwflow.report.figures.samples import against_parameters, parameters_of, searched_in, within_bounds
 from uwflow.report.style import COLOURS, QUIET, TRUTH, add_note, new_figure, styled
 from uwflow.report.tables import labels_along, swept_dims
@@ -26,6 +26,7 @@ MOST_VALUES = 2**21
 MOST_CELLS = 600
 """Along one side of a heat map. Beyond that, a cell is the mean of what it covers."""
 MARKED_POINTS, NAMED_POINTS, PIXELS, TITLE_LETTERS = 40, 12, 1500, 32
+MOST_BARS = 200
 SKEW = 30
 """Positive values that reach so many times their median, as powers do, get logarithmic colours."""
 OBJECTS_SAMPLED, LARGEST = 1000, 1e300
@@ -80,6 +81,8 @@ def overview(dataset: xr.Dataset, truth: xr.Dataset | None = None) -> list[Figur
         for name, variable in dataset.data_vars.items()
         if variable.size > 1 and name not in sampled and name != "mmsi" and _is_numeric(variable)
     ]
+    as_bars = {bars.name for variable in variables if (bars := _bars(variable, dataset)) is not None}
+    variables = [variable for variable in variables if variable.name not in as_bars]
     if swept:
         # What is one number a point comes first, since that is what a sweep is usually for.
         variables.sort(
@@ -107,6 +110,14 @@ def overview(dataset: xr.Dataset, truth: xr.Dataset | None = None) -> list[Figur
             if panel.get_legend():
                 explained.add(values.dims[1:])
     return [*sampled.values(), figure]
+
+
+def _bars(values: xr.DataArray, dataset: xr.Dataset) -> xr.DataArray | None:
+    """The uncertainty of a single short curve, which is drawn on it."""
+    bars = dataset.data_vars.get(f"{values.name}_uncertainty")
+    is_short_curve = values.size == max(values.shape, default=0) <= MOST_BARS and "depth" not in values.dims
+    is_paired = bars is not None and bars.dims == values.dims and bars.dtype.kind == values.dtype.kind == "f"
+    return bars if is_short_curve and is_paired else None
 
 
 def _along_depth(dataset: xr.Dataset) -> xr.Dataset:
@@ -170,6 +181,9 @@ def _fill(
         return
     is_profile = values.dims[0] == "depth"
     lines = _curves(panel, numbers, scales[0], title, is_profile=is_profile)
+    if (bars := _bars(dataset[values.name], dataset)) is not None:
+        errors = abs(bars.values.ravel())
+        panel.errorbar(scales[0].positions, numbers, errors, fmt="none", color=lines[0].get_color())
     names = _names(dataset, values.dims[1]) if values.ndim == 2 else []
     if known := _true_curve(values, truth):
         lines, names = [*lines, *panel.plot(*known[:: -1 if is_profile else 1], **TRUTH)], [*names, "truth"]
@@ -228,8 +242,10 @@ def _curves(panel: Axes, numbers: NDArray[Any], along: _Scale, title: str, *, is
     # A value between two NaNs has no line to it, as in a short burst.
     if not marker and np.isnan(points[1]).any():
         marker, size = ".", 3
-    # Two times alone cannot tell a step from a gap.
-    is_apart = along.names or (along.clock and not along.block and len(order) == 2)
+    # Uneven times are those of events, and two alone cannot tell a step from a gap.
+    are_events = along.clock and not along.block and (len(order) == 2 or not is_even(along.positions[order]))
+    if is_apart := along.names or are_events:
+        marker = marker or "."
     lines = panel.plot(
         *points[:: -1 if is_profile else 1],
         marker=marker,

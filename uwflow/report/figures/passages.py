@@ -48,7 +48,7 @@ def _betas(panel: Axes, passages: xr.Dataset, clock: TimeAxis, site: xr.Dataset 
     if site is not None and np.isfinite(value := float(site["beta"])):
         half = INTERVAL * float(site["beta_uncertainty"])
         panel.axhspan(value - half, value + half, color=COLOURS[0], alpha=0.15, linewidth=0)
-        panel.axhline(value, color=COLOURS[0], label=f"site, {value:.3f} ± {half:.3f} (95%)")
+        panel.axhline(value, color=COLOURS[0], label=f"site, {value:.3f}, and its 95% interval")
     panel.set(ylabel="β")
     clock.label(panel.xaxis, ticks=6)
     add_legend(panel)

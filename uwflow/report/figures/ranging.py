@@ -140,7 +140,7 @@ def beta_curve(beta: xr.Dataset) -> Figure:
     value, reach = float(beta["beta"]), INTERVAL * float(beta["beta_uncertainty"])
     if np.isfinite(value):
         panel.axvspan(value - reach, value + reach, color=COLOURS[0], alpha=0.15, linewidth=0)
-        panel.axvline(value, color=COLOURS[0], label=f"β = {value:.3f} ± {reach:.3f} (95%)")
+        panel.axvline(value, color=COLOURS[0], label=f"β = {value:.3f}, and its 95% interval")
         panel.legend(loc="best")
     else:
         _say_undecided(panel)

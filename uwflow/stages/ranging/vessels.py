@@ -66,7 +66,7 @@ def vessels_can_be_matched(
     range_rate: RangeRate = None,
     mmsi: Mmsi = None,
     signal: Signal = "auto",
-    method: Annotated[str, Field(description="`default` or `paper`")] = "default",
+    method: Annotated[str, Field(description="Method: default or paper")] = "default",
 ) -> None:
     """Refuse, before any computing, an unknown vessel, a chart of elsewhere, and what the paper cannot do."""
     if method == "paper" and (bathymetry is not None or signal == "broadband"):
