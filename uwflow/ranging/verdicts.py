@@ -20,7 +20,10 @@ SEABED_SLOPES = (
     "The track explains the sound only over a seabed that slopes along it. Give the input bathymetry, and "
     "check that this is the vessel heard."
 )
-SEVERAL_VESSELS = "Several vessels' tracks explain the sound equally well. Choose one with mmsi."
+SEVERAL_VESSELS = (
+    "Several vessels' tracks explain the sound equally well. Give mmsi only if you know which is heard, "
+    "since a wrong one gives a wrong answer that fits as well."
+)
 SEVERAL_SHIPS = "Several ships are heard, and each fits this range rate. Give the frequencies of one."
 NOT_STEADY = (
     "A constant range rate does not explain the sound: a ship that passes fits it far better. Check the "

@@ -100,7 +100,8 @@ def ranges(ranges: xr.Dataset) -> Answer:
         (title, f"{measured(known.isel(time=index), 'range')} at {span_of(known['time'].values[index])}")
         for index, title in moments.items()
     ]
-    return Answer([*facts, *_ship(ranges)], assumptions=[GIVEN_BETA])
+    basis = GIVEN_BETA if "verdict" in ranges else "They follow from the position, and share its verdict."
+    return Answer([*facts, *_ship(ranges)], assumptions=[basis])
 
 
 def position(position: xr.Dataset) -> Answer:

@@ -107,7 +107,9 @@ def _times(trajectory: xr.Dataset) -> tuple[Floats, str, TimeAxis]:
     clock, title = TimeAxis.of(order), "emitted (s)"
     times = trajectory["emitted"].values if "emitted" in trajectory else order * np.nan
     if {"time", "arrived"} <= set(trajectory.variables) and trajectory["time"].dtype.kind == "M":
-        dated = TimeAxis.of(trajectory["time"].values)
+        # From the second nearest to the recording's start, as `emitted` and `arrived` count.
+        since = np.nan_to_num(trajectory["arrived"].values - 0.5) * np.timedelta64(10**9, "ns")
+        dated = TimeAxis.of(np.append(trajectory["time"].values, trajectory["time"].values - since))
         emitted = dated(trajectory["time"].values) + (times - trajectory["arrived"].values) / dated.seconds
         if np.isfinite(emitted).any():
             clock, times, title = dated, emitted, f"emitted, {dated.title}"

@@ -108,7 +108,13 @@ def warn_about_choice(choice: Choice, heard: Iterable[Candidate]) -> None:
         )
     if others := {other.match.mmsi for other in heard if other.match.source is match.source} - {match.mmsi}:
         how, listed = "as well as" if best in heard else "better than", " or ".join(map(str, sorted(others)))
-        warn(f"The track of mmsi {listed} explains the sound {how} that of {match.mmsi}.")
+        if choice.verdict != verdicts.SEVERAL_VESSELS:
+            warn(f"The track of mmsi {listed} explains the sound {how} that of {match.mmsi}.")
+        else:
+            tied = ", ".join(map(str, sorted({*others, match.mmsi})))
+            warn(
+                f"The sound does not choose among the tracks of mmsi {tied}. The figures are of {match.mmsi}."
+            )
     unknowns = match.unknowns
     if is_decided and unknowns.vessels > 1 and unknowns.clock_error and not match.source.is_passing:
         warn(
