@@ -1,5 +1,6 @@
 """Fixtures for the whole suite, and the rule that CI may skip nothing."""
 
+import gc
 import os
 import signal
 import sys
@@ -26,6 +27,12 @@ def pytest_xdist_auto_num_workers():
 
 def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: not item.get_closest_marker("early"))
+
+
+def pytest_collection_finish():
+    """The libraries and the tests stay to the end, and searching them for garbage would slow the suite."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

@@ -69,11 +69,11 @@ def test_the_measured_tilt_of_the_swellex96_array_is_found(trials, shared_data):
 
 
 @pytest.mark.filterwarnings("ignore:.*cannot be trusted")
-def test_at_two_sites_with_seven_unknowns_the_source_is_found_and_the_intervals_hold(trials):
-    """They are the first of the benchmark's twenty, which it holds to the same targets."""
-    found, held, _ = zip(*(invert(seed, trials.store) for seed in range(2)), strict=True)
-    assert all(found)
-    assert np.mean([list(row.values()) for row in held]) >= LEAST_HELD
+def test_at_a_random_site_with_seven_unknowns_the_source_is_found_and_the_intervals_hold(trials):
+    """It is the first of the benchmark's twenty, which it holds to the same targets."""
+    found, held, _ = invert(0, trials.store)
+    assert found
+    assert np.mean(list(held.values())) >= LEAST_HELD
 
 
 def test_a_slope_is_found_and_its_environment_feeds_a_tracker(study):

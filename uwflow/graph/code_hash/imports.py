@@ -54,7 +54,7 @@ def find_code(
     """
     code, pending = Code(), list(roots)
     packages = {root.partition(".")[0] for root in pending} | {"uwflow"}
-    seen: set[str] = set()
+    seen, search = set[str](), _Search(folder)
     while pending:
         name = pending.pop()
         top, _, rest = name.partition(".")
@@ -62,7 +62,7 @@ def find_code(
             continue
         seen.add(name)
         pending += [name.rpartition(".")[0]] if rest else []
-        spec, is_own = _locate(top, folder)
+        spec, is_own = search.top(top)
         if spec is None:
             if kept and name in kept:
                 code.own[name] = kept[name]
@@ -70,7 +70,7 @@ def find_code(
                 pending += imports
         elif not is_own and top not in packages and not _is_checkout(spec):
             code.libraries.update(library_versions(top))
-        elif spec := _descend(spec, rest):
+        elif spec := search.module(name):
             if spec.origin is not None and not spec.origin.endswith(".py"):
                 code.hashes[name] = digest_bytes(Path(spec.origin).read_bytes())
                 continue
@@ -89,39 +89,46 @@ def hash_of(name: str, module: Module) -> str:
     return _study(name, module)[0]
 
 
-def _locate(top: str, folder: Path | None) -> tuple[machinery.ModuleSpec | None, bool]:
-    """A top-level module, and whether it is the user's own rather than an installed one."""
-    if top in sys.stdlib_module_names and not (folder and (folder / f"{top}.py").is_file()):
-        return None, False
-    beside = _in_folders(top, [str(folder)]) if folder and top != "uwflow" else None
-    if beside and beside.origin:
-        return beside, True
-    try:
-        spec = util.find_spec(top)
-    except (ImportError, ValueError):
-        spec = None
-    if spec is None or (beside and not spec.origin):
-        return beside, True
-    return spec, top != "uwflow" and _is_checkout(spec) and not _distribution_version(top)
+class _Search:
+    """One look for modules. Its finders are new, since Python's own remember what a folder once held."""
+
+    def __init__(self, folder: Path | None) -> None:
+        self.folder = folder
+        self.top, self.module, self._finder = cache(self._top), cache(self._module), cache(_new_finder)
+
+    def _top(self, top: str) -> tuple[machinery.ModuleSpec | None, bool]:
+        """A top-level module, and whether it is the user's own rather than an installed one."""
+        folder = self.folder
+        if top in sys.stdlib_module_names and not (folder and (folder / f"{top}.py").is_file()):
+            return None, False
+        beside = self._in_folders(top, [str(folder)]) if folder and top != "uwflow" else None
+        if beside and beside.origin:
+            return beside, True
+        try:
+            spec = util.find_spec(top)
+        except (ImportError, ValueError):
+            spec = None
+        if spec is None or (beside and not spec.origin):
+            return beside, True
+        return spec, top != "uwflow" and _is_checkout(spec) and not _distribution_version(top)
+
+    def _module(self, name: str) -> machinery.ModuleSpec | None:
+        package, _, last = name.rpartition(".")
+        if not package:
+            return self.top(name)[0]
+        parent = self.module(package)
+        return self._in_folders(last, parent.submodule_search_locations or []) if parent else None
+
+    def _in_folders(self, name: str, folders: Iterable[str]) -> machinery.ModuleSpec | None:
+        return next(filter(None, (self._finder(folder).find_spec(name) for folder in folders)), None)
 
 
-def _in_folders(name: str, folders: Iterable[str]) -> machinery.ModuleSpec | None:
-    """A new finder is made each time, since Python's own remember what a folder once held."""
-    loaders = [
+def _new_finder(folder: str) -> machinery.FileFinder:
+    return machinery.FileFinder(
+        folder,
         (machinery.SourceFileLoader, machinery.SOURCE_SUFFIXES),
         (machinery.ExtensionFileLoader, machinery.EXTENSION_SUFFIXES),
-    ]
-    specs = (machinery.FileFinder(folder, *loaders).find_spec(name) for folder in folders)
-    return next((spec for spec in specs if spec), None)
-
-
-def _descend(spec: machinery.ModuleSpec, dotted: str) -> machinery.ModuleSpec | None:
-    for part in filter(None, dotted.split(".")):
-        inner = _in_folders(part, spec.submodule_search_locations or [])
-        if inner is None:
-            return None
-        spec = inner
-    return spec
+    )
 
 
 def _is_checkout(spec: machinery.ModuleSpec) -> bool:
