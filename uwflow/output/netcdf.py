@@ -34,6 +34,8 @@ def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
     for variable in dataset.variables.values():
         variable.attrs = _encoded(variable.attrs)
         variable.encoding = {"dtype": "float32"} if variable.dtype == "float16" else {}
+        if variable.dtype == object:  # It is text by now, but older versions of xarray must be told.
+            variable.encoding = {"dtype": str}
     try:
         # This process writes, whatever Dask's default scheduler is: workers may not see the folder.
         with replacing(os.path.abspath(path)) as unfinished, dask.config.set(scheduler="synchronous"):
