@@ -41,4 +41,4 @@ nodes:
     inputs: [environment]
     params: {water_depth: {from: chosen.trial_depth}}
 
-outputs: [site, fit]
+outputs: [chosen, site, fit]

@@ -166,3 +166,10 @@ def test_a_users_recording_needs_only_pressure_and_a_rate():
     assert (recording.pressure.shape, recording.sample_rate, recording.segment_sample) == ((5, 2), 100, [0])
     with pytest.raises(InputError, match="lacks sample_rate"):
         conform_recording(own)
+
+
+@pytest.mark.parametrize(("units", "hertz"), [("mHz", 0.002), ("kHz", 2e3), ("MHz", 2e6)])
+def test_a_spectrums_frequencies_keep_their_prefix(units, hertz):
+    spectrum = (("time", "channel", "frequency"), np.ones((1, 1, 1), complex))
+    spectra = xr.Dataset({"spectrum": spectrum}, {"frequency": ("frequency", [2.0], {"units": units})})
+    assert conform_spectra(spectra)["frequency"].item() == pytest.approx(hertz)
