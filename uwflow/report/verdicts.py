@@ -25,9 +25,14 @@ class Verdict:
     where: NDArray[np.bool_]
 
 
+def has_verdict(dataset: xr.Dataset) -> bool:
+    """A track's is a coordinate, which what is worked out from it may carry, but is not judged by."""
+    return "verdict" in (dataset if dataset.attrs.get("uwflow_kind") == "track" else dataset.data_vars)
+
+
 def verdicts_of(dataset: xr.Dataset) -> list[Verdict]:
     """The trusted points, then each reason for doubt, the commonest first. A sweep's padding has none."""
-    if "verdict" not in dataset.data_vars:
+    if not has_verdict(dataset):
         return []
     values = dataset["verdict"].values.astype(object)
     counts = Counter(value for value in values.flat if isinstance(value, str) and value)

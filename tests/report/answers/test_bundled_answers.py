@@ -45,6 +45,13 @@ def test_a_track_leads_with_its_range_and_depth_and_names_the_level_seabed(tow, 
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert page.index("<th>range</th>") < page.index("216.5") < page.index("<img")
     assert pd.read_csv(tmp_path / "track.csv")["time"][0].endswith("Z")
+    assert set(pd.read_csv(tmp_path / "track.csv")["verdict"]) == {"trusted"}
+
+
+def test_a_second_source_that_is_not_there_is_marked(tow, store):
+    answer = uwflow.run("matched_field", tow, {"sources": 2, "ranges": "2500:3500:50"}, store=store).answer
+    first, second = re.findall(r"  source \d .*", answer)
+    assert ("NOT TRUSTED" in first, "NOT TRUSTED" in second) == (False, True)
 
 
 def test_a_swept_track_has_an_answer_for_each_point(tow, store):

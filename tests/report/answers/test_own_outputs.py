@@ -113,3 +113,14 @@ def test_a_swept_detector_is_not_said_to_find_what_only_pads_its_table(study):
 
 def test_a_single_row_keeps_its_date(run):
     assert "2024-05-01 12:00:00 UTC" in run(xr.Dataset({"calls": ("day", [4])}, {"day": [NOON]})).answer
+
+
+def test_an_answer_that_leaves_outputs_out_says_so(study):
+    study.graph("""
+        nodes:
+          data: {stage: "toys:ramp", expose: [count]}
+          total: {stage: "toys:total", inputs: [data]}
+        outputs: [total]
+    """)
+    assert "and more" not in study.run(sweep={"count": "1:12:1"}, split="count").answer
+    assert "and more" in study.run(sweep={"count": "1:13:1"}, split="count").answer

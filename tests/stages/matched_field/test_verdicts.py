@@ -14,7 +14,9 @@ def tow(shared_data):
 
 
 def test_the_measured_tow_is_trusted_with_its_own_site(tracker, trials, tow):
-    assert trials.run(tracker, tow)["track"]["verdict"].values.tolist() == ["trusted"]
+    track = trials.run(tracker, tow)["track"]
+    assert track["verdict"].values.tolist() == ["trusted"]
+    assert not (track - track)["range"].any()  # Programs that do arithmetic on a whole track still can.
 
 
 @pytest.mark.parametrize(

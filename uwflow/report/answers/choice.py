@@ -41,6 +41,7 @@ SUPPORTING = (
     *("occlusion", "occluder", "spectrogram", "percentiles", "ship"),
 )
 """Kinds that show how an answer came about. They are described only if the run has nothing else."""
+LEFT_OUT = "The other outputs are not summed up here. See them, and their verdicts, in the report."
 MOST_ANSWERS, MOST_DOUBTS, MOST_POINTS, MOST_LOOKED_AT = 12, 3, 12, 24
 
 
@@ -58,7 +59,9 @@ def answers_of(outputs: Mapping[str, xr.Dataset]) -> list[Answer]:
     answers: list[Answer] = []
     said = set[str]()
     for name in sorted(names, key=lambda name: kinds[name] not in ESTIMATES):
-        if len(answers) == MOST_ANSWERS or _is_repeated(name, outputs, names):
+        if len(answers) == MOST_ANSWERS:
+            return [*answers, Answer(output="and more", assumptions=[LEFT_OUT])]
+        if _is_repeated(name, outputs, names):
             continue
         with warnings.catch_warnings(action="ignore"):
             answer = _answer_of(outputs[name])
@@ -135,7 +138,7 @@ def _verdicts_at(named: xr.Dataset, at: dict[str, int]) -> list[str]:
 
 
 def _judge(answer: Answer, dataset: xr.Dataset) -> None:
-    if "verdict" not in dataset.data_vars or not generic.is_judged(dataset):
+    if not generic.is_judged(dataset):
         return
     verdicts = verdicts_of(dataset)
     doubts = [verdict for verdict in verdicts if verdict.sentence]

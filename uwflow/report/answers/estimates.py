@@ -32,7 +32,8 @@ def track(track: xr.Dataset) -> Answer:
         blocks = f"in {heard.sizes['time']:,} of {counted(track.sizes['time'], 'block')}"
         if "uwflow_swept" in track.attrs:  # Its times include those of the sweep's other points.
             blocks = f"in {counted(heard.sizes['time'], 'block')}"
-        facts.append((title, f"{blocks}, {span_of(heard['time'].values)}"))
+        doubt = ", NOT TRUSTED" * bool(sources[1:] and source.get("verdict", TRUSTED) != TRUSTED)
+        facts.append((title, f"{blocks}, {span_of(heard['time'].values)}{doubt}"))
         names = [name for name in ("range", "depth", "azimuth") if name in heard]
         indent = "  " * bool(sources[1:])
         facts += [(indent + name, _course(heard, name)) for name in names if _is_measured(heard, name)]

@@ -9,7 +9,7 @@ from uwflow.report.answers.answer import Answer, Facts
 from uwflow.report.answers.rounding import companions_of, counted, measured, number, span_of, value_of
 from uwflow.report.tables import labels_along, swept_dims
 from uwflow.report.text import brief, caption_of, name_of, units_of
-from uwflow.report.verdicts import verdicts_of, with_short_verdicts
+from uwflow.report.verdicts import has_verdict, verdicts_of, with_short_verdicts
 
 MOST_FACTS, MOST_ROWS, MOST_COLUMNS, MOST_EXTENTS = 16, 16, 8, 4
 MOST_SWEPT_ROWS = 30
@@ -22,12 +22,11 @@ def shown_in(dataset: xr.Dataset) -> list[str]:
     """The data variables, less the verdict and those that are written as part of another."""
     names = list(map(str, dataset.data_vars))
     folded = {other for name in names for other in companions_of(dataset, name)}
-    has_verdict = "verdict" in names and is_judged(dataset)
-    return [name for name in names if name not in folded and not (name == "verdict" and has_verdict)]
+    return [name for name in names if name not in folded and not (name == "verdict" and is_judged(dataset))]
 
 
 def is_judged(dataset: xr.Dataset) -> bool:
-    return dataset["verdict"].size <= MOST_VALUES and bool(verdicts_of(dataset))
+    return has_verdict(dataset) and dataset["verdict"].size <= MOST_VALUES and bool(verdicts_of(dataset))
 
 
 def _is_single(label: xr.DataArray) -> bool:
@@ -53,7 +52,7 @@ def table(
     """A row for each point of `dims`, with its labels first."""
     labels = labels_of(dataset, dims)
     heads = [caption_of(label, 16) for label in labels] + [caption_of(dataset[name], 28) for name in names]
-    is_marked = with_verdicts and "verdict" in dataset and "verdict" not in shown_in(dataset)
+    is_marked = with_verdicts and is_judged(dataset)
     is_marked = is_marked and set(dataset["verdict"].dims) <= set(dims)
     dataset = with_short_verdicts(dataset) if is_marked else dataset
     # A sweep joins its points' results, and pads each with the labels that only the others have.

@@ -174,7 +174,8 @@ def link_track(
         "source": ("source", np.arange(positions.shape[1]), {"long_name": "source"}),
     }
     track = xr.Dataset({name: (("time", "source"), *column) for name, column in columns.items()}, coordinates)
-    track["verdict"] = "source", verdicts, {"long_name": "verdict"}
+    # A coordinate, so that arithmetic on a whole track meets no text.
+    track.coords["verdict"] = "source", verdicts, {"long_name": "verdict"}
     comments = [doubt, about_sides(tracks)]
     if modes is not None and exact:
         track = track.assign(water_depth=modes.variables["water_depth"])
