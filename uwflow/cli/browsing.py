@@ -76,12 +76,9 @@ def _default(required: bool, value: Any) -> str:
     return "required" if required else f"= {value if isinstance(value, str) else json.dumps(value)}"
 
 
-def _meaning(description: str, units: str) -> str:
-    return description + f" ({units})" * bool(units)
-
-
 def graphs(name: Name = None) -> None:
     """List the bundled graphs and pipelines, or show one's inputs, parameters and outputs."""
+    from uwflow.graph.files.exposing import meaning_of
     from uwflow.graph.files.library import Library
     from uwflow.graph.stages import registry
 
@@ -112,7 +109,7 @@ def graphs(name: Name = None) -> None:
             (
                 key,
                 _default(parameter.required, parameter.default),
-                _meaning(parameter.description, parameter.units),
+                meaning_of(parameter),
             )
             for key, parameter in graph.params.items()
         ],
@@ -131,6 +128,7 @@ def stages(name: Name = None) -> None:
     """List the stages, or show one's inputs, parameters and outputs. NAME may be module:function."""
     import inspect
 
+    from uwflow.graph.files.exposing import meaning_of
     from uwflow.graph.stages import registry
     from uwflow.graph.stages.parameters import plain
     from uwflow.graph.stages.signature import find_stage
@@ -160,7 +158,7 @@ def stages(name: Name = None) -> None:
             (
                 key,
                 _default(parameter.required, plain(parameter.default)),
-                _meaning(parameter.description, parameter.units),
+                meaning_of(parameter),
             )
             for key, parameter in stage.parameters.items()
         ],

@@ -12,6 +12,7 @@ import xarray as xr
 from uwflow.graph.files.secrets import redact
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_SECONDS_IN = {"days": 86400, "h": 3600, "min": 60}
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -49,6 +50,12 @@ def caption_of(values: xr.DataArray, most: int = 48) -> str:
     """`long_name (units)`."""
     name, units = name_of(values, most), units_of(values)
     return f"{name} ({units})" if units else name
+
+
+def duration_text(seconds: float) -> str:
+    """In the largest unit of which there are two, as in `36 min`."""
+    unit = next((unit for unit, length in _SECONDS_IN.items() if seconds >= 2 * length), "s")
+    return f"{float(f'{seconds / _SECONDS_IN.get(unit, 1):.3g}'):,g} {unit}"
 
 
 def text_of(value: Any, units: str = "") -> str:

@@ -47,10 +47,10 @@ def _listed(value: object) -> object:
 
 def _by_name(value: object) -> object:
     """A list as the mapping that it stands for: `[a, b.c, d: e]` is `{a: a, c: b.c, d: e}`."""
-    if not isinstance(value, list | str):
+    if not isinstance(items := _listed(value), list):
         return _empty_if_none(value)
     named: dict[Any, Any] = {}
-    for item in [value] if isinstance(value, str) else value:
+    for item in items:
         if not isinstance(item, str | dict):
             raise ValueError(f"{item!r} should be a name, or `name: other`")
         for name, target in ({item.rpartition(".")[2]: item} if isinstance(item, str) else item).items():
@@ -70,10 +70,9 @@ def _graphs_name(name: object) -> object:
 
 def _with_kinds(inputs: object) -> object:
     """A name alone is an input of the kind of that name, if there is one, and otherwise of any."""
-    if not isinstance(inputs, list | str):
+    if not isinstance(items := _listed(inputs), list):
         return inputs
     kinds = registry.kind_names()
-    items = [inputs] if isinstance(inputs, str) else inputs
     return [{item: "any"} if isinstance(item, str) and item not in kinds else item for item in items]
 
 

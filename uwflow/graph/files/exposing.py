@@ -14,6 +14,11 @@ Facts = dict[str, dict[str, Any]]
 """For each exposed name, the long form of its parameter as the nodes give it."""
 
 
+def meaning_of(parameter: Parameter | ParamSpec) -> str:
+    """Its description, and its units in brackets."""
+    return parameter.description + f" ({parameter.units})" * bool(parameter.units)
+
+
 def facts_of(graph: GraphFile, offered_by: Callable[[str, NodeSpec], Offered]) -> Facts:
     """A name that several nodes expose is described by the first, and is required if any requires it."""
     offers = defaultdict[str, list[tuple[str, NodeSpec, Parameter | ParamSpec]]](list)

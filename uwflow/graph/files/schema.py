@@ -7,7 +7,8 @@ import inspect
 from collections.abc import Mapping
 from typing import Any
 
-from uwflow.graph.files.documents import ARGUMENTS, FORMAT_VERSION, GraphFile, ParamSpec
+from uwflow.graph.files.documents import ARGUMENTS, FORMAT_VERSION, GraphFile
+from uwflow.graph.files.exposing import meaning_of
 from uwflow.graph.files.library import Library
 from uwflow.graph.files.secrets import STORAGE_OPTIONS
 from uwflow.graph.plan import searches
@@ -137,7 +138,7 @@ def _node(graphs: Mapping[str, GraphFile]) -> Schema:
             name,
             inputs=_only({key: {"description": port.kind or "any"} for key, port in stage.inputs.items()}),
             params=_only({key: _parameter(parameter) for key, parameter in stage.parameters.items()}),
-            expose=_exposable({key: _meaning(parameter) for key, parameter in stage.parameters.items()}),
+            expose=_exposable({key: meaning_of(parameter) for key, parameter in stage.parameters.items()}),
         )
         for name, stage in stages.items()
     ]
@@ -156,11 +157,12 @@ def _graph_rules(graphs: Mapping[str, GraphFile]) -> list[Schema]:
         }
         inputs |= {key: {"description": spec.description or spec.kind} for key, spec in graph.inputs.items()}
         params = {
-            key: {"description": _meaning(spec)} | ({} if spec.required else {"default": plain(spec.default)})
+            key: {"description": meaning_of(spec)}
+            | ({} if spec.required else {"default": plain(spec.default)})
             for key, spec in graph.params.items()
         }
         dotted: Schema = {"patternProperties": {r"\.": {}}}
-        expose = _exposable({key: _meaning(spec) for key, spec in graph.params.items()})
+        expose = _exposable({key: meaning_of(spec) for key, spec in graph.params.items()})
         rules.append(
             _when("graph", name, inputs=_only(inputs) | dotted, params=_only(params) | dotted, expose=expose)
         )
@@ -200,13 +202,9 @@ def _only(properties: Mapping[str, Any]) -> Schema:
     return {"properties": properties, "additionalProperties": False}
 
 
-def _meaning(parameter: Parameter | ParamSpec) -> str:
-    return parameter.description + f" ({parameter.units})" * bool(parameter.units)
-
-
 def _parameter(parameter: Parameter) -> Schema:
     """Only single numbers, flags and choices are checked, since a list can be written in many ways."""
-    described: Schema = {"description": _meaning(parameter)}
+    described: Schema = {"description": meaning_of(parameter)}
     if not parameter.required:
         described["default"] = plain(parameter.default)
     own = parameter.json_schema()

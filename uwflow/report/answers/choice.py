@@ -119,7 +119,7 @@ def _at_each_point(summarise: Callable[[xr.Dataset], Answer], dataset: xr.Datase
     for index in np.ndindex(*shape):
         at = dict(zip(dims, index, strict=True))
         answer = summarise(dataset.isel(at))
-        labels = [label[at[str(label.dims[0])]] for label in generic.labels_of(dataset, dims)]
+        labels = [label[at[str(label.dims[0])]] for label in generic.row_labels(dataset, dims)]
         title = ", ".join(f"{label.name} = {value_of(label.values[()])}" for label in labels)
         whole.facts.append((brief(title, 60), ", ".join(_verdicts_at(named, at))))
         rows = [(row[0], "  ".join(row[1:])) for row in answer.table]

@@ -7,8 +7,17 @@ from uwflow.peel.direct.verdicts import BEARING_ONLY
 from uwflow.peel.verdicts import TRUSTED
 from uwflow.ranging.verdicts import DECIDED
 from uwflow.report.answers.answer import Answer, Facts
-from uwflow.report.answers.generic import MOST_ROWS, between, table
-from uwflow.report.answers.rounding import UNKNOWN, counted, measured, number, plus_minus, span_of, value_of
+from uwflow.report.answers.generic import MOST_ROWS, table
+from uwflow.report.answers.rounding import (
+    UNKNOWN,
+    between,
+    counted,
+    measured,
+    number,
+    plus_minus,
+    span_of,
+    value_of,
+)
 from uwflow.report.text import brief, name_of, text_of, units_of
 
 GIVEN_MODEL = "The uncertainties leave out errors in the environment and the array, which `inversion` fits."

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from uwflow.report.answers.answer import Answer, Facts
-from uwflow.report.answers.rounding import companions_of, counted, measured, number, span_of, value_of
+from uwflow.report.answers.rounding import between, companions_of, counted, measured, span_of, value_of
 from uwflow.report.tables import labels_along, swept_dims
 from uwflow.report.text import brief, caption_of, name_of, units_of
 from uwflow.report.verdicts import has_verdict, verdicts_of, with_short_verdicts
@@ -42,7 +42,7 @@ def single_values(dataset: xr.Dataset, most: int = MOST_FACTS) -> Facts:
     return facts + [("and", f"{len(names) - most:,} more values")] * (len(names) > most)
 
 
-def labels_of(dataset: xr.Dataset, dims: list[str]) -> list[xr.DataArray]:
+def row_labels(dataset: xr.Dataset, dims: list[str]) -> list[xr.DataArray]:
     return [label for dim in dims for label in labels_along(dataset, dim)]
 
 
@@ -50,7 +50,7 @@ def table(
     dataset: xr.Dataset, names: list[str], dims: list[str], *, with_verdicts: bool = True
 ) -> list[list[str]]:
     """A row for each point of `dims`, with its labels first."""
-    labels = labels_of(dataset, dims)
+    labels = row_labels(dataset, dims)
     heads = [caption_of(label, 16) for label in labels] + [caption_of(dataset[name], 28) for name in names]
     is_marked = with_verdicts and is_judged(dataset)
     is_marked = is_marked and set(dataset["verdict"].dims) <= set(dims)
@@ -71,55 +71,40 @@ def table(
 
 def small(dataset: xr.Dataset) -> Answer | None:
     """All of a dataset, if it is a few values or a few rows."""
-    names = [name for name in shown_in(dataset) if dataset[name].size != 1]
-    dims = [
-        str(dim)
-        for dim, size in dataset.sizes.items()
-        if size != 1 and any(dim in dataset[name].dims for name in names)
-    ]
+    names, swept = [name for name in shown_in(dataset) if dataset[name].size != 1], swept_dims(dataset)
     if not names:
         return Answer(single_values(dataset)) if dataset.data_vars else None
-    if (
-        not 0
-        < math.prod(dataset.sizes[dim] for dim in dims)
-        <= (MOST_SWEPT_ROWS if swept_dims(dataset) else MOST_ROWS)
-    ):
+    spanned = {dim for name in names for dim in dataset[name].dims}
+    dims = [str(dim) for dim, size in dataset.sizes.items() if size != 1 and dim in spanned]
+    rows = math.prod(dataset.sizes[dim] for dim in dims)
+    if not 0 < rows <= (MOST_SWEPT_ROWS if swept else MOST_ROWS):
         return None
-    taken, own = (
-        {*dims, *(label.name for label in labels_of(dataset, dims))},
-        set(dims) - set(swept_dims(dataset)),
-    )
+    taken = {*dims, *(label.name for label in row_labels(dataset, dims))}
+    own = set(dims) - set(swept)
     along = [str(name) for name, label in dataset.coords.items() if label.dims and set(label.dims) <= own]
     names = [name for name in along if name not in taken] + names
-    notes = [f"It also holds {', '.join(names[MOST_COLUMNS:])}."] * (len(names) > MOST_COLUMNS)
-    return Answer(
-        single_values(dataset), table(dataset, names[:MOST_COLUMNS], dims), [brief(note) for note in notes]
-    )
+    notes = [brief(f"It also holds {', '.join(names[MOST_COLUMNS:])}.")] * (len(names) > MOST_COLUMNS)
+    return Answer(single_values(dataset), table(dataset, names[:MOST_COLUMNS], dims), notes)
 
 
 def extents(dataset: xr.Dataset) -> Answer:
     """The size of a dataset, and the least and greatest of its first few variables."""
-    sizes = ", ".join(f"{dim} {size:,}" for dim, size in dataset.sizes.items())
     if dataset.data_vars and not any(variable.size for variable in dataset.data_vars.values()):
         return Answer([("rows", "none")])
-    facts = [("size", brief(sizes) or "empty"), *single_values(dataset)[:MOST_EXTENTS]]
+    sizes = ", ".join(f"{dim} {size:,}" for dim, size in dataset.sizes.items())
+    facts = [("size", brief(sizes) or "empty"), *single_values(dataset)[:MOST_EXTENTS], *_counts(dataset)]
     times = [str(name) for name, label in dataset.coords.items() if label.dtype.kind == "M"]
-    names = [name for name in (*times[:1], *shown_in(dataset)) if 1 < dataset[name].size <= MOST_VALUES]
-    facts += _counts(dataset)
-    for name in [
-        name
-        for name in names
-        if isinstance(dataset[name].dtype, np.dtype) and dataset[name].dtype.kind in "fiuM"
-    ][:MOST_EXTENTS]:
-        if (values := dataset[name].values[dataset[name].notnull().values]).size:
-            is_time = values.dtype.kind == "M"
-            facts.append(
-                (
-                    name_of(dataset[name], 48),
-                    span_of(values) if is_time else between(values, units_of(dataset[name])),
-                )
-            )
+    variables = [dataset[name] for name in (*times[:1], *shown_in(dataset))]
+    for variable in list(filter(_has_extent, variables))[:MOST_EXTENTS]:
+        if (known := (values := variable.values)[~np.isnan(values)]).size:
+            extent = span_of(known) if known.dtype.kind == "M" else between(known, units_of(variable))
+            facts.append((name_of(variable, 48), extent))
     return Answer(facts)
+
+
+def _has_extent(variable: xr.DataArray) -> bool:
+    is_plain = isinstance(variable.dtype, np.dtype) and variable.dtype.kind in "fiuM"
+    return is_plain and 1 < variable.size <= MOST_VALUES
 
 
 def _counts(dataset: xr.Dataset) -> Facts:
@@ -135,8 +120,3 @@ def _counts(dataset: xr.Dataset) -> Facts:
         (f"{swept[0]} = {label}", counted(int(count), "row"))
         for label, count in zip(labels, counts.values, strict=True)
     ]
-
-
-def between(values: np.ndarray, units: str, uncertainty: float = math.nan) -> str:
-    ends = dict.fromkeys(number(float(end), uncertainty) for end in (np.nanmin(values), np.nanmax(values)))
-    return f"{' to '.join(ends)} {units}".rstrip()

@@ -42,6 +42,12 @@ def plus_minus(value: float, uncertainty: float, units: str = "") -> str:
     return f"{number(value, uncertainty)}{spread} {units}".rstrip()
 
 
+def between(values: np.ndarray, units: str, uncertainty: float = math.nan) -> str:
+    """From the least value to the greatest."""
+    ends = dict.fromkeys(number(float(end), uncertainty) for end in (np.nanmin(values), np.nanmax(values)))
+    return f"{' to '.join(ends)} {units}".rstrip()
+
+
 def value_of(value: Any, units: str = "", uncertainty: float = math.nan) -> str:
     """A value of any type, with its units. Times, labels and counts are exact."""
     value = np.asarray(value)[()] if isinstance(value, int | float) else value

@@ -1,32 +1,22 @@
 """The answers of the graphs that describe sound or model it, and estimate nothing."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
 from uwflow.kinds.calibration import describe_calibration
 from uwflow.kinds.recording import describe_recording
 from uwflow.report.answers.answer import Answer, Facts
-from uwflow.report.answers.generic import MOST_ROWS, MOST_VALUES, between
-from uwflow.report.answers.rounding import counted, number, span_of
-from uwflow.report.text import brief, text_of, units_of
+from uwflow.report.answers.generic import MOST_ROWS, MOST_VALUES
+from uwflow.report.answers.rounding import between, counted, number, span_of
+from uwflow.report.text import brief, duration_text, text_of, units_of
 
 MOST_CHANNELS = 4
 UNCALIBRATED = "none, so values are relative to full scale. A catalog entry can give a sensitivity"
 
 
-def duration(seconds: float) -> str:
-    for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * size:
-            return f"{number(seconds / size, 1).removesuffix('.0')} {unit}"
-    return f"{number(seconds)} s"
-
-
 def recording(recording: xr.Dataset) -> Answer:
     about = describe_recording(recording)
-    sound = f"{duration(about['duration'])} on {counted(about['channels'], 'channel')}"
+    sound = f"{duration_text(about['duration'])} on {counted(about['channels'], 'channel')}"
     facts = [
         ("sound", f"{sound} at {number(about['sample_rate'])} Hz, with {counted(len(about['gaps']), 'gap')}")
     ]
@@ -34,11 +24,11 @@ def recording(recording: xr.Dataset) -> Answer:
         facts.append(
             ("period", span_of([np.datetime64(about[end].removesuffix("Z")) for end in ("start", "end")]))
         )
-    return Answer([*facts, *_calibration({"calibration": describe_calibration(recording)})])
+    return Answer([*facts, *_calibration(describe_calibration(recording))])
 
 
-def _calibration(attributes: Mapping[str, Any]) -> Facts:
-    text = brief(str(attributes.get("calibration", "")), 300)
+def _calibration(described: object) -> Facts:
+    text = brief(str(described), 300)
     return [("calibration", UNCALIBRATED if text == "none" else text)] if text else []
 
 
@@ -61,13 +51,13 @@ def mean_spectrum(spectrum: xr.Dataset) -> Answer:
             peak = number(float(channel["level"][1:].idxmax()))
             text = f"{float(level):.1f} {units_of(level)} in all, and loudest at {peak} Hz"
         facts.append((title, text))
-    return Answer([*facts, *_calibration(spectrum.attrs)])
+    return Answer([*facts, *_calibration(spectrum.attrs.get("calibration", ""))])
 
 
 def levels(levels: xr.Dataset) -> Answer:
     interval, facts = float(levels["averaging_time"]), []
     if levels.sizes["time"]:
-        sound = duration(float(levels["recorded"].sum()) * interval)
+        sound = duration_text(float(levels["recorded"].sum()) * interval)
         facts.append(("sound", f"{sound}, in intervals from {span_of(levels['time'].values)}"))
     facts.append(
         ("bands", f"{levels.sizes['frequency']:,}, from {between(levels['frequency'].values, 'Hz')}")
@@ -78,7 +68,7 @@ def levels(levels: xr.Dataset) -> Answer:
             low, median, high = np.percentile(level.values[np.isfinite(level.values)], [5, 50, 95])
             text = f"broadband median {median:.1f} {units_of(level)}; 90% within {low:.1f} to {high:.1f}"
         facts.append((title, text))
-    return Answer([*facts, *_calibration(levels.attrs)])
+    return Answer([*facts, *_calibration(levels.attrs.get("calibration", ""))])
 
 
 def site_comparison(sites: xr.Dataset) -> Answer:
@@ -90,7 +80,9 @@ def site_comparison(sites: xr.Dataset) -> Answer:
     heads = ["site", f"broadband level ({units_of(level)})", "intervals"]
     left = sites.sizes["site"] - len(rows)
     return Answer(
-        _calibration(sites.attrs), [heads, *rows], [f"It has {counted(left, 'more site')}."] * bool(left)
+        _calibration(sites.attrs.get("calibration", "")),
+        [heads, *rows],
+        [f"It has {counted(left, 'more site')}."] * bool(left),
     )
 
 

@@ -10,24 +10,18 @@ from numpy.typing import NDArray
 
 from uwflow.arrays import Floats, Integers
 from uwflow.report.axes import TimeAxis
+from uwflow.report.text import duration_text
 
 GAP = 1.5
 """Times that are this many steps apart have a gap between them. One lost block makes two steps."""
 BURST_PIXELS = 4
 """A short burst is widened to this, where its neighbours leave room, so that its colours can be read."""
-_UNITS = {"days": 86400, "h": 3600, "min": 60}
 _SET_BY = {
     "middle of the block": "block",
     "middle of the blocks averaged": "interval",
     "start of the interval": "interval",
 }
 """The parameter that sets how long a value lasts, by the `long_name` that its stage gives to `time`."""
-
-
-def duration_text(seconds: float) -> str:
-    """In the largest unit of which there are two, as in `36 min`."""
-    unit = next((unit for unit, length in _UNITS.items() if seconds >= 2 * length), "s")
-    return f"{float(f'{seconds / _UNITS.get(unit, 1):.3g}'):,g} {unit}"
 
 
 def parameter_of(dataset: xr.Dataset, name: str) -> float | None:

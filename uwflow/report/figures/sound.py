@@ -6,9 +6,8 @@ from matplotlib.figure import Figure
 
 from uwflow.kinds.labelled import seconds
 from uwflow.report.axes import extremes, spread, title_of
-from uwflow.report.figures.gaps import duration_text
 from uwflow.report.style import COLOURS, add_note, new_figure, styled
-from uwflow.report.text import text_of
+from uwflow.report.text import duration_text, text_of
 
 MOST_CHANNELS, MOST_VALUES, PIXELS = 4, 2**22, 1200
 

@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 from uwflow.arrays import Floats, Integers
 from uwflow.kinds.levels import DIMS, decibels, energy_of, interval_of, slabs_of
 from uwflow.report.axes import TimeAxis, literal, title_of
-from uwflow.report.figures.gaps import columns_of, duration_text
+from uwflow.report.figures.gaps import columns_of
 from uwflow.report.style import COLOURS, INK, QUIET, add_note, new_figure, styled
+from uwflow.report.text import duration_text
 
 MOST_PANELS = 4
 COLUMNS = 800
