@@ -124,3 +124,9 @@ def test_an_answer_that_leaves_outputs_out_says_so(study):
     """)
     assert "and more" not in study.run(sweep={"count": "1:12:1"}, split="count").answer
     assert "and more" in study.run(sweep={"count": "1:13:1"}, split="count").answer
+
+
+def test_a_value_of_a_few_sentences_is_shown_whole(run, study):
+    remark = "The mooring was struck on the third day. " * 4 + "Later levels are in doubt."
+    assert remark in run(xr.Dataset({"remark": remark})).answer
+    assert remark in (study.folder / "out/report.html").read_text(encoding="utf-8")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from uwflow.report.text import is_spread, text_of, units_of
+from uwflow.report.text import brief, is_spread, text_of, units_of
 
 SIGNIFICANT = 4
 """Digits of a value that has no uncertainty."""
@@ -75,6 +75,8 @@ def measured(dataset: xr.Dataset, name: str, *, with_units: bool = True) -> str:
     value = variable.values.flat[0]
     companions = [float(dataset[other].values.flat[0]) for other in companions_of(dataset, name)]
     shown = units if with_units or units in ("degrees north", "degrees east") else ""
+    if isinstance(value, str):  # It may be a few sentences, where a label is kept short.
+        return brief(value, 600)
     if len(companions) < 2:
         return value_of(value, shown, *companions)
     low, high = companions
